@@ -1,0 +1,11 @@
+"""Type names shared by all three packages."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Info: TypeAlias = dict[str, Any]
+Policy: TypeAlias = Callable[[Array], Any]
+"""Maps a batch of observations to as many actions."""

@@ -1,0 +1,80 @@
+"""Radio physics: path loss, shadowing and Rayleigh outage.
+
+A link is described by one number, its *margin*: the mean received power when sending at 0 dBm,
+in dB above the receiver's sensitivity.
+"""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from asyougo_gym.arrays import Array
+from asyougo_gym.scenario import Scenario
+
+_LOG_PER_DB = math.log(10) / 10
+_LOG_LIMIT = 60.0  # keeps float32 clear of overflow and underflow at every allowed power
+
+
+def powers_mw(scenario: Scenario) -> Array:
+    """The power levels, ascending."""
+    return 10 ** (np.array(scenario.powers_dbm) / 10)
+
+
+def median_margin_db(scenario: Scenario, steps: Any = None) -> Array:
+    """The margin of links without shadowing, by default for lengths 1 to `max_hop`."""
+    steps = np.arange(1, scenario.max_hop + 1) if steps is None else steps
+    loss_db = 10 * scenario.path_loss_exponent * np.log10(steps * scenario.step_m)
+    return np.asarray(scenario.reference_gain_db - loss_db - scenario.sensitivity_dbm)
+
+
+def needed_mw(margin_db: Array) -> Array:
+    """The transmit power at which the mean received power equals the sensitivity."""
+    return np.asarray(np.exp(np.clip(margin_db * -_LOG_PER_DB, -_LOG_LIMIT, _LOG_LIMIT)))
+
+
+def outage(needed: Array, power_mw: Array) -> Array:
+    """The chance that a Rayleigh-faded packet arrives below the sensitivity."""
+    lost: Array = needed * (-1 / power_mw)
+    np.expm1(lost, out=lost)
+    np.negative(lost, out=lost)
+    return lost
+
+
+def level_outages(margin_db: Array, levels_mw: Array) -> Array:
+    """The outage of links at every power level, on a new last axis."""
+    return outage(needed_mw(margin_db)[..., None], levels_mw)
+
+
+def margin_db_at(outages: Any, power_mw: Any) -> Array:
+    """The margin of a link that has this outage at this power: the inverse of `outage`."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(-10 * np.log10(-power_mw * np.log1p(-outages)))
+
+
+class Shadowing:
+    """Shadowing in dB as a rising function of one standard normal draw.
+
+    Samples take equal slices of the normal, so all channels share the same underlying draws.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._std_db = scenario.shadowing_db
+        samples = scenario.shadowing_samples_db
+        self.discrete = samples is not None or self._std_db == 0
+        self._values_db, counts = np.unique(samples or (0.0,), return_counts=True)
+        shares = np.cumsum(counts)[:-1] / counts.sum()
+        self.cuts = np.array([-np.inf, *map(NormalDist().inv_cdf, shares), np.inf])
+
+    def from_normal(self, normal: Array) -> Array:
+        if self.discrete:
+            return self._values_db[np.searchsorted(self.cuts[1:-1], normal)].astype(normal.dtype)
+        return normal * self._std_db
+
+    def to_normal(self, shadowing_db: Array) -> Array:
+        """The least draw that gives this much shadowing or more."""
+        if self.discrete:
+            return self.cuts[np.searchsorted(self._values_db, shadowing_db)]
+        with np.errstate(over="ignore"):
+            return shadowing_db / self._std_db

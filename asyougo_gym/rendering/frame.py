@@ -1,0 +1,140 @@
+"""Draws one frame of a walk."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from asyougo_gym.arrays import Array
+
+if TYPE_CHECKING:
+    from asyougo_gym.rendering import Sketch
+
+_INCHES, _DPI = (8.8, 3.2), 100
+_INK, _GREY, _BLUE = "#1f2933", "#6b7683", "#1565c0"
+_QUALITY = ((0.03, "#2e7d32"), (0.15, "#c77700"), (np.inf, "#c62828"))
+_MAST = 0.55
+_MOST_LABELS = 8
+
+
+class Painter:
+    """Paints frames into arrays, or into a window."""
+
+    def __init__(self) -> None:
+        self._canvas: Any = FigureCanvasAgg(Figure(figsize=_INCHES, dpi=_DPI, facecolor="white"))
+        self._trail = self._canvas.figure.add_axes((0.01, 0.09, 0.73, 0.71))
+        self._choice = self._canvas.figure.add_axes((0.795, 0.16, 0.19, 0.56))
+        self._heading = self._canvas.figure.text(0.015, 0.915, "", size=12, weight="bold")
+        self._canvas.figure.text(
+            0.015,
+            0.84,
+            "Each step: walk on, or place a relay and set its power. "
+            "Relays, power and lost packets all cost.",
+            size=9.5,
+            color=_GREY,
+        )
+        self._window: Any = None
+
+    def paint(self, sketch: "Sketch") -> Array:
+        self._heading.set_text(sketch.summary())
+        _draw_trail(self._trail, sketch)
+        _draw_choice(self._choice, sketch)
+        self._canvas.draw()
+        return np.array(self._canvas.buffer_rgba())[..., :3].copy()
+
+    def show(self, sketch: "Sketch", seconds: float) -> None:
+        """Show the frame in a window, or as text where there is no display."""
+        from matplotlib import pyplot
+
+        until = time.monotonic() + seconds
+        if self._window is None:
+            figure = pyplot.figure("AsYouGo", figsize=_INCHES, dpi=_DPI, clear=True)
+            self._window = figure.figimage(self.paint(sketch))
+        canvas = self._window.figure.canvas
+        if canvas.required_interactive_framework is None:
+            print(sketch.text())
+            return
+        self._window.set_data(self.paint(sketch))
+        canvas.manager.show()
+        canvas.draw_idle()
+        canvas.start_event_loop(max(until - time.monotonic(), 0.01))
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window.figure)
+
+
+def _colour(outage: float) -> str:
+    return next(colour for limit, colour in _QUALITY if outage < limit)
+
+
+def _arc(axes: Axes, start: float, end: float, height: float, **style: Any) -> None:
+    angle = np.linspace(0, np.pi, 40)
+    axes.plot(
+        start + (end - start) * (1 - np.cos(angle)) / 2, _MAST + height * np.sin(angle), **style
+    )
+
+
+def _draw_trail(axes: Axes, sketch: "Sketch") -> None:
+    here, step_m = sketch.position, sketch.problem.scenario.step_m
+    left = max(0, here - sketch.span)
+    right = left + sketch.span + 1
+    axes.clear()
+    axes.set(xlim=(left - 0.6, right + 0.2), ylim=(-0.85, 2.1), yticks=[])
+    axes.spines[:].set_visible(False)
+    every = sketch.span // 6
+    ticks = [spot for spot in range(left, right) if spot % every == 0]
+    axes.set_xticks(ticks, [f"{spot * step_m:,.0f} m" for spot in ticks], size=8, color=_GREY)
+    axes.tick_params(length=2, color=_GREY)
+    axes.axhspan(-0.85, 0, color="#f1ece0")
+    axes.plot(range(left, right + 1), [0] * (right + 1 - left), "|-", color="#a1887f", ms=5)
+
+    label: dict[str, Any] = {"ha": "center", "size": 8, "clip_on": True}
+    hops = [hop for hop in sketch.hops if hop.end >= left]
+    for hop in hops:
+        colour = _colour(hop.outage)
+        _arc(axes, hop.end - hop.length, hop.end, 0.35, color=colour, lw=2)
+        axes.plot([hop.end] * 2, [0, _MAST], color=_INK, marker="^", markevery=[1], ms=8)
+        middle = hop.end - hop.length / 2
+        if middle >= left and hop.length * 12 >= sketch.span:
+            text = f"{hop.power_mw:.2g} mW\n{hop.outage:.1%}" + " lost" * (hop.length > 1)
+            axes.text(middle, -0.16, text, va="top", color=colour, **label)
+    if hops and hops[-1].end > left:
+        axes.text(hops[-1].end - 0.12, 0.14, "relay", color=_INK, **(label | {"ha": "right"}))
+    axes.plot([0, 0], [0, _MAST], color=_INK, marker="s", markevery=[1], ms=11, lw=3)
+    axes.text(0, -0.16, "sink" * (left == 0), va="top", color=_INK, **label)
+
+    for order, length in enumerate(sketch.links()):
+        height = 0.6 + 0.65 * length / sketch.problem.max_hop
+        _arc(axes, here - length, here, height, color=_BLUE, ls="--", alpha=0.35 if order else 1)
+    axes.text(here, 1.85, "measuring", color=_BLUE, **label)
+    sway = sketch.span / 80
+    limbs = [-1, 0, 1, 0, 0, -1, 0, 1], [0, 0.25, 0, 0.25, 0.48, 0.3, 0.48, 0.3]
+    axes.plot(here + sway * np.array(limbs[0]), limbs[1], color=_BLUE, lw=2)
+    axes.plot(here, 0.6, "o", color=_BLUE, ms=9)
+    axes.text(here, -0.62, "at the source" if sketch.at_source else "", color=_BLUE, **label)
+
+
+def _draw_choice(axes: Axes, sketch: "Sketch") -> None:
+    scenario = sketch.problem.scenario
+    length, outages = next(iter(sketch.links().items()))
+    levels = np.arange(len(scenario.powers_dbm))
+    directions = np.reshape(outages, (-1, len(levels)))
+    axes.clear()
+    for side, lost in enumerate(directions):
+        width = 0.8 / len(directions)
+        spots = levels - 0.4 + width * (side + 0.5)
+        axes.bar(spots, 100 * lost, width, color=[_colour(share) for share in lost])
+    axes.set_yscale("symlog", linthresh=0.1, linscale=0.3)
+    axes.set_ylim(0, 100)
+    axes.set_yticks([0.1, 1, 10, 100], ["0.1%", "1%", "10%", "100%"], size=8)
+    shown = levels[:: -(-len(levels) // _MOST_LABELS)]
+    axes.set_xticks(shown, [f"{scenario.powers_dbm[level]:g}" for level in shown], size=8)
+    axes.set_xlabel("power to set (dBm)", size=8, labelpad=2)
+    axes.set_title(f"Packets lost over {length * scenario.step_m:,.0f} m", size=9, color=_BLUE)
+    axes.spines[["top", "right"]].set_visible(False)

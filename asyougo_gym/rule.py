@@ -1,0 +1,94 @@
+"""What a hop costs, and the threshold rule that decides on it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asyougo_gym import channel
+from asyougo_gym.arrays import Array
+from asyougo_gym.problems import Problem
+from asyougo_gym.scenario import Scenario
+
+
+@dataclass
+class Tariff:
+    """Power levels and prices. A price is one number, or one for each path.
+
+    Outages come with paths on the first axis and levels on the last, reverse after forward.
+    """
+
+    powers_mw: Array
+    outage_price: Any
+    relay_price: Any
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Tariff":
+        return cls(channel.powers_mw(scenario), scenario.outage_price, scenario.relay_price)
+
+    def hop_cost(self, power_mw: Any, outage: Any, relays: Any = 1) -> Any:
+        return power_mw + self.outage_price * outage + self.relay_price * relays
+
+    def least_cost(self, outages: Array) -> Array:
+        """The hop cost at the best power."""
+        return np.asarray(self._by_level(outages).min(axis=1).sum(axis=0) + self.relay_price).T
+
+    def best_action(self, outages: Array) -> Array:
+        """The action that places a relay at the best power."""
+        levels = self._by_level(outages).argmin(axis=1)
+        return 1 + np.ravel_multi_index(tuple(levels), [len(self.powers_mw)] * len(levels)).T
+
+    def weakest_margin_db(self, allowance: Any) -> Array:
+        """The least margin at which one direction's power and outage cost at most `allowance`."""
+        spare = np.asarray(allowance)[..., None] - self.powers_mw
+        affordable = np.clip(spare, 0, self.outage_price) / (self.outage_price or 1)
+        affordable[spare >= self.outage_price] = 1
+        return np.asarray(channel.margin_db_at(affordable, self.powers_mw).min(axis=-1))
+
+    def _by_level(self, outages: Array) -> Array:
+        # Paths go last, where numpy is fast and prices broadcast.
+        rest = outages.T.shape[1:]
+        by_level = outages.T.astype(np.float64, order="C").reshape(-1, len(self.powers_mw), *rest)
+        by_level *= self.outage_price
+        by_level += self.powers_mw.reshape(-1, *[1] * len(rest))
+        return by_level
+
+
+def thresholds(values: Array) -> Array:
+    """The cost of walking on from each distance: V(r+1) - V(1), and infinite at the last."""
+    walk = np.empty_like(values)
+    walk[..., :-1] = values[..., 1:] - values[..., :1]
+    walk[..., -1] = np.inf
+    return walk
+
+
+def walking_cost(problem: Problem, tariff: Tariff, values: Array, observations: Array) -> Array:
+    """The value of action 0, for one row of `values` or one row for each path."""
+    distance = problem.distance(observations)
+    if problem.looks_ahead:  # the best later link, less the credit V(1) for each further step
+        further = np.arange(1, problem.max_hop + 1) - distance[:, None]
+        later = tariff.least_cost(problem.links_ahead(observations)) - values[..., :1] * further
+        return np.asarray(np.where(further > 0, later, np.inf).min(axis=1))
+    table = thresholds(values)
+    walk = table[distance - 1] if table.ndim == 1 else table[np.arange(len(table)), distance - 1]
+    return np.where(problem.must_place(observations), np.inf, walk)
+
+
+def decide(problem: Problem, tariff: Tariff, values: Array, observations: Array) -> Array:
+    """Place, at the best power, wherever that costs no more than walking on."""
+    link = problem.link(observations)
+    place = tariff.least_cost(link) <= walking_cost(problem, tariff, values, observations)
+    return np.where(place, tariff.best_action(link), 0)
+
+
+def regret(
+    problem: Problem, tariff: Tariff, values: Array, observations: Array, actions: Array
+) -> Array:
+    """What each action loses against the best one, given the optimal `values` and true outages."""
+    link = problem.link(observations)
+    walk = walking_cost(problem, tariff, values, observations)
+    actions = problem.carried_out(actions, np.isinf(walk))
+    placed = tariff.hop_cost(problem.action_mw[actions], problem.paid_outage(link, actions))
+    chosen = np.where(actions > 0, placed, walk)
+    loss = chosen - np.minimum(tariff.least_cost(link), walk)
+    return np.where(loss > 1e-14 * np.abs(chosen), loss, 0.0)  # rounding is not regret

@@ -1,0 +1,122 @@
+"""The terrain, the radio and the prices: all that defines one deployment problem."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+
+from asyougo_gym import scenario_file
+from asyougo_gym.errors import InputError, brief, unknown
+
+MAX_HOP = 200
+MAX_LEVELS = 64
+MAX_PRICE = 1e12
+BUILT_IN: dict[str, dict[str, Any]] = {"forest": {}, "forest-telosb": {"sensitivity_dbm": -88.0}}
+
+ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str]"
+_Decibels = Annotated[float, Field(ge=-300, le=300)]
+_Power = Annotated[float, Field(ge=-100, le=100)]
+
+
+def _number(default: float | None, low: float, high: float, *, above: bool = False) -> Any:
+    """A bounded field that can say what it accepts."""
+    kind = "a whole number" if isinstance(high, int) else "a number"
+    if above:
+        accepts = f"{kind} above {low:g} and at most {high:g}"
+        return Field(default, gt=low, le=high, description=accepts)
+    return Field(default, ge=low, le=high, description=f"{kind} from {low:g} to {high:g}")
+
+
+class Scenario(BaseModel):
+    """An immutable, validated description of a site. The defaults are the paper's forest.
+
+    >>> Scenario(powers_dbm=[5, -7]).replace(relay_price=3).powers_dbm
+    (-7.0, 5.0)
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    path_loss_exponent: float = _number(4.7, 0, 100.0, above=True)
+    shadowing_db: float = _number(7.7, 0, 100.0)
+    shadowing_samples_db: tuple[_Decibels, ...] | None = Field(
+        None, min_length=1, description="a list of one or more numbers from -300 to 300"
+    )
+    reference_gain_db: float = _number(1.7, -1000, 1000.0)
+    sensitivity_dbm: float = _number(-97.0, -1000, 1000.0)
+    powers_dbm: tuple[_Power, ...] = Field(
+        (-18.0, -7.0, -4.0, 0.0, 5.0),
+        min_length=1,
+        max_length=MAX_LEVELS,
+        description=f"a list of 1 to {MAX_LEVELS} different numbers from -100 to 100",
+    )
+    step_m: float = _number(20.0, 0, 1e9, above=True)
+    max_hop: int = _number(5, 1, MAX_HOP)
+    outage_price: float = _number(125.0, 0, MAX_PRICE)
+    relay_price: float = _number(2.0, 0, MAX_PRICE)
+    outage_budget: float | None = _number(None, 0, 1e6)
+    relay_budget: float | None = _number(None, 0, 1e6, above=True)
+    probe_packets: int | None = _number(None, 1, 10**9)
+    two_way_correlation: float = _number(0.5, -1, 1.0)
+    source_probability: float = _number(0.04, 0, 1.0, above=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            name = str(error.errors()[0]["loc"][0])
+            known = Scenario.model_fields
+            if name not in known:
+                raise InputError(unknown("scenario field", name, known)) from None
+            accepts = known[name].description
+            raise InputError(f"{name} must be {accepts}, not {brief(fields[name])}.") from None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _plain(cls, value: Any, info: ValidationInfo) -> Any:
+        """Take numpy's numbers and any sequence, which strict validation would refuse."""
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, list | range):
+            return tuple(value)
+        counts = info.field_name in ("max_hop", "probe_packets")
+        return int(value) if counts and isinstance(value, float) and value.is_integer() else value
+
+    @field_validator("powers_dbm")
+    @classmethod
+    def _ascending(cls, powers: tuple[float, ...]) -> tuple[float, ...]:
+        if len(set(powers)) < len(powers):
+            raise ValueError("repeated level")
+        return tuple(sorted(powers))
+
+    @classmethod
+    def load(cls, name_or_path: ScenarioLike) -> "Scenario":
+        """Read a built-in name or a TOML file. A `Scenario` is returned as it is."""
+        if isinstance(name_or_path, Scenario):
+            return name_or_path
+        if not isinstance(name_or_path, str | os.PathLike):
+            raise InputError(
+                f"scenario must be a name, a TOML file or a Scenario, not {brief(name_or_path)}."
+            )
+        if name_or_path in BUILT_IN:
+            return cls(**BUILT_IN[str(name_or_path)])
+        if not os.path.exists(name_or_path):  # noqa: PTH110 (Path.exists raises on long names)
+            refusal = unknown("scenario", os.fspath(name_or_path), BUILT_IN)
+            raise InputError(f"{refusal} Or give the path of a TOML file that exists.")
+        try:
+            return cls(**scenario_file.read(Path(name_or_path)))
+        except InputError as error:
+            raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
+
+    def replace(self, /, **fields: Any) -> "Scenario":
+        """A copy with some fields changed."""
+        return Scenario(**{**dict(self), **fields}) if fields else self
+
+    @property
+    def has_budget(self) -> bool:
+        return self.outage_budget is not None or self.relay_budget is not None
+
+    def without_budgets(self) -> "Scenario":
+        """The same site at its stated prices."""
+        return self.replace(outage_budget=None, relay_budget=None)

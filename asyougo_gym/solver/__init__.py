@@ -1,0 +1,33 @@
+"""The exact optimum, and the exact cost of any stationary policy.
+
+>>> from asyougo_gym import Scenario
+>>> best = solve(Scenario())
+>>> round(best.cost, 6), round(best.hop, 3)
+(1.851092, 2.286)
+"""
+
+from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.solver.budgets import InfeasibleBudgets, budget_prices, least_outage
+from asyougo_gym.solver.design import choose_max_hop, price_bounds, workable_probability
+from asyougo_gym.solver.optimum import Optimiser
+from asyougo_gym.solver.results import Score, Solution
+from asyougo_gym.solver.scoring import score
+
+__all__ = [
+    "InfeasibleBudgets",
+    "Score",
+    "Solution",
+    "choose_max_hop",
+    "least_outage",
+    "price_bounds",
+    "score",
+    "solve",
+    "workable_probability",
+]
+
+
+def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solution:
+    """The optimal policy for exact measurements, at the scenario's prices or within its budgets."""
+    problem = Problem(scenario, env)
+    return Optimiser(problem).at(*budget_prices(problem))

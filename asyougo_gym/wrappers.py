@@ -1,0 +1,159 @@
+"""Wrappers that add exact regret, or constraint costs, to `info`."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from asyougo_gym import rule
+from asyougo_gym.arrays import Array, Info
+from asyougo_gym.errors import InputError
+from asyougo_gym.problems import Problem
+
+__all__ = ["RecordCosts", "RecordRegret", "VectorRecordCosts", "VectorRecordRegret"]
+
+
+def _problem(env: Any) -> Problem:
+    problem = getattr(env.unwrapped, "problem", None)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            "This wrapper needs an AsYouGo environment from gym.make or the native gym.make_vec. "
+            "For a sync or async vector, wrap each single environment instead."
+        )
+    return problem
+
+
+class _Referee:
+    """Charges actions against the optimum of an environment's true scenario."""
+
+    def __init__(self, env: Any) -> None:
+        from asyougo_gym.solver import solve  # only this wrapper needs scipy
+
+        self._env, self._problem = env.unwrapped, _problem(env)
+        self.optimum = best = solve(self._problem.scenario, env=self._problem.id)
+        self._tariff = rule.Tariff(self._problem.powers_mw, best.outage_price, best.relay_price)
+
+    def charge(self, actions: Any) -> Array:
+        truth = np.atleast_2d(self._env.true_observation())
+        actions = self._problem.check_actions(actions, len(truth))
+        return rule.regret(self._problem, self._tariff, self.optimum.values, truth, actions)
+
+
+class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Adds `info["regret"]`: what the action just taken lost against the best one.
+
+    With budgets it is charged at the optimal prices. Put it inside any wrapper that changes
+    actions.
+
+    >>> env = RecordRegret(gym.make("AsYouGo-v0"))
+    >>> _ = env.reset(seed=0)
+    >>> env.step(0)[-1]["regret"]  # a relay one step from the sink is never worth its price
+    0.0
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._referee = _Referee(env)
+        self.optimum = self._referee.optimum
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | {"regret": 0.0}
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
+        regret = self._referee.charge([_problem(self).check_action(action)]).item()
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, reward, terminated, truncated, info | {"regret": regret}
+
+
+class VectorRecordRegret(VectorWrapper):
+    """`RecordRegret` for the native vector environment. An idle autoreset step has no regret."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self._referee = _Referee(env)
+        self._native: Any = env.unwrapped
+        self.optimum = self._referee.optimum
+
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return observations, info | _entry("regret", np.zeros(self.num_envs), info)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        regret = self._referee.charge(actions) * ~self._native.awaiting_reset
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        if "final_info" in info:
+            ended = info["_final_info"]
+            info["final_info"] |= _entry("regret", regret * ended, info["final_info"])
+            regret *= ~ended
+        return observations, rewards, terminated, truncated, info | _entry("regret", regret, info)
+
+
+class RecordCosts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Poses the budgeted problem as constrained RL expects it.
+
+    The reward becomes minus the power in mW. `info["costs"]` is `[outage, relays]` for the step,
+    and `info["cost"]` is the one of them that `constraint` names.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any], constraint: str = "outage") -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, constraint=constraint)
+        super().__init__(env)
+        self._column = _cost_column(constraint)
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, self._with_costs(info)
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
+        observation, _, terminated, truncated, info = self.env.step(action)
+        return observation, 0.0 - info["power_mw"], terminated, truncated, self._with_costs(info)
+
+    def _with_costs(self, info: Info) -> Info:
+        costs = _costs(info)
+        return info | {"costs": costs, "cost": costs.item(self._column)}
+
+
+class VectorRecordCosts(VectorWrapper):
+    """`RecordCosts` for a vector environment."""
+
+    def __init__(self, env: VectorEnv[Any, Any, Any], constraint: str = "outage") -> None:
+        super().__init__(env)
+        self._column = _cost_column(constraint)
+
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return observations, self._with_costs(info)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        observations, _, terminated, truncated, info = self.env.step(actions)
+        rewards = 0.0 - of_last_action(info, "power_mw")
+        if "final_info" in info:
+            info["final_info"] = self._with_costs(info["final_info"])
+        return observations, rewards, terminated, truncated, self._with_costs(info)
+
+    def _with_costs(self, info: Info) -> Info:
+        costs = _costs(info)
+        chosen = costs[:, self._column].copy()
+        return info | _entry("costs", costs, info) | _entry("cost", chosen, info)
+
+
+def of_last_action(info: Info, key: str) -> Array:
+    """A vector's `info[key]` for the action just taken, wherever same-step autoreset put it."""
+    return np.asarray(info[key] + info["final_info"][key] if "final_info" in info else info[key])
+
+
+def _entry(key: str, values: Array, info: Info) -> Info:
+    return {key: values, f"_{key}": info["_hop"].copy()}
+
+
+def _costs(info: Info) -> Array:
+    return np.stack([info["outage"], info["hop"] > 0], axis=-1)
+
+
+def _cost_column(constraint: str) -> int:
+    if constraint not in ("outage", "relays"):
+        raise InputError(f"constraint must be 'outage' or 'relays', not {constraint!r}.")
+    return int(constraint == "relays")
