@@ -1,6 +1,7 @@
 """Exact binomial counts from counter-based streams, which numpy's samplers cannot use."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def _by_rejection(keys: Array, trials: int, chance: Array) -> Array:
     return counts
 
 
-def _log_factorial(k: Array) -> Array:
+def _log_factorial(k: Array) -> Any:
     x = k + 1
     stirling = (x - 0.5) * np.log(x) - x + math.log(math.tau) / 2 + (1 - 1 / (30 * x * x)) / 12 / x
     return np.where(k < 32, _LOG_FACTORIALS[np.minimum(k, 31).astype(int)], stirling)

@@ -19,7 +19,7 @@ _LOG_LIMIT = 60.0  # keeps float32 clear of overflow and underflow at every allo
 
 def powers_mw(scenario: Scenario) -> Array:
     """The power levels, ascending."""
-    return 10 ** (np.array(scenario.powers_dbm) / 10)
+    return np.power(10, np.array(scenario.powers_dbm) / 10)
 
 
 def median_margin_db(scenario: Scenario, steps: Any = None) -> Array:
@@ -31,7 +31,8 @@ def median_margin_db(scenario: Scenario, steps: Any = None) -> Array:
 
 def needed_mw(margin_db: Array) -> Array:
     """The transmit power at which the mean received power equals the sensitivity."""
-    return np.asarray(np.exp(np.clip(margin_db * -_LOG_PER_DB, -_LOG_LIMIT, _LOG_LIMIT)))
+    needed = np.asarray(margin_db * -_LOG_PER_DB)
+    return np.asarray(np.exp(needed.clip(-_LOG_LIMIT, _LOG_LIMIT, out=needed), out=needed))
 
 
 def outage(needed: Array, power_mw: Array) -> Array:

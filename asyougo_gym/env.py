@@ -56,6 +56,16 @@ class AsYouGoEnv(gym.Env[Array, Any]):
 
     metadata = METADATA
 
+    # The block of trail ahead, by row and link length. See `_draw_block`.
+    _row: int
+    _true: Array
+    _seen: Array
+    _links_ahead: list[Array]
+    _observations: Array
+    _sources: list[bool]
+    _nodes: Array
+    _node_rows: Array
+
     def __init__(
         self,
         scenario: ScenarioLike = "forest",
@@ -113,7 +123,7 @@ class AsYouGoEnv(gym.Env[Array, Any]):
 
     def action_masks(self) -> Array:
         """Which actions are allowed here, as booleans."""
-        return self._masks[self._must_place].astype(bool)
+        return np.array(self._masks[self._must_place], dtype=bool)
 
     def true_observation(self) -> Array:
         """The observation as exact measurements would give it. For scoring, not for agents."""
@@ -179,12 +189,12 @@ class AsYouGoEnv(gym.Env[Array, Any]):
         self._observations = np.empty((size, max_hop, 1 + columns + problem.ends), np.float32)
         self._observations[..., 0] = lengths
         self._observations[..., 1 : 1 + columns] = self._seen
-        self._sources: list[bool] = [False] * size
+        self._sources = [False] * size
         if problem.ends:
             sources = self._ground.is_source(self._key, positions)
             self._observations[..., -1] = sources
             self._sources = sources.ravel().tolist()
-        self._nodes: Array = np.concatenate([np.zeros(size, dtype=bool), nodes_behind])
+        self._nodes = np.concatenate([np.zeros(size, dtype=bool), nodes_behind])
         self._node_rows = np.repeat(self._nodes[:, None], columns, axis=1).astype(np.float32)
 
     def _survey(self, positions: Array, lengths: Array) -> list[Array]:

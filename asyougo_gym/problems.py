@@ -69,12 +69,13 @@ class Problem:
 
     def must_place(self, observations: Array) -> Array:
         at_limit: Array = observations[:, 0] >= self.max_hop
-        return at_limit | (observations[:, -1] > 0) if self.ends else at_limit
+        return np.logical_or(at_limit, observations[:, -1]) if self.ends else at_limit
 
     def action_masks(self, must_place: Array) -> Array:
-        masks = np.ones((self.full_power + 1, len(must_place)), dtype=np.int8)
-        masks[0] = ~must_place
-        return masks.T
+        masks = np.empty((self.full_power + 1, len(must_place)), dtype=bool)
+        masks.fill(True)
+        np.logical_not(must_place, out=masks[0])
+        return masks.view(np.int8).T
 
     def carried_out(self, actions: Array, must_place: Array) -> Array:
         """The actions that take effect: a masked walk becomes a relay at full power."""
@@ -110,8 +111,9 @@ class Problem:
             raise self._invalid(array.tolist()[0])
         array = array.astype(np.int64, copy=False)
         unsigned = array.view(np.uint64)  # negatives become huge, so one pass finds both faults
-        if unsigned.max() > self.full_power:
-            raise self._invalid(int(array[unsigned.argmax()]))
+        worst = unsigned.argmax()
+        if unsigned.item(worst) > self.full_power:
+            raise self._invalid(array.item(worst))
         return array
 
     def _invalid(self, action: object) -> InputError:

@@ -36,7 +36,8 @@ class Tariff:
     def best_action(self, outages: Array) -> Array:
         """The action that places a relay at the best power."""
         levels = self._by_level(outages).argmin(axis=1)
-        return 1 + np.ravel_multi_index(tuple(levels), [len(self.powers_mw)] * len(levels)).T
+        shape = [len(self.powers_mw)] * len(levels)
+        return np.asarray(1 + np.ravel_multi_index(tuple(levels), shape)).T
 
     def weakest_margin_db(self, allowance: Any) -> Array:
         """The least margin at which one direction's power and outage cost at most `allowance`."""

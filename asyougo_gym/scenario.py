@@ -15,7 +15,6 @@ MAX_LEVELS = 64
 MAX_PRICE = 1e12
 BUILT_IN: dict[str, dict[str, Any]] = {"forest": {}, "forest-telosb": {"sensitivity_dbm": -88.0}}
 
-ScenarioLike: TypeAlias = "Scenario | str | os.PathLike[str]"
 _Decibels = Annotated[float, Field(ge=-300, le=300)]
 _Power = Annotated[float, Field(ge=-100, le=100)]
 
@@ -91,7 +90,7 @@ class Scenario(BaseModel):
         return tuple(sorted(powers))
 
     @classmethod
-    def load(cls, name_or_path: ScenarioLike) -> "Scenario":
+    def load(cls, name_or_path: "ScenarioLike") -> "Scenario":
         """Read a built-in name or a TOML file. A `Scenario` is returned as it is."""
         if isinstance(name_or_path, Scenario):
             return name_or_path
@@ -120,3 +119,6 @@ class Scenario(BaseModel):
     def without_budgets(self) -> "Scenario":
         """The same site at its stated prices."""
         return self.replace(outage_budget=None, relay_budget=None)
+
+
+ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str]

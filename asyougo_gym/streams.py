@@ -14,15 +14,16 @@ import numpy as np
 from asyougo_gym.arrays import Array
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_ROUNDS = ((30, np.uint64(0xBF58476D1CE4E5B9)), (27, np.uint64(0x94D049BB133111EB)))
+_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def _scramble(address: Array) -> Array:
-    bits = np.array(address, dtype="<u8", order="C", ndmin=1)
-    shifted = np.empty_like(bits)
-    for shift, factor in _ROUNDS:
-        bits ^= np.right_shift(bits, shift, out=shifted)
-        bits *= factor
+    bits: Array = np.right_shift(address, 30, order="C")
+    bits ^= address
+    bits *= _FIRST
+    shifted = bits >> 27
+    bits ^= shifted
+    bits *= _SECOND
     bits ^= np.right_shift(bits, 31, out=shifted)
     return bits
 
@@ -52,15 +53,20 @@ def uniform(address: Array) -> Array:
     return np.asarray(((_scramble(address) >> 12) + 0.5) * 2.0**-52)
 
 
-def normal(address: Array) -> Array:
-    """Standard normal float32, by Box and Muller from the two halves of one hash."""
-    halves = _scramble(address).view("<i4").astype(np.float32)
-    radius = halves[..., 0::2] * np.float32(2.0**-31)
-    angle = halves[..., 1::2] * np.float32(math.pi * 2.0**-31)
-    np.abs(radius, out=radius)
+def normal(address: Array, which: Array) -> Array:
+    """Standard normal float32, by Box and Muller.
+
+    An address holds two independent draws. `which` is 0 or 1, and broadcasts against it.
+    """
+    halves = _scramble(address).astype("<u8", copy=False).view("<i4").astype(np.float32)
+    halves *= np.float32(2.0**-31)
+    radius = np.abs(halves[..., 0::2])
     radius += np.float32(2.0**-32)
     np.log(radius, out=radius)
     radius *= np.float32(-2)
     np.sqrt(radius, out=radius)
-    radius *= np.cos(angle, out=angle)
-    return radius
+    angle = halves[..., 1::2] * np.float32(math.pi)
+    draws: Array = angle + (which * (math.pi / 2)).astype(np.float32)
+    np.cos(draws, out=draws)
+    draws *= radius
+    return draws

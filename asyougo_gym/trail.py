@@ -19,53 +19,66 @@ def trail_keys(seed_keys: Array, episodes: Any) -> Array:
     return streams.branch(seed_keys, episodes)
 
 
-def link_addresses(keys: Array, position: Any, length: Any) -> Array:
-    """Name the links that reach `length` steps back from `position`. Arguments broadcast."""
-    return streams.at(streams.at(keys, position * _DRAWS_PER_LOCATION), length)
+def _address(keys: Array, position: Any, slot: Any) -> Array:
+    return streams.at(streams.at(keys, position * _DRAWS_PER_LOCATION), slot)
 
 
 class Ground:
-    """Turns link addresses into link qualities. Directions and levels go on a new first axis."""
+    """The links that reach `length` steps back from `position` on the trails that `keys` name.
+
+    Those three broadcast together. Directions or power levels go on a new first axis.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._scenario = scenario = problem.scenario
         self._shadowing = channel.Shadowing(scenario)
-        self._margin_db = channel.median_margin_db(scenario).astype(np.float32)
-        self._powers_mw = channel.powers_mw(scenario).astype(np.float32)[:, None]
+        # Lengths 2k + 1 and 2k + 2 take the two draws of one address.
+        self._lengths = np.arange(1, problem.max_hop + 1 + problem.max_hop % 2)
+        self._margin_db = channel.median_margin_db(scenario, self._lengths).astype(np.float32)
+        self._powers_mw = problem.powers_mw.astype(np.float32)[:, None]
 
-    def needed_mw(self, links: Array, length: Any) -> Array:
+    def needed_mw(self, keys: Array, position: Any, length: Any) -> Array:
         """For each direction, the power that brings the mean signal to the sensitivity."""
-        draws = streams.normal(links)[None]
-        if self._problem.two_way:
-            shared = self._scenario.two_way_correlation
-            own = streams.normal(streams.branch(links, _REVERSE))
-            draws = np.concatenate([draws, shared * draws + math.sqrt(1 - shared**2) * own])
-        margin_db = self._shadowing.from_normal(draws)
-        margin_db += self._margin_db[length - 1]
-        return channel.needed_mw(margin_db)
+        return self._needed_mw(_address(keys, position, (length + 1) // 2), length)
+
+    def needed_mw_behind(self, keys: Array, positions: Array) -> Array:
+        """`needed_mw` by direction, row of `positions`, length and path, at half the hashing."""
+        pairs = self._lengths.reshape(-1, 2, 1)
+        needed = self._needed_mw(_address(keys, positions[:, None, None], pairs[:, 1:] // 2), pairs)
+        by_length = needed.reshape(*needed.shape[:2], len(self._lengths), len(keys))
+        return by_length[:, :, : self._problem.max_hop]
 
     def outages(self, needed: Array) -> Array:
         """True outages at every level: forward, then reverse if there is one."""
         flat = channel.outage(needed.reshape(len(needed), 1, -1), self._powers_mw)
         return flat.reshape(self._problem.columns, *needed.shape[1:])
 
-    def measure(self, links: Array, outages: Array) -> Array:
+    def measure(self, keys: Array, position: Any, length: Any, outages: Array) -> Array:
         """What the walker reads: the truth, or the share of probe packets lost."""
         packets = self._scenario.probe_packets
         if packets is None:
             return outages
+        links = streams.branch(_address(keys, position, length), _PACKETS)
         column = np.arange(len(outages)).reshape(-1, *[1] * links.ndim)
-        keys = streams.branch(streams.branch(links, _PACKETS), column)
-        return (binomial(keys, packets, outages) / packets).astype(np.float32)
+        lost = binomial(streams.branch(links, column), packets, outages)
+        return (lost / packets).astype(np.float32)
 
     def survey(self, keys: Array, position: Any, length: Any) -> tuple[Array, Array]:
         """The true and the measured outages of links."""
-        links = link_addresses(keys, position, length)
-        true = self.outages(self.needed_mw(links, length))
-        return true, self.measure(links, true)
+        true = self.outages(self.needed_mw(keys, position, length))
+        return true, self.measure(keys, position, length, true)
 
     def is_source(self, keys: Array, position: Any) -> Array:
         """Whether a trail that ends does so here."""
-        draw = streams.uniform(link_addresses(keys, position, 0))
-        return draw < self._scenario.source_probability
+        return streams.uniform(_address(keys, position, 0)) < self._scenario.source_probability
+
+    def _needed_mw(self, address: Array, length: Array) -> Array:
+        draws = streams.normal(address, length % 2)[None]
+        if self._problem.two_way:
+            shared = self._scenario.two_way_correlation
+            own = streams.normal(streams.branch(address, _REVERSE), length % 2)
+            draws = np.concatenate([draws, shared * draws + math.sqrt(1 - shared**2) * own])
+        margin_db = self._shadowing.from_normal(draws)
+        margin_db += self._margin_db[length - 1]
+        return channel.needed_mw(margin_db)

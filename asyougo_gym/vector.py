@@ -21,6 +21,9 @@ from asyougo_gym.walkers import Walkers
 __all__ = ["AsYouGoVectorEnv"]
 
 _NO_HOP = {"hop": np.int64, "power_mw": np.float64, "outage": np.float64, "forced": np.bool_}
+_MASK_KEYS = [
+    f"_{key}" for key in ("action_mask", "position", "measured", "link_outages", *_NO_HOP)
+]
 
 
 class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
@@ -88,7 +91,7 @@ class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
         if self._seed_keys is None:
             raise gym.error.ResetNeeded("Call reset() before step().")
         actions = self.problem.check_actions(actions, self.num_envs)
-        idle = self.awaiting_reset.copy() if self.awaiting_reset.any() else None
+        idle = self.awaiting_reset.copy() if np.count_nonzero(self.awaiting_reset) else None
         if idle is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(
                 "An episode has ended. Call reset(options={'reset_mask': terminated | truncated})."
@@ -173,10 +176,12 @@ class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
 
 def _with_masks(info: Info, present: Array | None = None) -> Info:
     """Add Gymnasium's `_key` masks, and blank the paths that they leave out."""
-    masks = np.ones((len(info), len(info["hop"])), dtype=bool)
+    masks = np.empty((len(info), len(info["hop"])), dtype=bool)
+    masks.fill(True)
     if present is not None:
         masks &= present
         for values in info.values():
             values[~present] = 0
-    info.update(zip(["_" + key for key in info], masks, strict=True))
+    for row, key in enumerate(_MASK_KEYS):
+        info[key] = masks[row]
     return info

@@ -9,9 +9,9 @@ import numpy as np
 
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import Problem
-from asyougo_gym.trail import Ground, link_addresses
+from asyougo_gym.trail import Ground
 
-_BLOCK_LINKS = 32_768
+_BLOCK_LINKS = 65_536
 _BLOCK_STEPS = 64
 
 
@@ -22,6 +22,7 @@ class Walkers:
         self._problem = problem
         self._ground = Ground(problem)
         self._paths = np.arange(paths)
+        self._row_before = self._paths - paths
         self._lengths = np.arange(1, problem.max_hop + 1)[:, None]
         self._keys = np.zeros(paths, dtype=np.uint64)
         self.position = np.ones(paths, dtype=np.int64)
@@ -49,7 +50,7 @@ class Walkers:
         """Carry out valid actions and take one step. Returns what the actions did."""
         walks = actions == 0
         forced = walks & self.must_place
-        if forced.any():
+        if np.count_nonzero(forced):
             actions = self._problem.carried_out(actions, forced)
             walks ^= forced
         placed = ~walks
@@ -74,12 +75,13 @@ class Walkers:
         # An unmeasured link needs no power, which makes its outages 0.
         seen = true = ground.outages(self._needed[:, self._row] * self._nodes)
         last = self._distance * len(self._paths)
-        last += self._paths - len(self._paths)
+        last += self._row_before
         link = self._link[:-1]
         true.reshape(problem.columns, -1).take(last, axis=1, out=link, mode="clip")
         if problem.scenario.probe_packets is not None:
-            links = link_addresses(self._keys, self.position, self._lengths)[self._nodes]
-            seen[:, self._nodes] = ground.measure(links, true[:, self._nodes])
+            rows, paths = np.nonzero(self._nodes)
+            links = self._keys[paths], self.position[paths], rows + 1
+            seen[:, rows, paths] = ground.measure(*links, true[:, rows, paths])
             link = seen.reshape(problem.columns, -1).take(last, axis=1)
         self.must_place = self._distance == problem.max_hop
         if problem.ends:
@@ -115,6 +117,5 @@ class Walkers:
 
     def _draw(self, paths: Any) -> Array:
         """The links of these paths from here to the end of the block."""
-        steps = np.arange(self._needed.shape[1] - self._row)[:, None, None]
-        links = link_addresses(self._keys[paths], self.position[paths] + steps, self._lengths)
-        return self._ground.needed_mw(links, self._lengths)
+        steps = np.arange(self._needed.shape[1] - self._row)[:, None]
+        return self._ground.needed_mw_behind(self._keys[paths], self.position[paths] + steps)

@@ -31,8 +31,8 @@ class _Referee:
         from asyougo_gym.solver import solve  # only this wrapper needs scipy
 
         self._env, self._problem = env.unwrapped, _problem(env)
-        self.optimum = best = solve(self._problem.scenario, env=self._problem.id)
-        self._tariff = rule.Tariff(self._problem.powers_mw, best.outage_price, best.relay_price)
+        self.optimum = solve(self._problem.scenario, env=self._problem.id)
+        self._tariff = self.optimum.tariff(self._problem)
 
     def charge(self, actions: Any) -> Array:
         truth = np.atleast_2d(self._env.true_observation())

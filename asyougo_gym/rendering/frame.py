@@ -105,7 +105,7 @@ def _draw_trail(axes: Axes, sketch: "Sketch") -> None:
             text = f"{hop.power_mw:.2g} mW\n{hop.outage:.1%}" + " lost" * (hop.length > 1)
             axes.text(middle, -0.16, text, va="top", color=colour, **label)
     if hops and hops[-1].end > left:
-        axes.text(hops[-1].end - 0.12, 0.14, "relay", color=_INK, **(label | {"ha": "right"}))
+        axes.text(hops[-1].end - 0.12, 0.14, "relay", color=_INK, ha="right", size=8)
     axes.plot([0, 0], [0, _MAST], color=_INK, marker="s", markevery=[1], ms=11, lw=3)
     axes.text(0, -0.16, "sink" * (left == 0), va="top", color=_INK, **label)
 

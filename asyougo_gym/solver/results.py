@@ -25,6 +25,10 @@ class Score:
     total_cost: float | None
     """Expected cost of a whole trail, where trails end."""
 
+    def tariff(self, problem: Problem) -> Tariff:
+        """The prices that these figures are at."""
+        return Tariff(problem.powers_mw, self.outage_price, self.relay_price)
+
 
 @dataclass(frozen=True, eq=False)
 class Solution(Score):

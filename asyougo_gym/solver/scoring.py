@@ -69,4 +69,4 @@ def _placed(policy: Policy, problem: Problem, links: Links, length: int, at_sour
     margin_db = links.margin_db(length, draws)
     actions = act(margin_db)
     outage = problem.paid_outage(channel.level_outages(margin_db, problem.powers_mw), actions)
-    return np.array([actions > 0, problem.action_mw[actions], outage]) @ weights
+    return np.asarray(np.array([actions > 0, problem.action_mw[actions], outage]) @ weights)

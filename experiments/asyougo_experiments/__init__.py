@@ -1,0 +1,1 @@
+"""Evaluation, studies, the leaderboard, survey fits and the command line."""

@@ -1,0 +1,162 @@
+"""Users' own agents: finding them, and fitting them to batches."""
+
+import contextlib
+import copy
+import hashlib
+import importlib
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from asyougo_agents.base import Agent, BatchAgent
+from asyougo_gym import InputError
+from asyougo_gym.arrays import Array, Info
+from asyougo_gym.errors import brief, unknown
+from asyougo_gym.problems import Problem
+
+
+class AgentError(InputError):
+    """An agent raised, or chose an invalid action."""
+
+
+@contextlib.contextmanager
+def blame(doing: str) -> Iterator[None]:
+    """Turn whatever an agent's code raises into one message that says where."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        theirs = [frame for frame in frames if not _is_library(frame.filename)]
+        where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+        raise AgentError(f"{doing} raised {type(error).__name__}: {error}{where}") from error
+
+
+def _is_library(filename: str) -> bool:
+    libraries = {"site-packages", "asyougo_gym", "asyougo_agents", "asyougo_experiments"}
+    return filename.startswith(("<", sys.base_prefix)) or bool(libraries & {*Path(filename).parts})
+
+
+def find(reference: str) -> Any:
+    """The object that `module:Name` or `file.py:Name` names."""
+    module = load_module(reference)
+    name = reference.rpartition(":")[2]
+    if not hasattr(module, name):
+        defined = [
+            key
+            for key, value in vars(module).items()
+            if callable(value) and getattr(value, "__module__", "").startswith(module.__name__)
+        ]
+        raise InputError(f"{reference}: {unknown('name', name, defined or ['(none defined)'])}")
+    return getattr(module, name)
+
+
+def load_module(reference: str) -> types.ModuleType:
+    source = reference.rpartition(":")[0]
+    is_file = source.endswith(".py")
+    if is_file and not Path(source).is_file():
+        raise InputError(f"There is no file {source!r}. Give an agent as path/to/file.py:Name.")
+    # As when Python runs a script, the modules beside it can be imported.
+    folder = str(Path(source).resolve().parent if is_file else Path.cwd())
+    if folder not in sys.path:
+        sys.path.append(folder)
+    with blame(f"Importing {source}"):
+        return _run_file(Path(source).resolve()) if is_file else importlib.import_module(source)
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    """Import by content, so that neither a cache nor a module of the same name gets in the way."""
+    code = path.read_bytes()
+    name = "_agent_" + hashlib.sha256(bytes(path) + code).hexdigest()[:16]
+    if name not in sys.modules:
+        module = sys.modules[name] = types.ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(code, path, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def adapt(agent: Any, problem: Problem) -> Agent:
+    """Make a batch agent of a class, an instance or a plain function."""
+    if not (hasattr(agent, "act") and hasattr(agent, "reset")):
+        if inspect.isclass(agent) or not callable(agent):
+            raise InputError(
+                f"{brief(agent)} is not an agent. Give a class with reset and act, or a function "
+                "from one observation to one action."
+            )
+        return _Function(agent, problem)
+    if inspect.isclass(agent):
+        env = {"env": problem.id} if "env" in inspect.signature(agent).parameters else {}
+        build: Callable[..., Any] = agent
+        with blame(f"Building {agent.__name__}(scenario)"):
+            agent = build(problem.scenario, **env)
+    return _Batch(agent) if _takes(agent.reset, "num_paths") else _OneForEachPath(agent, problem)
+
+
+def _takes(method: Callable[..., Any], name: str) -> bool:
+    parameters = inspect.signature(method).parameters
+    return name in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+
+
+def _reset(agent: Any, seed: int | None, **arguments: int) -> None:
+    agent.reset(**arguments, **({"seed": seed} if _takes(agent.reset, "seed") else {}))
+
+
+class _Batch:
+    """An agent that takes batches already, whether or not it takes a seed."""
+
+    def __init__(self, agent: Any) -> None:
+        self._agent, self.act = agent, agent.act
+
+    def reset(self, num_paths: int = 1, seed: int | None = None) -> None:
+        _reset(self._agent, seed, num_paths=num_paths)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(vars(self).get("_agent"), name)
+
+
+class _Function(BatchAgent):
+    stationary = True
+
+    def __init__(self, function: Callable[[Array], Any], problem: Problem) -> None:
+        super().__init__(problem.scenario, env=problem.id)
+        self._function = function
+        self.training_steps = getattr(function, "training_steps", None)
+
+    def _act(self, observations: Array, info: Info) -> Array:
+        check = self.problem.check_action
+        return np.array([check(self._function(row)) for row in observations.copy()])
+
+
+class _OneForEachPath(BatchAgent):
+    """Copies of an agent whose `reset` has no `num_paths`, and which so walks one path."""
+
+    def __init__(self, agent: Any, problem: Problem) -> None:
+        super().__init__(problem.scenario, env=problem.id)
+        self._agent = agent
+        self.training_steps = getattr(agent, "training_steps", None)
+
+    def _forget(self) -> None:
+        shared = {id(self.scenario): self.scenario}
+        self._copies = [copy.deepcopy(self._agent, dict(shared)) for _ in range(self._num_paths)]
+        for path, agent in enumerate(self._copies):
+            _reset(agent, self._seed + path)
+
+    def _act(self, observations: Array, info: Info) -> Array:
+        keys = [key for key in info if not key.startswith(("_", "final_"))]
+        rows = observations.copy()
+        actions = (
+            agent.act(rows[path], {key: info[key][path] for key in keys})
+            for path, agent in enumerate(self._copies)
+        )
+        return np.array([self.problem.check_action(action) for action in actions])

@@ -1,0 +1,152 @@
+"""The three algorithms of arXiv:1709.01566."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asyougo_agents import step_sizes
+from asyougo_agents.base import BatchAgent, NotApplicable
+from asyougo_agents.step_sizes import Schedule, schedule
+from asyougo_gym import InputError, Scenario, rule
+from asyougo_gym.arrays import Array, Info, Policy
+from asyougo_gym.problems import AS_YOU_GO, FINITE, TWO_WAY
+from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.solver import solve
+
+_BOUNDLESS = 1e30
+
+
+class ThresholdAgent(BatchAgent):
+    """Follows the threshold rule on its `values`, which hold one row of V for each path."""
+
+    def _start_from(self, scenario: Scenario) -> None:
+        self._start = solve(scenario, env=self.problem.id)
+        self.reset()
+
+    def _forget(self) -> None:
+        self.values = self._per_path(self._start.values)
+        self._tariff.outage_price = self._per_path(self._start.outage_price)
+        self._tariff.relay_price = self._per_path(self._start.relay_price)
+
+    @property
+    def outage_price(self) -> Array:
+        return np.asarray(self._tariff.outage_price)
+
+    @property
+    def relay_price(self) -> Array:
+        return np.asarray(self._tariff.relay_price)
+
+    def policy(self, path: int = 0) -> Policy:
+        """What one path would do from now on if it stopped learning, for `score`."""
+        prices = {"outage_price": self.outage_price[path], "relay_price": self.relay_price[path]}
+        tariff, values = replace(self._tariff, **prices), self.values[path].copy()
+        return lambda observations: rule.decide(self.problem, tariff, values, observations)
+
+    def _decide(self, observations: Array) -> Array:
+        return rule.decide(self.problem, self._tariff, self.values, observations)
+
+
+class OptAsYouGo(ThresholdAgent):
+    """The optimal policy for `scenario`, budgets included. On a guess, it is the paper's FPWU."""
+
+    stationary = True
+
+    def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
+        super().__init__(scenario, env=env)
+        self._start_from(self.scenario)
+
+    def _act(self, observations: Array, info: Info) -> Array:
+        return np.asarray(self.policy()(observations))
+
+
+class OptAsYouGoLearning(ThresholdAgent):
+    """Learns V by stochastic approximation, from the V that is optimal for its belief.
+
+    It works at its belief's prices, and pays budgets no heed.
+    """
+
+    environments = AS_YOU_GO, TWO_WAY, FINITE
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "forest",
+        step_size: Schedule | str = "default",
+        *,
+        env: str = AS_YOU_GO,
+    ) -> None:
+        super().__init__(scenario, env=env)
+        self._step_size = schedule(step_size, step_sizes.LEARNING_STEPS)
+        self._start_from(self.scenario.without_budgets())
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._updates = np.zeros_like(self.values)
+
+    def _act(self, observations: Array, info: Info) -> Array:
+        actions = self._decide(observations)
+        measured, outages = self._measurements(info)
+        walk = rule.thresholds(self.values)
+        if self.problem.ends:  # no link that reaches the source can be walked past
+            walk[observations[:, -1] > 0] = np.inf
+        target = np.minimum(self._tariff.least_cost(outages), walk)
+        self._updates += measured
+        step = self._step_size(np.maximum(self._updates, 1))
+        self.values = self.values + measured * step * (target - self.values)
+        return actions
+
+
+class OptAsYouGoAdaptiveLearning(OptAsYouGoLearning):
+    """Learns V and, more slowly, the prices that keep its budgets, from its belief's prices."""
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        step_size: Schedule | str = "default",
+        outage_step_size: Schedule | str = "default",
+        relay_step_size: Schedule | str = "default",
+        max_outage_price: float = 10_000,
+        max_relay_price: float = 100,
+        *,
+        env: str = AS_YOU_GO,
+    ) -> None:
+        super().__init__(scenario, schedule(step_size, step_sizes.ADAPTIVE_STEPS), env=env)
+        self._outage_budget, self._relay_budget = budgets(self)
+        self._outage_step = schedule(outage_step_size, step_sizes.OUTAGE_PRICE_STEPS)
+        self._relay_step = schedule(relay_step_size, step_sizes.RELAY_PRICE_STEPS)
+        if not (max_outage_price > 0 and max_relay_price > 0):
+            raise InputError("max_outage_price and max_relay_price must be above 0.")
+        self._max_outage_price, self._max_relay_price = max_outage_price, max_relay_price
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._relays = self._per_path(0.0)
+
+    def _act(self, observations: Array, info: Info) -> Array:
+        actions = super()._act(observations, info)
+        placed, length = actions > 0, self.problem.distance(observations)
+        outage = self.problem.paid_outage(self.problem.link(observations), actions)
+        self._relays += placed
+        count = np.maximum(self._relays, 1)
+
+        outage_price = self.outage_price + self._outage_step(count) * (
+            outage - self._outage_budget * length
+        )
+        relay_price = self.relay_price + self._relay_step(count) * (1 - self._relay_budget * length)
+        self._tariff.outage_price = np.where(
+            placed, outage_price.clip(0, self._max_outage_price), self.outage_price
+        )
+        self._tariff.relay_price = np.where(
+            placed, relay_price.clip(0, self._max_relay_price), self.relay_price
+        )
+        return actions
+
+
+def budgets(agent: BatchAgent) -> tuple[float, float]:
+    """A budgeted agent's outage and relay budgets. A missing one is too large ever to bind."""
+    scenario = agent.scenario
+    if not scenario.has_budget:
+        raise NotApplicable(
+            f"{type(agent).__name__} needs a budget. Set outage_budget, relay_budget or both."
+        )
+    outage, relays = scenario.outage_budget, scenario.relay_budget
+    return _BOUNDLESS if outage is None else outage, _BOUNDLESS if relays is None else relays

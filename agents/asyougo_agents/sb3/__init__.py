@@ -1,0 +1,19 @@
+"""Stable-Baselines3 baselines and adapters. Needs the `sb3` extra."""
+
+from asyougo_agents.extras import require
+
+require("sb3")
+
+from asyougo_agents.sb3.adapter import ModelAgent, as_policy  # noqa: E402
+from asyougo_agents.sb3.network import LinkFeatures  # noqa: E402
+from asyougo_agents.sb3.recipes import make_model  # noqa: E402
+from asyougo_agents.sb3.vec_env import AsYouGoVecEnv, CentreRewards  # noqa: E402
+
+__all__ = [
+    "AsYouGoVecEnv",
+    "CentreRewards",
+    "LinkFeatures",
+    "ModelAgent",
+    "as_policy",
+    "make_model",
+]

@@ -1,0 +1,54 @@
+"""Builds an untrained SB3 model from the settings in `settings.toml`."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
+
+from asyougo_agents.sb3.network import LinkFeatures
+from asyougo_agents.sb3.vec_env import AsYouGoVecEnv, CentreRewards
+from asyougo_gym import InputError
+from asyougo_gym.errors import unknown, whole_number
+from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.scenario import ScenarioLike
+
+ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
+SETTINGS = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
+
+
+def make_model(
+    algorithm: str,
+    scenario: ScenarioLike = "forest",
+    *,
+    env: str = AS_YOU_GO,
+    seed: int = 0,
+    stock: bool = False,
+    **overrides: Any,
+) -> Any:
+    """A model ready for `learn`: tuned, or with SB3's defaults on one path if `stock`."""
+    if algorithm not in ALGORITHMS:
+        raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
+    tuned = SETTINGS["all"] | SETTINGS[algorithm.removeprefix("maskable-")]
+    settings = ({} if stock else tuned) | overrides
+    envs: VecEnv = AsYouGoVecEnv(
+        settings.pop("paths", 1), env=env, full_info=False, scenario=scenario
+    )
+    envs = VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
+    if not stock:
+        envs = CentreRewards(envs, settings.pop("reward_scale"))
+        settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
+        settings["policy_kwargs"] = {
+            "features_extractor_class": LinkFeatures,
+            "net_arch": settings.pop("layers"),
+            "activation_fn": torch.nn.Tanh,
+        }
+    model = ALGORITHMS[algorithm]("MlpPolicy", envs, seed=seed, device="cpu", **settings)
+    # SB3 gives path i the seed `seed + i`, so that neighbouring seeds would share trails.
+    envs.seed(2**63 + (seed << 20))
+    return model

@@ -1,0 +1,109 @@
+"""The native vector environment, as Stable-Baselines3 wants it."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from asyougo_gym import InputError
+from asyougo_gym.arrays import Array, Info
+from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.vector import AsYouGoVectorEnv
+from asyougo_gym.wrappers import of_last_action
+
+
+class AsYouGoVecEnv(VecEnv):
+    """Steps `num_envs` paths as arrays. Other keywords go to the native vector environment.
+
+    An episode's last `info` has `EPISODE_KEYS`, for `VecMonitor(info_keywords=...)`. With
+    `full_info=False` the other infos are empty, which is much faster.
+    """
+
+    EPISODE_KEYS = "cost_per_step", "power_mw_per_step", "outage_per_step", "mean_hop"
+
+    def __init__(
+        self, num_envs: int = 64, *, env: str = AS_YOU_GO, full_info: bool = True, **arguments: Any
+    ) -> None:
+        self.envs = envs = AsYouGoVectorEnv(
+            num_envs, autoreset_mode=AutoresetMode.SAME_STEP, problem=env, **arguments
+        )
+        self._full_info = full_info
+        self._one_step = np.ones(envs.num_envs)
+        self._totals = np.zeros((6, envs.num_envs))
+        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def reset(self) -> Array:
+        observations, info = self.envs.reset(seed=self._seeds)
+        self._reset_seeds()
+        self._reset_options()
+        self._totals[:] = 0
+        self.reset_infos = [_row(info, path) for path in range(self.num_envs)]
+        return np.ascontiguousarray(observations)
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[Info]]:
+        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        hop, power_mw, outage = (of_last_action(info, key) for key in ("hop", "power_mw", "outage"))
+        self._totals += (-rewards, power_mw, outage, self._one_step, hop, hop > 0)
+        infos = [_row(info, path) if self._full_info else {} for path in range(self.num_envs)]
+        for path in np.flatnonzero(info["_final_obs"]) if "final_obs" in info else ():
+            *spent, steps, length, relays = self._totals[:, path].tolist()
+            figures = [*(each / steps for each in spent), length / relays if relays else np.nan]
+            self.reset_infos[path] = _row(info, path)
+            infos[path] = _row(info["final_info"], path) | {
+                "terminal_observation": info["final_obs"][path],
+                "TimeLimit.truncated": bool(truncated[path] and not terminated[path]),
+                **dict(zip(self.EPISODE_KEYS, figures, strict=True)),
+            }
+            self._totals[:, path] = 0
+        dones = terminated | truncated
+        return np.ascontiguousarray(observations), rewards.astype(np.float32), dones, infos
+
+    def close(self) -> None:
+        self.envs.close()
+
+    def get_images(self) -> list[Any]:
+        return list(self.envs.render() or [None] * self.num_envs)
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        raise InputError("Paths share one immutable scenario. Make a new AsYouGoVecEnv instead.")
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
+        """Call a method that answers for every path, such as `action_masks`."""
+        rows = getattr(self.envs, method_name)(*args, **kwargs)
+        return [rows[path] for path in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+def _row(info: Info, path: Any) -> Info:
+    return {key: rows[path] for key, rows in info.items() if not key.startswith(("_", "final_"))}
+
+
+class CentreRewards(VecEnvWrapper):
+    """Subtracts the running cost per step, and measures rewards in `1 / scale` times that cost.
+
+    A discounted learner then need not learn the large constant that all its values share.
+    """
+
+    def __init__(self, venv: VecEnv, scale: float = 1.0, memory: int = 50_000) -> None:
+        super().__init__(venv)
+        self._scale, self._memory = scale, memory
+        self._cost, self._seen = 0.0, 0
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        self._seen = min(self._seen + self.num_envs, max(self._memory, self.num_envs))
+        self._cost += (-float(rewards.sum()) - self._cost * self.num_envs) / self._seen
+        centred = (rewards + self._cost) * (self._scale / (abs(self._cost) or 1))
+        return observations, centred, dones, infos

@@ -1,0 +1,137 @@
+"""Speed as ratios to CartPole-v1, measured side by side. Usage: speed.py [section ...]"""
+
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+from asyougo_gym import Scenario, streams
+from asyougo_gym.problems import PROBLEMS
+from asyougo_gym.solver import solve
+
+ROUNDS = 15
+
+
+def stepper(env_id, **fields):
+    """A function that takes 5,000 random steps and returns their number."""
+    env = gym.make(env_id, **fields)
+    env.reset(seed=0)
+    actions = np.random.default_rng(0).integers(env.action_space.n, size=5000).tolist()
+
+    def run():
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if terminated or truncated:
+                env.reset()
+        return len(actions)
+
+    return run
+
+
+def vector_stepper(env_id, paths, **fields):
+    envs = gym.make_vec(env_id, num_envs=paths, **fields)
+    envs.reset(seed=0)
+    shape = (min(400, 400_000 // paths), paths)
+    actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=shape)
+
+    def run():
+        for row in actions:
+            envs.step(row)
+        return actions.size
+
+    return run
+
+
+def rate(run):
+    start = time.perf_counter()
+    return run() / (time.perf_counter() - start)
+
+
+def ratio(ours, peer, rounds=ROUNDS):
+    """The median of alternating rounds, so that a busy spell slows both."""
+    return statistics.median(rate(ours) / rate(peer) for _ in range(rounds))
+
+
+def single():
+    for env_id in PROBLEMS:
+        print(f"{env_id}: {ratio(stepper(env_id), stepper('CartPole-v1')):.2f} x CartPole-v1")
+
+
+def vector():
+    for paths in (1, 16, 64, 256, 1024, 4096, 16_384):
+        ours, peer = vector_stepper("AsYouGo-v0", paths), vector_stepper("CartPole-v1", paths)
+        print(f"{paths} paths: {ratio(ours, peer):.2f} x CartPole's native vector environment")
+
+
+def scaling():
+    for name, fields in {
+        "max_hop 50": {"max_hop": 50},
+        "50 power levels": {"powers_dbm": np.linspace(-18, 5, 50)},
+        "probe_packets 100": {"probe_packets": 100},
+    }.items():
+        one = ratio(stepper("AsYouGo-v0"), stepper("AsYouGo-v0", **fields), 5)
+        many = ratio(
+            vector_stepper("AsYouGo-v0", 1024), vector_stepper("AsYouGo-v0", 1024, **fields), 5
+        )
+        print(f"{name}: {one:.1f} x the default's time single, {many:.1f} x at 1,024 paths")
+
+
+def draws():
+    """The speed of a vector environment that did nothing but draw five normals a step."""
+    addresses = np.arange(12 * 3 * 1024, dtype=np.uint64).reshape(12, 3, 1, 1024)
+    generator, peer = np.random.default_rng(0), vector_stepper("CartPole-v1", 1024)
+    for name, draw in {
+        "our hash": lambda: streams.normal(addresses, np.array([[1], [0]])),
+        "numpy's generator": lambda: generator.standard_normal((12, 5, 1024), np.float32),
+    }.items():
+        alone = ratio(lambda draw=draw: sum(len(draw()) * 1024 for _ in range(30)), peer)
+        print(f"shadowing draws alone, {name}: {alone:.1f} x CartPole at 1,024 paths")
+
+
+def solver():
+    steps = 1 / ratio(lambda: solve(Scenario()).cost > 0, stepper("CartPole-v1"))
+    print(f"solve: the time of {steps:.0f} CartPole-v1 steps")
+
+
+WALK = """
+import resource, sys, time
+from asyougo_experiments.evaluation import evaluate
+from asyougo_experiments.cases import BUDGETS
+from asyougo_gym import Scenario
+name, steps = sys.argv[1], int(sys.argv[2])
+world = Scenario(**BUDGETS) if name == "bayes-budget" else Scenario()
+start = time.perf_counter()
+evaluate(name, world, belief=world.replace(path_loss_exponent=4), paths=2000, steps=steps)
+print(2000 * steps / (time.perf_counter() - start), resource.getrusage(0).ru_maxrss / 1024)
+"""
+
+
+def agents():
+    peer = stepper("CartPole-v1")
+    runs = ("learning", 2000), ("learning", 20_000), ("bayes", 2000), ("bayes-budget", 2000)
+    for name, steps in runs:
+        rates = [rate(peer) for _ in range(ROUNDS)]
+        output = subprocess.check_output([sys.executable, "-c", WALK, name, str(steps)])
+        rates += [rate(peer) for _ in range(ROUNDS)]
+        ours, megabytes = map(float, output.split())
+        times = ours / statistics.median(rates)
+        print(f"{name}, 2,000 x {steps:,} steps: {times:.1f} x CartPole-v1, {megabytes:.0f} MB")
+
+
+def startup():
+    def command(*words):
+        return lambda: subprocess.run(words, check=True, capture_output=True).returncode + 1
+
+    ours = command(Path(sys.executable).with_name("asyougo"), "--help")
+    peer = command(sys.executable, "-c", "import gymnasium")
+    print(f"asyougo --help: {ratio(peer, ours, 7):.2f} x the time of importing gymnasium")
+
+
+if __name__ == "__main__":
+    sections = {f.__name__: f for f in (single, vector, scaling, draws, solver, agents, startup)}
+    for chosen in sys.argv[1:] or sections:
+        sections[chosen]()

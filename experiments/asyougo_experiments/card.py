@@ -1,0 +1,77 @@
+"""The optimal policy in a walker's terms: metres, signal strengths and power settings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asyougo_gym import InputError, channel
+from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.solver import Score, solve
+from asyougo_gym.solver.optimum import best_levels
+
+__all__ = ["Band", "Card", "Stop", "make_card", "per_kilometre"]
+
+HOPELESS_OUTAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Band:
+    signal_dbm: float | None
+    """The weakest mean signal, at full power, for this setting. None: however weak."""
+    power_dbm: float
+
+
+@dataclass(frozen=True)
+class Stop:
+    distance_m: float
+    bands: list[Band]
+    """Strongest first. Place at the first band that the signal reaches; if none, walk on."""
+
+
+@dataclass(frozen=True)
+class Card:
+    stops: list[Stop]
+    broken_below_dbm: float
+    """Below this signal even full power loses nine packets in ten."""
+
+
+def has_card(problem: Problem) -> bool:
+    return not (problem.two_way or problem.looks_ahead)
+
+
+def make_card(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Card:
+    """The card for the optimal policy, with signals rounded to 0.1 dB."""
+    problem = Problem(scenario, env)
+    if not has_card(problem):
+        raise InputError(f"{problem.id} has no card: its decisions rest on more than one signal.")
+    scenario, best = problem.scenario, solve(problem.scenario, env=env)
+    tariff = best.tariff(problem)
+
+    def signal(margin_db: float) -> float:
+        return round(float(margin_db) + scenario.sensitivity_dbm + scenario.powers_dbm[-1], 1)
+
+    changes_db, levels = best_levels(problem, tariff)
+    edges = [-np.inf, *map(signal, changes_db), np.inf]
+    ranges = list(zip(edges, edges[1:], levels, strict=False))[::-1]
+    allowances = np.append(best.thresholds, np.inf) - best.relay_price
+    stops = []
+    for length, weakest in enumerate(map(signal, tariff.weakest_margin_db(allowances)), 1):
+        bands = [
+            Band(None if start == -np.inf else start, scenario.powers_dbm[level])
+            for low, high, level in ranges
+            if (start := max(low, weakest)) < high
+        ]
+        stops.append(Stop(length * scenario.step_m, bands))
+    return Card(stops, signal(channel.margin_db_at(HOPELESS_OUTAGE, problem.powers_mw[-1]).item()))
+
+
+def per_kilometre(figures: Score, problem: Problem) -> dict[str, float]:
+    """Relays, their total power, and the chance that a packet is lost somewhere on the way."""
+    steps = 1000 / problem.scenario.step_m
+    hop_outage = figures.outage * figures.hop / (1 + problem.two_way)
+    return {
+        "relays": steps / figures.hop,
+        "power_mw": steps * figures.power_mw,
+        "outage": 1 - max(1 - hop_outage, 0) ** (steps / figures.hop),
+    }

@@ -1,0 +1,45 @@
+"""The `asyougo` command. Commands import what they need when they run, so that help is quick."""
+
+import sys
+import warnings
+from collections.abc import Callable
+
+import typer
+
+from asyougo_experiments.cli import evaluate, reproduce, solve, train
+from asyougo_experiments.cli.output import say
+
+__all__ = ["app", "main"]
+
+app = typer.Typer(
+    help="Deploy wireless relays while walking a trail: solve, evaluate and compare agents.",
+    epilog="Example: asyougo evaluate optimal learning --guess path_loss_exponent=4",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_EXAMPLES: dict[Callable[..., None], str] = {
+    solve.solve: "--set relay_price=3",
+    evaluate.evaluate: "optimal learning bayes --guess path_loss_exponent=4",
+    reproduce.reproduce: "--out study",
+    train.train: "ppo --out ppo.zip",
+}
+for _command, _example in _EXAMPLES.items():
+    app.command(epilog=f"\b\nExample: asyougo {_command.__name__} {_example}")(_command)
+
+
+def main() -> None:
+    warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")  # a legacy console may lack ± or a user's letters
+    try:
+        app(prog_name="asyougo")
+    except ValueError as error:
+        from asyougo_gym import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        say(f"Error: {error}")
+        sys.exit(2)

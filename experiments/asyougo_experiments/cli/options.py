@@ -1,0 +1,63 @@
+"""Options that several commands share."""
+
+import tomllib
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+if TYPE_CHECKING:
+    from asyougo_gym import Scenario
+
+DEFAULT_ENV = "AsYouGo-v0"
+
+ScenarioName = Annotated[
+    str,
+    Option("--scenario", metavar="NAME_OR_FILE", help="forest, forest-telosb or a TOML file."),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="FIELD=VALUE", help="Change the world. VALUE is TOML. Repeatable."),
+]
+Guesses = Annotated[
+    list[str] | None,
+    Option("--guess", metavar="FIELD=VALUE", help="Change only what agents believe. Repeatable."),
+]
+Env = Annotated[str, Option(metavar="ID", help="The problem, by its environment id.")]
+Paths = Annotated[int, Option(help="How many trails to walk.")]
+Steps = Annotated[int, Option(help="Steps on each trail.")]
+Seed = Annotated[int, Option(help="Names the trails.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
+
+
+def fields(assignments: list[str] | None) -> dict[str, Any]:
+    """Read `field=value` pairs. TOML has no null, so `none` clears an optional field."""
+    from asyougo_gym.errors import InputError, brief
+
+    parsed: dict[str, Any] = {}
+    for assignment in assignments or ():
+        name, _, text = (part.strip() for part in assignment.partition("="))
+        try:
+            (parsed[name],) = [None] if text == "none" else tomllib.loads(f"v = {text}").values()
+        except (ValueError, RecursionError):
+            raise InputError(
+                f"Cannot read {brief(assignment)}. Write field=value with a TOML value, such as "
+                "relay_price=0.5 or powers_dbm=[0,5]."
+            ) from None
+    return parsed
+
+
+def world(name: str, settings: list[str] | None) -> "Scenario":
+    import warnings
+
+    from asyougo_gym import Scenario
+
+    changes = fields(settings)
+    scenario = Scenario.load(name).replace(**changes)
+    if "shadowing_db" in changes and scenario.shadowing_samples_db:
+        warnings.warn(
+            "shadowing_db has no effect beside shadowing samples. "
+            "Add --set shadowing_samples_db=none to drop them.",
+            stacklevel=1,
+        )
+    return scenario

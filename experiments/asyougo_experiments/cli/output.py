@@ -1,0 +1,72 @@
+"""Results go to standard output and all else to standard error. No text is read as markup."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+from asyougo_experiments.files import printable, strict_json
+
+
+def say(message: str) -> None:
+    print(printable(" ".join(message.splitlines())), file=sys.stderr)
+
+
+def line(text: str = "") -> None:
+    print(printable(text))
+
+
+def show_json(value: Any) -> None:
+    print(strict_json(value))
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[int] = (0,)) -> None:
+    """Print a table whose columns are right-aligned, apart from those in `left`."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for column, title in enumerate(header):
+        grid.add_column(Text(title), justify="left" if column in left else "right", overflow="fold")
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    line()
+    Console(width=None if sys.stdout.isatty() else 500).print(grid)
+    line()
+
+
+def plus_minus(interval: Sequence[float], style: str) -> str:
+    """A mean and the half-width of its interval."""
+    mean, _, high = interval
+    if math.isnan(mean):
+        return "-"
+    error = "" if math.isnan(high) else f" ±{high - mean:{style.lstrip('+')}}"
+    return f"{mean:{style}}{error}"
+
+
+@contextlib.contextmanager
+def working(total: int | None) -> Iterator[Callable[..., None]]:
+    """A progress bar. Meanwhile, whatever a user's agent prints goes to standard error."""
+    from rich.console import Console
+    from rich.progress import (
+        BarColumn,
+        Progress,
+        TaskProgressColumn,
+        TextColumn,
+        TimeRemainingColumn,
+    )
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    bar = Progress(
+        *columns,
+        TimeRemainingColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        disable=not sys.stderr.isatty(),
+    )
+    with contextlib.redirect_stdout(sys.stderr), bar:
+        task = bar.add_task("", total=total)
+        yield lambda advance=None, **changes: bar.update(task, advance=advance, **changes)

@@ -1,0 +1,29 @@
+"""`asyougo reproduce`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from asyougo_experiments.cli import options
+from asyougo_experiments.cli.output import line, show_json, table, working
+
+
+def reproduce(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for figures and tables.")],
+    paths: Annotated[int, Option(min=2, help="How many trails to walk.")] = 2000,
+    seed: options.Seed = 0,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Run the paper's study, and check each figure it prints."""
+    from asyougo_experiments import study
+    from asyougo_experiments.study.claims import HEADER
+
+    with working(len(study.CASES) * paths * study.STEPS) as advance:
+        claims = study.reproduce(out, paths=paths, seed=seed, overwrite=force, progress=advance)
+    if json:
+        show_json({"paths": paths, "seed": seed, "claims": [claim._asdict() for claim in claims]})
+        return
+    table(HEADER, (claim.cells() for claim in claims), left=(0, 3, 4))
+    line(f"Wrote {', '.join(study.OUTPUTS)} in {out}.")

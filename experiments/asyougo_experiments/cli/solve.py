@@ -1,0 +1,90 @@
+"""`asyougo solve`."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING
+
+from asyougo_experiments.cli import options
+from asyougo_experiments.cli.output import line, say, show_json, table
+
+if TYPE_CHECKING:
+    from asyougo_experiments.card import Card
+    from asyougo_gym.problems import Problem
+    from asyougo_gym.solver import Solution
+
+
+def solve(
+    scenario: options.ScenarioName = "forest",
+    settings: options.Settings = None,
+    env: options.Env = options.DEFAULT_ENV,
+    json: options.Json = False,
+) -> None:
+    """The optimal policy, its figures, and a card to carry."""
+    from asyougo_experiments.card import has_card, make_card, per_kilometre
+    from asyougo_gym import solver
+    from asyougo_gym.problems import Problem
+
+    problem = Problem(options.world(scenario, settings), env)
+    best = solver.solve(problem.scenario, env=env)
+    card = make_card(problem.scenario, env=env) if has_card(problem) else None
+    per_km = per_kilometre(best, problem)
+    if problem.scenario.probe_packets:
+        say("Warning: this optimum assumes exact measurements, not probe_packets.")
+    if json:
+        extras = {"env": problem.id, "card": card and asdict(card), "per_km": per_km}
+        show_json(asdict(best) | extras | {"scenario": dict(problem.scenario)})
+        return
+    _show_optimum(problem, best)
+    if card:
+        _show_card(card, problem)
+    line(
+        f"Per kilometre: {per_km['relays']:.3g} relays, {per_km['power_mw']:.3g} mW, "
+        f"end-to-end outage {per_km['outage']:.1%}."
+    )
+
+
+def prices(problem: "Problem", best: "Solution") -> str:
+    found = " (found for the budgets)" if problem.scenario.has_budget else ""
+    return f"outage price {best.outage_price:.5g} and relay price {best.relay_price:.5g}{found}"
+
+
+def _show_optimum(problem: "Problem", best: "Solution") -> None:
+    line(f"Optimal policy for {problem.id} at {prices(problem, best)}.")
+    line(
+        f"Per step: cost {best.cost:.7g}, power {best.power_mw:.5g} mW, outage {best.outage:.5g}. "
+        f"Mean hop {best.hop:.5g} steps."
+    )
+    if best.total_cost is not None:
+        line(f"Expected cost of a whole trail: {best.total_cost:.6g}.")
+    columns = {"steps": [str(length + 1) for length in range(problem.max_hop)]}
+    if not problem.looks_ahead:
+        columns["V"] = [f"{value:.6f}" for value in best.values]
+        columns["place at a cost up to"] = [f"{cost:.6f}" for cost in best.thresholds] + ["any"]
+    columns["share of hops"] = [f"{share:.2%}" for share in best.hop_lengths]
+    table(list(columns), zip(*columns.values(), strict=True), left=())
+
+
+def _show_card(card: "Card", problem: "Problem") -> None:
+    full = problem.scenario.powers_dbm[-1]
+    line(f"Card. Measure the mean signal from the last node, sent at {full:g} dBm.")
+    rows = []
+    for stop in card.stops:
+        cases, above = [], None
+        for band in stop.bands:
+            cases.append((_span(band.signal_dbm, above), f"place, set {band.power_dbm:g} dBm"))
+            above = band.signal_dbm
+        if not stop.bands or above is not None:
+            cases.append((_span(None, above), "walk on"))
+        rows += [(f"{stop.distance_m:g} m" * (not k), *case) for k, case in enumerate(cases)]
+    table(("distance", "signal (dBm)", "do"), rows, left=(1, 2))
+    if problem.ends:
+        line("At the source, place whatever the signal, with the powers of the last distance.")
+    line(
+        f"Below {card.broken_below_dbm:.1f} dBm at {card.stops[-1].distance_m:g} m the chain is "
+        "broken: even full power loses 9 packets in 10."
+    )
+
+
+def _span(low: float | None, high: float | None) -> str:
+    if low is None:
+        return "any" if high is None else f"below {high:.1f}"
+    return f"{low:.1f} or more" if high is None else f"{low:.1f} to {high:.1f}"

@@ -1,0 +1,220 @@
+"""The one loop that walks agents over trails."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asyougo_agents import Agent, make_agent
+from asyougo_agents.loading import AgentError, blame
+from asyougo_experiments.intervals import Interval, mean_interval, ratio_interval
+from asyougo_gym import InputError, Scenario
+from asyougo_gym.arrays import Array
+from asyougo_gym.errors import unknown, whole_number
+from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.solver import Solution, solve
+from asyougo_gym.vector import AsYouGoVectorEnv
+from asyougo_gym.wrappers import VectorRecordRegret, of_last_action
+
+__all__ = ["Evaluation", "believe", "evaluate", "evaluate_all", "log_steps", "trail_seed"]
+
+MAX_PATHS = 1_000_000
+_TOTALS = "regret", "power_mw", "outage", "hop", "relays"
+_MOST_AT_ONCE, _OUTAGES_AT_ONCE = 2048, 250_000  # paths walk in batches, which bounds memory
+
+Progress = Callable[[int], object]
+Watch = Mapping[str, Callable[[Any], Array]]
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """One agent's walks. `cost`, `power_mw` and `outage` are per step; `regret` is a total."""
+
+    optimum: Solution
+    checkpoints: Array
+    """The steps at which figures were taken. The last is the end of the walk."""
+    totals: dict[str, Array]
+    """Running totals and watched values, by path and checkpoint."""
+
+    def samples(self, figure: str) -> Array:
+        """A figure on each path at each checkpoint. `hop` is a ratio, and has only a `curve`."""
+        if figure not in self.totals or figure == "hop":
+            raise InputError(unknown("figure", figure, self.totals.keys() - {"hop"}))
+        per_step = figure in ("cost", "power_mw", "outage", "relays")
+        return np.asarray(self.totals[figure] / (self.checkpoints if per_step else 1))
+
+    def curve(self, figure: str) -> Interval:
+        """A figure's mean and 95% interval at each checkpoint."""
+        if figure == "hop":
+            return ratio_interval(self.totals["hop"], self.totals["relays"])
+        return mean_interval(self.samples(figure))
+
+    def at(self, figure: str, step: int | None = None) -> Interval:
+        """A figure at one checkpoint, by default the end."""
+        steps = self.checkpoints.tolist()
+        if step is not None and step not in steps:
+            raise InputError(
+                f"Step {step} is no checkpoint. Pass checkpoints=[{step}] to evaluate."
+            )
+        column = -1 if step is None else steps.index(step)
+        return Interval(*(float(values[column]) for values in self.curve(figure)))
+
+    def overshoot(self, scenario: Scenario, step: int | None = None) -> dict[str, Interval]:
+        """How far each of the scenario's budgets is exceeded, as a share of it."""
+        budgets = {"outage": scenario.outage_budget, "relays": scenario.relay_budget}
+        return {
+            figure: Interval(*(value / budget - 1 for value in self.at(figure, step)))
+            for figure, budget in budgets.items()
+            if budget
+        }
+
+
+def log_steps(steps: int) -> list[int]:
+    """Round numbers up to `steps`, nine to a decade, and `steps` itself."""
+    round_numbers = (
+        tenths * 10**power // 10
+        for power in range(len(str(steps)))
+        for tenths in (10, 15, 20, 25, 30, 40, 50, 60, 80)
+    )
+    return sorted({number for number in round_numbers if number < steps} | {steps})
+
+
+def trail_seed(seed: int, path: int) -> int:
+    """The environment seed of a run's path. Runs with different seeds share no trail."""
+    return (seed << 32) + path
+
+
+def believe(scenario: Scenario, /, **guesses: Any) -> Scenario:
+    """The scenario with guesses on top. Guessing `shadowing_db` drops any shadowing samples."""
+    dropped = {"shadowing_samples_db": None} if "shadowing_db" in guesses else {}
+    return scenario.replace(**dropped | guesses)
+
+
+def evaluate(
+    agent: Any,
+    scenario: ScenarioLike = "forest",
+    *,
+    belief: ScenarioLike | None = None,
+    env: str = AS_YOU_GO,
+    paths: int = 200,
+    steps: int = 2000,
+    seed: int = 0,
+    first_path: int = 0,
+    checkpoints: Iterable[int] | None = None,
+    watch: Watch | None = None,
+    progress: Progress | None = None,
+) -> Evaluation:
+    """Walk `agent`, which is anything that `make_agent` takes, over `paths` trails.
+
+    `belief` is what the agent is built from, by default the truth. `watch` names functions that
+    read one number for each path off the agent, at every checkpoint. `progress` is told each
+    batch of steps as it is walked.
+
+    >>> evaluate("optimal", paths=10, steps=100).at("regret")
+    Interval(mean=0.0, low=0.0, high=0.0)
+    """
+    problem = Problem(scenario, env)
+    paths = whole_number("paths", paths, 1, MAX_PATHS)
+    steps = whole_number("steps", steps, 1, 10**12)
+    seed = whole_number("seed", seed, 0)
+    first_path = whole_number("first_path", first_path, 0, 2**31)
+    wanted = log_steps(steps) if checkpoints is None else [*checkpoints, steps]
+    marks = sorted({whole_number("A checkpoint", mark, 1, steps) for mark in wanted})
+    _check_belief(problem.scenario, belief)
+    optimum = solve(problem.scenario, env=env)
+    walker = make_agent(agent, problem.scenario, belief=belief, env=env)
+
+    size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
+    numbers = range(first_path, first_path + paths)
+    batches = [
+        _walk(walker, problem, seed, numbers[start : start + size], marks, watch or {}, progress)
+        for start in range(0, paths, size)
+    ]
+    totals = {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
+    totals["cost"] = optimum.tariff(problem).hop_cost(
+        totals["power_mw"], totals["outage"], totals["relays"]
+    )
+    return Evaluation(optimum, np.array(marks), totals)
+
+
+def evaluate_all(
+    names: Iterable[str],
+    scenario: ScenarioLike = "forest",
+    *,
+    belief: ScenarioLike | None = None,
+    env: str = AS_YOU_GO,
+    **walk: Any,
+) -> dict[str, Evaluation]:
+    """`evaluate` for several agents on the same trails. All are built before any walks."""
+    _check_belief(Scenario.load(scenario), belief)
+    agents = {name: make_agent(name, scenario, belief=belief, env=env) for name in names}
+    walks = {}
+    for name, agent in agents.items():
+        try:
+            walks[name] = evaluate(agent, scenario, env=env, **walk)
+        except AgentError as error:
+            raise AgentError(f"{name}: {error}") from error
+    return walks
+
+
+def _check_belief(scenario: Scenario, belief: ScenarioLike | None) -> None:
+    """Refuse a belief that would not fit the environment's observations and actions."""
+    guess = Scenario.load(belief or scenario)
+    if (guess.max_hop, len(guess.powers_dbm)) != (scenario.max_hop, len(scenario.powers_dbm)):
+        raise InputError(
+            "A guess cannot change max_hop or the number of powers_dbm, which shape the "
+            "observations. Set them in the scenario instead."
+        )
+
+
+def _walk(
+    agent: Agent,
+    problem: Problem,
+    seed: int,
+    paths: range,
+    checkpoints: list[int],
+    watch: Watch,
+    progress: Progress | None,
+) -> dict[str, Array]:
+    # Where trails end, the walk goes on along the seed's next trail.
+    native = AsYouGoVectorEnv(len(paths), problem.scenario, None, "SameStep", problem=problem.id)
+    envs = VectorRecordRegret(native)
+    observations, info = envs.reset(seed=trail_seed(seed, paths.start))
+    with blame("The agent's reset"):
+        agent.reset(num_paths=len(paths), seed=_agent_seed(seed) + paths.start)
+    running = {key: np.zeros(len(paths)) for key in _TOTALS}
+    totals = {key: np.empty((len(paths), len(checkpoints))) for key in (*_TOTALS, *watch)}
+    for column, (walked, mark) in enumerate(zip([0, *checkpoints], checkpoints, strict=False)):
+        for step in range(walked + 1, mark + 1):
+            # Regret is charged on the truth, so agents do not get to see it.
+            for key in (
+                "regret",
+                "_regret",
+                "final_info",
+                "_final_info",
+                "final_obs",
+                "_final_obs",
+            ):
+                info.pop(key, None)
+            try:
+                with blame("act"):
+                    actions = problem.check_actions(agent.act(observations, info), len(paths))
+            except InputError as error:
+                raise AgentError(f"The agent failed at step {step}: {error}") from error
+            observations, _, _, _, info = envs.step(actions)
+            for key in _TOTALS[:-1]:
+                running[key] += of_last_action(info, key)
+            running["relays"] += of_last_action(info, "hop") > 0
+            if progress:
+                progress(len(paths))
+        for key, values in (running | {name: read(agent) for name, read in watch.items()}).items():
+            totals[key][:, column] = values
+    return totals
+
+
+def _agent_seed(seed: int) -> int:
+    """A 30-bit seed, which every library accepts and which does not name the trails."""
+    return int.from_bytes(hashlib.sha256(hex(seed).encode()).digest()[:4]) >> 2

@@ -1,0 +1,32 @@
+"""The look that all figures share."""
+
+import io
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from asyougo_experiments.intervals import Interval
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"
+
+
+def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    grid = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for axes in grid:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(alpha=0.25)
+    return figure, grid
+
+
+def band(axes: Axes, steps: Any, interval: Interval, colour: str, **style: Any) -> None:
+    axes.plot(steps, interval.mean, color=colour, **style)
+    axes.fill_between(steps, interval.low, interval.high, color=colour, alpha=0.2, lw=0)
+
+
+def image(figure: Figure, kind: str = "png") -> bytes:
+    data = io.BytesIO()
+    figure.savefig(data, format=kind, dpi=110)
+    return data.getvalue()

@@ -1,0 +1,43 @@
+"""The study's cases, under the paper's names."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from asyougo_agents import (
+    Agent,
+    OptAsYouGo,
+    OptAsYouGoAdaptiveLearning,
+    OptAsYouGoLearning,
+    StepSize,
+)
+from asyougo_experiments.cases import BUDGETS, GUESSES, START_PRICES
+from asyougo_experiments.evaluation import Evaluation, Progress, Watch, evaluate
+from asyougo_gym import Scenario
+
+STEPS = 2000
+_PRINTED = partial(OptAsYouGoLearning, step_size="printed")
+_CAPPED = partial(OptAsYouGoLearning, step_size=StepSize(120, 1, cap=1))
+
+# The agent and its belief. All walk the forest.
+CASES: dict[str, tuple[Callable[[Scenario], Agent], dict[str, Any]]] = {"OAYG": (OptAsYouGo, {})}
+for _case, _guess in GUESSES.items():
+    CASES |= {
+        f"OAYGL {_case}": (OptAsYouGoLearning, _guess),
+        f"OAYGL {_case}, 120/k": (_PRINTED, _guess),
+        f"OAYGL {_case}, 120/k capped at 1": (_CAPPED, _guess),
+        f"FPWU {_case}": (OptAsYouGo, _guess),
+        f"OAYGAL {_case}": (OptAsYouGoAdaptiveLearning, _guess | START_PRICES | BUDGETS),
+        f"FPWU {_case + 2}": (OptAsYouGo, _guess | START_PRICES),
+    }
+
+_WATCH: Watch = {
+    "value": lambda agent: agent.values[:, 0],
+    "outage_price": lambda agent: agent.outage_price,
+    "relay_price": lambda agent: agent.relay_price,
+}
+
+
+def run_cases(paths: int, seed: int, progress: Progress | None = None) -> dict[str, Evaluation]:
+    walk = partial(evaluate, paths=paths, steps=STEPS, seed=seed, watch=_WATCH, progress=progress)
+    return {name: walk(build(Scenario(**belief))) for name, (build, belief) in CASES.items()}

@@ -1,0 +1,119 @@
+"""Train a Stable-Baselines3 baseline, and score it as it goes. Needs the `sb3` extra."""
+
+import contextlib
+import io
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from asyougo_agents import sb3
+from asyougo_experiments import files
+from asyougo_experiments.evaluation import evaluate, log_steps
+from asyougo_gym.errors import whole_number
+from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.solver import Solution, score, solve
+from asyougo_gym.solver.scoring import scores_exactly
+
+__all__ = ["Training", "train"]
+
+_FIGURES = "cost", "power_mw", "outage", "hop"
+_FIRST_SCORE = 1000  # steps
+
+
+@dataclass
+class Training:
+    model: Any
+    optimum: Solution
+    exact: bool
+    """Whether scores are exact. Where they cannot be, they are simulated."""
+    scores: list[dict[str, float]] = field(default_factory=list)
+    """`steps`, `cost`, `power_mw`, `outage` and `hop` at log-spaced steps, and at the end."""
+    interrupted: bool = False
+
+
+def train(
+    algorithm: str,
+    scenario: ScenarioLike = "forest",
+    *,
+    env: str = AS_YOU_GO,
+    steps: int = 1_000_000,
+    seed: int = 0,
+    stock: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    tensorboard: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, Training], object] | None = None,
+    **settings: Any,
+) -> Training:
+    """Train for `steps` steps, or until Ctrl-C, and save the model to `out`.
+
+    With budgets, the rewards are at the optimal prices, as the scores are. Other keywords
+    override the tuned settings.
+    """
+    steps = whole_number("steps", steps, 1)
+    if out is not None:
+        files.claim(Path(out), overwrite)
+    if tensorboard is not None:
+        files.claim(Path(tensorboard, "events"), True)
+        settings["tensorboard_log"] = os.fspath(tensorboard)
+    optimum = solve(scenario, env=env)
+    problem = Problem(scenario, env)
+    prices = {"outage_price": optimum.outage_price, "relay_price": optimum.relay_price}
+    priced = problem.scenario.without_budgets().replace(**prices)
+    due = [mark for mark in log_steps(steps)[:-1] if mark >= _FIRST_SCORE]
+
+    with _one_thread():
+        model = sb3.make_model(algorithm, priced, env=env, seed=seed, stock=stock, **settings)
+        run = Training(model, optimum, scores_exactly(problem))
+        agent = sb3.ModelAgent(priced, model, env=env)
+
+        def on_step(*_: Any) -> bool:
+            if due and model.num_timesteps >= due[0]:
+                due[:] = [mark for mark in due if mark > model.num_timesteps]
+                _record(run, agent, simulated_steps=100)
+            if progress:
+                progress(model.num_timesteps, run)
+            return True
+
+        try:
+            model.learn(steps, callback=on_step, tb_log_name=algorithm)
+        except KeyboardInterrupt:
+            run.interrupted = True
+        if out is not None:
+            saved = io.BytesIO()
+            model.save(saved)
+            files.write(Path(out), saved.getvalue())
+        _record(run, agent, simulated_steps=2000)
+    return run
+
+
+def _record(run: Training, agent: sb3.ModelAgent, simulated_steps: int) -> None:
+    scenario, env = agent.scenario, agent.problem.id
+    if run.exact:
+        exact = score(agent.act, scenario, env=env)
+        figures = {name: getattr(exact, name) for name in _FIGURES}
+    else:
+        walks = evaluate(agent, scenario, env=env, steps=simulated_steps, checkpoints=())
+        figures = {name: walks.at(name).mean for name in _FIGURES}
+        figures["cost"] = run.optimum.cost + walks.at("regret").mean / simulated_steps
+    run.scores.append({"steps": run.model.num_timesteps, **figures})
+    if hasattr(run.model, "_logger"):  # absent if Ctrl-C came before learning began
+        for name, value in figures.items():
+            run.model.logger.record(f"score/{name}", value)
+        run.model.logger.dump(run.model.num_timesteps)
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are too small to gain from threads, and parallel runs would fight for cores."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)

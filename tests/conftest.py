@@ -1,0 +1,34 @@
+import json
+import os
+import sys
+import warnings
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from asyougo_experiments.cli import main
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the processes that tests start
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Run the command line in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*words, code=0):
+        monkeypatch.setattr(sys, "argv", ["asyougo", *map(str, words)])
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            warnings.simplefilter("default", UserWarning)
+            main()
+        out, err = capsys.readouterr()
+        assert stop.value.code == code, err
+        parsed = json.loads(out, parse_constant=pytest.fail) if "--json" in words and out else None
+        return SimpleNamespace(out=out, err=err, json=parsed)
+
+    return run

@@ -1,0 +1,146 @@
+from pathlib import Path
+
+import pytest
+
+from asyougo_experiments.cli import app
+
+SHORT = "--paths", 6, "--steps", 30
+BUDGETS = "--set", "outage_budget=0.0044", "--set", "relay_budget=0.43763676"
+MINE = """
+from dataclasses import dataclass
+import numpy as np
+
+def rule(observation):
+    print("thinking")
+    return 5 if observation[0] == 2 else 0
+
+@dataclass
+class OnePath:
+    scenario: object
+    def reset(self):
+        self.steps = 0
+    def act(self, observation, info):
+        self.steps += 1
+        assert self.steps == info["position"]
+        return rule(observation)
+
+class Batch:
+    def __init__(self, scenario):
+        self.full = len(scenario.powers_dbm)
+    def reset(self, num_paths=1, seed=None):
+        pass
+    def act(self, observations, info):
+        return np.where(observations[:, 0] == 2, self.full, 0)
+
+def raises(observation):
+    return 1 // 0
+
+def too_high(observation):
+    return 6
+
+def quits(observation):
+    raise SystemExit(0)
+
+number = 3
+"""
+
+
+def test_solve(cli):
+    assert "cost 1.851092" in cli("solve").out
+    best = cli("solve", "--scenario", "forest-telosb", "--json").json
+    assert best["cost"] == best["values"][0] == pytest.approx(3.099639)
+    assert {"thresholds", "power_mw", "outage", "hop", "outage_price", "relay_price"} < best.keys()
+    assert "128.08 and relay price 2.0173 (found for the budgets)" in cli("solve", *BUDGETS).out
+
+
+def test_evaluate_json(cli):
+    run = cli("evaluate", "optimal", "fixed", "--guess", "path_loss_exponent=4", *SHORT, "--json")
+    assert (run.json["paths"], run.json["steps"], run.json["seed"]) == (6, 30, 0)
+    assert run.json["scenario"]["path_loss_exponent"] == 4.7
+    optimal, fixed = run.json["agents"].values()
+    assert list(optimal) == ["cost", "regret", "power_mw", "outage", "hop"]
+    assert optimal["regret"] == {"mean": 0, "low": 0, "high": 0}
+    assert 0 < fixed["regret"]["low"] < fixed["regret"]["mean"] < fixed["regret"]["high"]
+
+
+def test_what_cannot_be_estimated_is_null(cli):
+    run = cli("evaluate", "optimal", "--paths", 1, "--steps", 1, "--json")
+    assert run.json["agents"]["optimal"]["hop"] == {"mean": None, "low": None, "high": None}
+    assert "start from the truth" in cli("evaluate", "optimal", "--paths", 1, "--steps", 1).out
+
+
+def test_evaluate_with_budgets(cli):
+    words = "evaluate", "optimal", "adaptive", "fixed", *BUDGETS, *SHORT
+    run = cli(*words, "--json").json
+    assert run["outage_price"] == pytest.approx(128.08, abs=0.01)
+    assert run["agents"]["optimal"]["regret"]["high"] == 0
+    adaptive = run["agents"]["adaptive"]
+    over = adaptive["outage"]["mean"] / 0.0044 - 1
+    assert adaptive["outage_overshoot"]["mean"] == pytest.approx(over)
+    guessed = cli(*words, "--guess", "path_loss_exponent=5")
+    assert "relays over budget" in guessed.out and "uses its stated prices" in guessed.err
+
+
+def test_users_agents_in_every_form_agree(cli):
+    Path("[red]my_agents.py").write_text(MINE)
+    Path("my_agents.py").write_text(MINE)
+    names = ["[red]my_agents.py:rule", "my_agents.py:OnePath", "my_agents:Batch"]
+    agents = cli("evaluate", *names, *SHORT, "--json").json["agents"]
+    assert list(agents) == names and agents[names[0]] == agents[names[1]] == agents[names[2]]
+    assert agents[names[0]]["hop"]["mean"] == 2
+    assert names[0] in cli("evaluate", names[0], *SHORT).out
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("solve --scenario nowhere.toml", "TOML file that exists"),
+        ("solve --set relay_prize=1", "Did you mean 'relay_price'"),
+        ("solve --set relay_price=nan", "relay_price must be a number"),
+        ("solve --set relay_price=__import__('os')", "TOML value"),
+        ("solve --set relay_price", "field=value"),
+        ("solve --set outage_budget=0", "least outage"),
+        ("solve --env AsYouGo-v9", "Did you mean 'AsYouGo-v0'"),
+        ("evaluate lerning", "Did you mean 'learning'"),
+        ("evaluate spacing-6", "1 to 5"),
+        ("evaluate adaptive", "needs a budget"),
+        ("evaluate optimal --paths 0", "paths must be"),
+        ("evaluate optimal --paths 99999999999", "1,000,000"),
+        ("evaluate optimal --seed -1", "seed must be"),
+        ("evaluate learning --guess max_hop=3", "cannot change max_hop"),
+        ("evaluate missing.py:Agent", "no file 'missing.py'"),
+        ("evaluate missing:Agent", "No module named 'missing'"),
+        ("evaluate mine.py:Bach", "Did you mean 'Batch'"),
+        ("evaluate mine.py:number", "not an agent"),
+        (
+            "evaluate mine.py:raises",
+            "ZeroDivisionError: integer division or modulo by zero (mine.py",
+        ),
+        ("evaluate mine.py:too_high", "from 0 to 5"),
+        ("evaluate mine.py:quits", "SystemExit"),
+        ("evaluate broken.py:Agent", "SyntaxError"),
+        ("reproduce --out mine.py", "not a folder"),
+        ("reproduce --out study --seed -1", "seed must be"),
+    ],
+)
+def test_bad_input_gets_one_message(cli, words, message):
+    Path("mine.py").write_text(MINE)
+    Path("broken.py").write_text("def (")
+    run = cli(*words.split(), code=2)
+    assert message in run.err and run.err.count("\n") == 1 and not run.out
+
+
+@pytest.mark.parametrize("command", ["", *(c.callback.__name__ for c in app.registered_commands)])
+def test_help_has_an_example(cli, command):
+    assert f"Example: asyougo {command}" in cli(*command.split(), "--help").out
+
+
+def test_reproduce(cli):
+    claims = cli("reproduce", "--out", "study", "--paths", 150, "--json").json["claims"]
+    holds = {claim["figure"]: claim["holds"] for claim in claims}
+    assert holds["OAYG: V(1)"] and holds["OAYGL 1: V(1) at step 40"]
+    assert not holds["OAYGL 1, 120/k: V(1) at step 40"]
+    assert not holds["OAYGAL 1: outage price at step 2,000"]
+    assert Path("study/adaptive.png").read_bytes().startswith(b"\x89PNG")
+    assert "FPWU 4,hop,2000," in Path("study/adaptive.csv").read_text()
+    assert "--force" in cli("reproduce", "--out", "study", code=2).err
