@@ -19,7 +19,7 @@ _LOG_LIMIT = 60.0  # keeps float32 clear of overflow and underflow at every allo
 
 def powers_mw(scenario: Scenario) -> Array:
     """The power levels, ascending."""
-    return np.power(10, np.array(scenario.powers_dbm) / 10)
+    return np.array([10 ** (dbm / 10) for dbm in scenario.powers_dbm])
 
 
 def median_margin_db(scenario: Scenario, steps: Any = None) -> Array:

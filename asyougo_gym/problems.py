@@ -64,12 +64,14 @@ class Problem:
         """The outages of the link from here to the last node."""
         if self.looks_ahead:
             here = np.arange(len(observations)), self.distance(observations) - 1
-            return self.links_ahead(observations)[here]
+            return np.asarray(self.links_ahead(observations)[here])
         return observations[:, 1 : 1 + self.columns]
 
     def must_place(self, observations: Array) -> Array:
-        at_limit: Array = observations[:, 0] >= self.max_hop
-        return np.logical_or(at_limit, observations[:, -1]) if self.ends else at_limit
+        must: Array = observations[:, 0] >= self.max_hop
+        if self.ends:
+            must |= observations[:, -1] > 0
+        return must
 
     def action_masks(self, must_place: Array) -> Array:
         masks = np.empty((self.full_power + 1, len(must_place)), dtype=bool)

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import re
 import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -66,6 +67,11 @@ def _inert(cell: Any) -> Any:
 def printable(text: str) -> str:
     """Text on one line, with control characters spelt out so that no terminal obeys them."""
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def markdown_text(text: str) -> str:
+    """Text that Markdown shows as it is: no markup, mathematics or automatic link."""
+    return re.sub(r"[\\`*_\[\]<>|~&$@#]|:(?=//|\w+:)|(?<=www)\.", r"\\\g<0>", printable(text))
 
 
 def markdown_table(rows: Sequence[Sequence[str]]) -> str:

@@ -18,6 +18,13 @@ class Interval(NamedTuple):
     low: Any
     high: Any
 
+    def text(self, style: str) -> str:
+        """The mean and the half-width, in a format such as `.2f`."""
+        if math.isnan(self.mean):
+            return "-"
+        error = "" if math.isnan(self.high) else f" ±{self.high - self.mean:{style.lstrip('+')}}"
+        return f"{self.mean:{style}}{error}"
+
     def as_dict(self) -> dict[str, Any]:
         """For strict JSON: NaN becomes None."""
         return {key: _plain(np.asarray(value).tolist()) for key, value in self._asdict().items()}

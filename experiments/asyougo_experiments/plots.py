@@ -21,9 +21,11 @@ def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure
     return figure, grid
 
 
-def band(axes: Axes, steps: Any, interval: Interval, colour: str, **style: Any) -> None:
+def band(
+    axes: Axes, steps: Any, interval: Interval, colour: str, shade: float = 0.2, **style: Any
+) -> None:
     axes.plot(steps, interval.mean, color=colour, **style)
-    axes.fill_between(steps, interval.low, interval.high, color=colour, alpha=0.2, lw=0)
+    axes.fill_between(steps, interval.low, interval.high, color=colour, alpha=shade, lw=0)
 
 
 def image(figure: Figure, kind: str = "png") -> bytes:

@@ -53,6 +53,8 @@ def train(
     With budgets, the rewards are at the optimal prices, as the scores are. Other keywords
     override the tuned settings.
     """
+    from stable_baselines3.common.callbacks import ConvertCallback
+
     steps = whole_number("steps", steps, 1)
     if out is not None:
         files.claim(Path(out), overwrite)
@@ -79,7 +81,7 @@ def train(
             return True
 
         try:
-            model.learn(steps, callback=on_step, tb_log_name=algorithm)
+            model.learn(steps, [sb3.FadeEntropy(), ConvertCallback(on_step)], tb_log_name=algorithm)
         except KeyboardInterrupt:
             run.interrupted = True
         if out is not None:

@@ -6,14 +6,16 @@ require("sb3")
 
 from asyougo_agents.sb3.adapter import ModelAgent, as_policy  # noqa: E402
 from asyougo_agents.sb3.network import LinkFeatures  # noqa: E402
-from asyougo_agents.sb3.recipes import make_model  # noqa: E402
+from asyougo_agents.sb3.recipes import FadeEntropy, make_model, tuned_settings  # noqa: E402
 from asyougo_agents.sb3.vec_env import AsYouGoVecEnv, CentreRewards  # noqa: E402
 
 __all__ = [
     "AsYouGoVecEnv",
     "CentreRewards",
+    "FadeEntropy",
     "LinkFeatures",
     "ModelAgent",
     "as_policy",
     "make_model",
+    "tuned_settings",
 ]

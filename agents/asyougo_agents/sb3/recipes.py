@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
@@ -21,6 +22,31 @@ ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo"
 SETTINGS = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 
 
+class FadeEntropy(BaseCallback):
+    """Lowers the entropy bonus linearly to 0, which SB3 cannot schedule. See `settings.toml`."""
+
+    def _on_training_start(self) -> None:
+        self._start = getattr(self.model, "ent_coef", 0)
+
+    def _on_step(self) -> bool:
+        if self._start:
+            left = max(1 - self.num_timesteps / self.locals["total_timesteps"], 0)
+            vars(self.model)["ent_coef"] = self._start * left
+        return True
+
+
+def tuned_settings(algorithm: str) -> dict[str, Any]:
+    """SB3's keywords for an algorithm, with `paths` and `reward_scale` beside them."""
+    if algorithm not in ALGORITHMS:
+        raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
+    settings: dict[str, Any] = SETTINGS["all"] | SETTINGS[algorithm.removeprefix("maskable-")]
+    network = {"net_arch": list(settings.pop("layers")), "activation_fn": torch.nn.Tanh}
+    return settings | {
+        "learning_rate": LinearSchedule(settings["learning_rate"], 0.0, 1.0),
+        "policy_kwargs": {"features_extractor_class": LinkFeatures, **network},
+    }
+
+
 def make_model(
     algorithm: str,
     scenario: ScenarioLike = "forest",
@@ -30,11 +56,9 @@ def make_model(
     stock: bool = False,
     **overrides: Any,
 ) -> Any:
-    """A model ready for `learn`: tuned, or with SB3's defaults on one path if `stock`."""
-    if algorithm not in ALGORITHMS:
-        raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
+    """A model for `learn(steps, FadeEntropy())`: tuned, or SB3's defaults on one path."""
+    tuned = tuned_settings(algorithm)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
-    tuned = SETTINGS["all"] | SETTINGS[algorithm.removeprefix("maskable-")]
     settings = ({} if stock else tuned) | overrides
     envs: VecEnv = AsYouGoVecEnv(
         settings.pop("paths", 1), env=env, full_info=False, scenario=scenario
@@ -42,12 +66,6 @@ def make_model(
     envs = VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
     if not stock:
         envs = CentreRewards(envs, settings.pop("reward_scale"))
-        settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
-        settings["policy_kwargs"] = {
-            "features_extractor_class": LinkFeatures,
-            "net_arch": settings.pop("layers"),
-            "activation_fn": torch.nn.Tanh,
-        }
     model = ALGORITHMS[algorithm]("MlpPolicy", envs, seed=seed, device="cpu", **settings)
     # SB3 gives path i the seed `seed + i`, so that neighbouring seeds would share trails.
     envs.seed(2**63 + (seed << 20))

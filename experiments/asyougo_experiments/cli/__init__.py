@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import typer
 
-from asyougo_experiments.cli import evaluate, reproduce, solve, train
+from asyougo_experiments.cli import evaluate, headline, leaderboard, reproduce, solve, train
 from asyougo_experiments.cli.output import say
 
 __all__ = ["app", "main"]
@@ -25,6 +25,9 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     evaluate.evaluate: "optimal learning bayes --guess path_loss_exponent=4",
     reproduce.reproduce: "--out study",
     train.train: "ppo --out ppo.zip",
+    leaderboard.leaderboard: "my_agent.py:MyAgent --quick --out results",
+    leaderboard.merge: "mine/ theirs/ --out both",
+    headline.headline: "--out headline --jobs 2",
 }
 for _command, _example in _EXAMPLES.items():
     app.command(epilog=f"\b\nExample: asyougo {_command.__name__} {_example}")(_command)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument
 
 from asyougo_experiments.cli import options
-from asyougo_experiments.cli.output import line, plus_minus, show_json, table, working
+from asyougo_experiments.cli.output import line, show_json, table, working
 from asyougo_experiments.cli.solve import prices
 
 if TYPE_CHECKING:
@@ -19,14 +19,10 @@ _COLUMNS = {
     "outage": ("outage", ".2%"),
     "hop": ("hop", ".2f"),
 }
-AGENT_HELP = (
-    "A shipped agent such as optimal, fixed, learning, adaptive, bayes, spacing-2 or ppo; "
-    "module:Name; file.py:Name; or the path of a trained model."
-)
 
 
 def evaluate(
-    agents: Annotated[list[str], Argument(metavar="AGENT...", help=AGENT_HELP)],
+    agents: Annotated[list[str], Argument(metavar="AGENT...", help=options.AGENT)],
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     guesses: options.Guesses = None,
@@ -81,14 +77,12 @@ def _figures(walk: "Evaluation", world: "Scenario") -> dict[str, object]:
 
 def _show(walks: dict[str, "Evaluation"], world: "Scenario") -> None:
     rows = [
-        [name, *(plus_minus(walk.at(key), style) for key, (_, style) in _COLUMNS.items())]
+        [name, *(walk.at(key).text(style) for key, (_, style) in _COLUMNS.items())]
         for name, walk in walks.items()
     ]
     table(["agent", *(title for title, _ in _COLUMNS.values())], rows)
     line("Cost, power and outage are per step; regret is a total. ± is a 95% interval.")
     over = {name: walk.overshoot(world) for name, walk in walks.items()}
     if budgets := next(iter(over.values())):
-        rows = [
-            [name, *(plus_minus(each, "+.1%") for each in over[name].values())] for name in over
-        ]
+        rows = [[name, *(each.text("+.1%") for each in over[name].values())] for name in over]
         table(["agent", *(f"{key} over budget" for key in budgets)], rows)

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import tomllib
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -9,6 +10,10 @@ if TYPE_CHECKING:
     from asyougo_gym import Scenario
 
 DEFAULT_ENV = "AsYouGo-v0"
+AGENT = (
+    "A shipped agent such as optimal, fixed, learning, adaptive, bayes, spacing-2 or ppo; "
+    "module:Name; file.py:Name; or the path of a trained model."
+)
 
 ScenarioName = Annotated[
     str,
@@ -26,6 +31,8 @@ Env = Annotated[str, Option(metavar="ID", help="The problem, by its environment 
 Paths = Annotated[int, Option(help="How many trails to walk.")]
 Steps = Annotated[int, Option(help="Steps on each trail.")]
 Seed = Annotated[int, Option(help="Names the trails.")]
+OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder for figures and tables.")]
+Jobs = Annotated[int, Option(min=1, max=1024, help="Processes to work at once.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
 

@@ -1,7 +1,6 @@
 """Results go to standard output and all else to standard error. No text is read as markup."""
 
 import contextlib
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
@@ -36,15 +35,6 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[i
     line()
     Console(width=None if sys.stdout.isatty() else 500).print(grid)
     line()
-
-
-def plus_minus(interval: Sequence[float], style: str) -> str:
-    """A mean and the half-width of its interval."""
-    mean, _, high = interval
-    if math.isnan(mean):
-        return "-"
-    error = "" if math.isnan(high) else f" ±{high - mean:{style.lstrip('+')}}"
-    return f"{mean:{style}}{error}"
 
 
 @contextlib.contextmanager

@@ -1,6 +1,5 @@
 """`asyougo reproduce`."""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -10,7 +9,7 @@ from asyougo_experiments.cli.output import line, show_json, table, working
 
 
 def reproduce(
-    out: Annotated[Path, Option(metavar="DIR", help="The folder for figures and tables.")],
+    out: options.OutFolder,
     paths: Annotated[int, Option(min=2, help="How many trails to walk.")] = 2000,
     seed: options.Seed = 0,
     force: options.Force = False,

@@ -1,0 +1,31 @@
+"""`asyougo headline`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from asyougo_experiments.cli import options
+from asyougo_experiments.cli.output import line, show_json, table, working
+
+
+def headline(
+    out: options.OutFolder,
+    steps: Annotated[int, Option(help="Steps for tuned deep agents. Others get a tenth.")] = 10**6,
+    seeds: Annotated[int, Option(help="Runs of each agent.")] = 5,
+    jobs: options.Jobs = 1,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Train every learner from several seeds, and draw their exact gaps."""
+    from asyougo_experiments.headline import AGENTS, OUTPUTS, final_gaps, make_headline
+
+    with working(len(AGENTS) * seeds) as advance:
+        runs = make_headline(
+            out, steps=steps, seeds=seeds, jobs=jobs, overwrite=force, progress=advance
+        )
+    if json:
+        show_json({"gaps": {name: [run.gaps[-1] for run in runs[name]] for name in runs}})
+        return
+    header, *rows = final_gaps(runs)
+    table(header, rows)
+    line(f"Wrote {', '.join(OUTPUTS)} in {out}.")

@@ -1,0 +1,81 @@
+"""The headline study: exact gap to the optimum against experience. Needs the `sb3` extra."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from asyougo_agents import pretrained
+from asyougo_agents.extras import require
+from asyougo_experiments import files, plots
+from asyougo_experiments.evaluation import Progress
+from asyougo_experiments.headline import figures, runs
+from asyougo_experiments.headline.runs import Run
+from asyougo_gym.errors import whole_number
+
+__all__ = ["Run", "make_headline"]
+
+_DEEP = "ppo", "maskable-ppo", "a2c", "dqn"
+# How each agent is run, and by how much its steps are divided.
+AGENTS = {
+    **dict.fromkeys(_DEEP, (runs.train, 1)),
+    "q-learning": (runs.walk, 10),
+    "learning": (runs.walk, 10),
+    "bayes": (runs.walk, 10),
+    **{f"{name} --stock": (runs.train, 10) for name in _DEEP},
+}
+_WEIGHTS = {name: f"{name}.safetensors" for name in pretrained.NAMES}
+OUTPUTS = "headline.png", "policies.png", "gaps.csv", "gaps.md", *_WEIGHTS.values()
+
+
+def make_headline(
+    out: str | os.PathLike[str],
+    *,
+    steps: int = 1_000_000,
+    seeds: int = 5,
+    jobs: int = 1,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> dict[str, list[Run]]:
+    """Run every agent from seeds 0 up, and write `OUTPUTS` into the folder `out`.
+
+    The tuned deep agents get `steps` steps and the others a tenth. The weights are the median
+    seed's.
+    """
+    require("sb3")
+    steps, seeds = whole_number("steps", steps, 10), whole_number("seeds", seeds, 1, 100)
+    for name in OUTPUTS:
+        files.claim(Path(out, name), overwrite)
+    by_agent: dict[str, list[Run]] = {name: [] for name in AGENTS}
+    for run in Parallel(whole_number("jobs", jobs, 1), return_as="generator")(
+        delayed(method)(name, seed, steps // share)
+        for name, (method, share) in AGENTS.items()
+        for seed in range(seeds)
+    ):
+        by_agent[run.agent].append(run)
+        if progress:
+            progress(1)
+    points = [
+        (run.agent, run.seed, *point)
+        for each in by_agent.values()
+        for run in each
+        for point in zip(run.steps.tolist(), run.gaps.tolist(), strict=True)
+    ]
+    files.write(Path(out, "gaps.csv"), files.csv_text([("agent", "seed", "steps", "gap"), *points]))
+    files.write(Path(out, "gaps.md"), files.markdown_table(final_gaps(by_agent)))
+    for name, file in _WEIGHTS.items():
+        files.write(Path(out, file), runs.median_run(by_agent[name]).weights or b"")
+    files.write(Path(out, "headline.png"), plots.image(figures.curves(by_agent)))
+    files.write(Path(out, "policies.png"), plots.image(figures.policies(by_agent)))
+    return by_agent
+
+
+def final_gaps(by_agent: dict[str, list[Run]]) -> list[list[str]]:
+    """A header, then each agent's last gap for every seed."""
+    rows = [["agent", "steps", "median", *(f"seed {run.seed}" for run in by_agent["ppo"])]]
+    for name, each in by_agent.items():
+        gaps = [float(run.gaps[-1]) for run in each]
+        cells = [f"{gap:.2%}" if gap > 1e-3 else f"{gap:.4%}" for gap in (np.median(gaps), *gaps)]
+        rows.append([name, f"{each[0].steps[-1]:,}", *cells])
+    return rows

@@ -1,0 +1,141 @@
+"""One agent on one stretch: the unit that is run, sent to workers and kept on disk."""
+
+import contextlib
+import hashlib
+import json
+import random
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from asyougo_agents import catalogue, make_agent
+from asyougo_agents.base import NotApplicable
+from asyougo_agents.loading import blame
+from asyougo_experiments import files
+from asyougo_experiments.evaluation import evaluate
+from asyougo_experiments.leaderboard.entrants import Entrant, library_digest, unpacked
+from asyougo_experiments.leaderboard.suite import Stretch, Suite
+from asyougo_gym import InputError
+from asyougo_gym.problems import Problem
+from asyougo_gym.solver import score, solve
+from asyougo_gym.solver.scoring import policy_actions
+
+Outcome: TypeAlias = dict[str, Any]
+"""A `status`, then either a `note` or `figures`, which have one row for each block."""
+
+_ONE_AT_A_TIME = threading.Lock()  # a piece borrows the process's imports and generators
+
+
+@dataclass(frozen=True)
+class Piece:
+    suite: Suite
+    stretch: Stretch
+    agent_digest: str
+    library: str
+
+    @cached_property
+    def key(self) -> str:
+        return hashlib.sha256(repr((self, np.__version__)).encode()).hexdigest()[:24]
+
+    def kept(self, folder: Path) -> Outcome | None:
+        """The outcome that an earlier run left, if it is whole."""
+        try:
+            stored = json.loads((folder / f"{self.key}.json").read_bytes())
+            outcome: Outcome = stored["outcome"]
+            return outcome if stored["check"] == _check(outcome) else None
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def keep(self, folder: Path, outcome: Outcome) -> None:
+        if outcome["status"] != "failed":  # the cause may be gone by the next run
+            stored = {"check": _check(outcome), "outcome": outcome}
+            files.write(folder / f"{self.key}.json", files.strict_json(stored, None))
+
+
+def _check(outcome: Outcome) -> str:
+    return hashlib.sha256(json.dumps(outcome).encode()).hexdigest()[:16]
+
+
+def failure(cause: str) -> Outcome:
+    return {"status": "failed", "note": cause[:500]}
+
+
+def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
+    if piece.library != library_digest():
+        raise InputError("its copy of AsYouGo differs from this one")
+    with _ONE_AT_A_TIME, _isolated(piece), unpacked(entrant) as name:
+        try:
+            return {"status": "ok"} | _measure(name, piece.suite, piece.stretch)
+        except NotApplicable as error:
+            return {"status": "not applicable", "note": str(error)}
+        except InputError as error:
+            return failure(str(error).replace(name.rpartition(":")[0] or name, entrant.name))
+
+
+@contextlib.contextmanager
+def _isolated(piece: Piece) -> Iterator[None]:
+    """Seed the global generators, so that an agent which draws on them is repeatable too."""
+    generators: list[tuple[Any, Any]] = [
+        (random.setstate, random.getstate()),
+        (np.random.set_state, np.random.get_state()),  # noqa: NPY002
+    ]
+    seed = random.Random(repr((piece.suite.seed, piece.stretch.blocks))).getrandbits(32)
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    try:
+        with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+            warnings.filterwarnings("ignore", "The budgets cannot be met on the guessed")
+            yield
+    finally:
+        for restore, state in generators:
+            restore(state)
+
+
+def _measure(name: str, suite: Suite, stretch: Stretch) -> Outcome:
+    world, blocks = stretch.world, len(stretch.blocks)
+    agent = make_agent(name, world, belief=stretch.belief)
+    trained = getattr(agent, "training_steps", 0 if catalogue.is_shipped(name) else None)
+    about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
+    if stretch.track == "known" and (gap := _exact_gap(agent, stretch)) is not None:
+        return about | {"exact": True, "figures": {"gap": [gap] * blocks}}
+    size = suite.paths // suite.blocks
+    paths = {"paths": blocks * size, "first_path": stretch.blocks.start * size}
+    walks = evaluate(agent, world, steps=suite.steps, seed=suite.seed, **paths)  # type: ignore[arg-type]
+    figures = {"regret": walks.samples("regret")}
+    if stretch.track == "known":
+        figures = {"gap": figures["regret"][:, -1] / suite.steps / walks.optimum.cost}
+    if stretch.track == "budgets":
+        figures = {
+            "power_mw": walks.samples("power_mw")[:, -1],
+            "outage_overshoot": walks.samples("outage")[:, -1] / world.outage_budget - 1,
+            "relays_overshoot": walks.samples("relays")[:, -1] / world.relay_budget - 1,
+        }
+    by_block = {key: np.mean(np.split(rows, blocks), axis=1) for key, rows in figures.items()}
+    return about | {"exact": False, "figures": {key: by_block[key].tolist() for key in by_block}}
+
+
+def _exact_gap(agent: Any, stretch: Stretch) -> float | None:
+    """The gap of a policy that has no memory and throws no dice."""
+    if getattr(agent, "stationary", False) is not True:
+        return None
+    problem, margins_db = Problem(stretch.world), np.linspace(-20, 50, 1000)
+
+    def policy(observations: Any) -> Any:
+        return agent.act(observations, {})
+
+    with blame("act"):
+        agent.reset()
+        for length in range(1, problem.max_hop + 1):
+            order = np.random.default_rng(length).permutation(len(margins_db))
+            first = policy_actions(policy, problem, length, margins_db)[order]
+            if (first != policy_actions(policy, problem, length, margins_db[order])).any():
+                return None
+        gap = score(policy, stretch.world).cost / solve(stretch.world).cost - 1
+    return round(gap, 7) + 0.0  # the integrals' precision
