@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test test-slow bench
 
 run: .venv/.run
-	$(BIN)/asyougo evaluate optimal fixed learning spacing-2 --guess path_loss_exponent=4 --guess shadowing_db=7
+	$(BIN)/asyougo leaderboard --quick --jobs 2 --out results/quick
 
 test: .venv/.dev
 	$(BIN)/ruff check .
@@ -13,6 +13,7 @@ test: .venv/.dev
 	$(BIN)/pytest -q -n 2
 
 test-slow: .venv/.dev
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev-slow]"
 	$(BIN)/pytest -q -n 2 -m slow
 
 bench: .venv/.dev

@@ -1,8 +1,13 @@
 """Speed as ratios to CartPole-v1, measured side by side. Usage: speed.py [section ...]"""
 
+import cProfile
+import csv
+import itertools
+import pstats
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -122,6 +127,52 @@ def agents():
         print(f"{name}, 2,000 x {steps:,} steps: {times:.1f} x CartPole-v1, {megabytes:.0f} MB")
 
 
+FIT = """
+import resource, sys, time
+from asyougo_experiments.survey import fit_survey
+start = time.perf_counter()
+fit_survey(sys.argv[1], 14, origin=(51, 3) if "lat" in sys.argv[2] else None)
+print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1024)
+"""
+
+
+def survey():
+    random = np.random.default_rng(0)
+    metres = random.uniform(5, 500, 1_000_000)
+    dbm = -40 - 25 * np.log10(metres) + random.normal(0, 6, len(metres))
+    files = {
+        "distance,rssi": ("%.4f,%.1f", [metres, dbm], float),
+        "Entfernung;Pegel": ("%.4f m;%.1f dBm", [metres, dbm], lambda c: float(c.split()[0])),
+        "lat,lon,rssi": ("%.7f,%.7f,%.1f", [51 + metres / 1e5, 3 + metres / 1e6, dbm], float),
+    }
+    for header, (form, columns, convert) in files.items():
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "survey.csv")
+            np.savetxt(path, np.transpose(columns), form, header=header, comments="")
+            output = subprocess.check_output([sys.executable, "-c", FIT, path, header])
+            start = time.perf_counter()
+            with path.open(newline="") as file:
+                rows = csv.reader(file, delimiter=";" if ";" in header else ",")
+                for row in itertools.islice(rows, 1, None):
+                    list(map(convert, row))
+            peer = time.perf_counter() - start
+        seconds, megabytes = map(float, output.split())
+        print(
+            f"fit, a million rows of {form}: {seconds / peer:.1f} x csv's time, {megabytes:.0f} MB"
+        )
+
+
+def training():
+    from asyougo_agents.sb3 import make_model
+
+    model = make_model("ppo")
+    with cProfile.Profile() as profile:
+        model.learn(100_000)
+    stats = pstats.Stats(profile)
+    inside = max(row[3] for (_, _, name), row in stats.stats.items() if name == "step_wait")
+    print(f"environment and its wrappers: {inside / stats.total_tt:.1%} of PPO's training")
+
+
 def startup():
     def command(*words):
         return lambda: subprocess.run(words, check=True, capture_output=True).returncode + 1
@@ -132,6 +183,7 @@ def startup():
 
 
 if __name__ == "__main__":
-    sections = {f.__name__: f for f in (single, vector, scaling, draws, solver, agents, startup)}
+    parts = single, vector, scaling, draws, solver, agents, survey, training, startup
+    sections = {part.__name__: part for part in parts}
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()

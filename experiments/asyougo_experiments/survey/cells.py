@@ -1,0 +1,117 @@
+"""Numbers and units as people type them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from asyougo_gym import InputError
+from asyougo_gym.arrays import Array
+from asyougo_gym.errors import brief
+
+METRES = {
+    **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "metri", "metros", "mètres"), 1.0),
+    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
+    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
+    **dict.fromkeys(("yd", "yard", "yards"), 0.9144),
+    **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
+    **dict.fromkeys(("cm", "centimeters", "centimetres"), 0.01),
+    **dict.fromkeys(("mm", "millimeters", "millimetres"), 0.001),
+}
+DECIBELS = {"db": 1.0, "dbm": 1.0}
+DEGREES = {"°": 1.0, "deg": 1.0}
+NORTH = DEGREES | {"n": 1.0, "°n": 1.0, "s": -1.0, "°s": -1.0}
+EAST = DEGREES | {"e": 1.0, "°e": 1.0, "w": -1.0, "°w": -1.0}
+UNITS = {*METRES, *DECIBELS, *DEGREES}
+
+_PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | dict.fromkeys(
+    map(ord, "−–—\u2010\u2011\u2012\ufe63"), ord("-")
+)
+_GAP = r"[\s'\u2019]"
+_QUANTITY = re.compile(
+    rf"[\s'\ufeff]*([-+]?)\s*(\d{{1,3}}(?:{_GAP}\d{{3}})+(?:[.,]\d+)?|[\d.,]*\d(?:e[-+]?\d+)?)"
+    r"\s*(°?\s?[^\W\d]*)\.?\s*"
+)
+_GROUPED = {
+    mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d\{mark}]\d+)?") for mark in ".,"
+}
+_EITHER_WAY = re.compile(r"^[^\d\n]*[1-9]\d{0,2}[.,]\d{3}(?![\d.,e])", re.MULTILINE)
+_SURELY_DECIMAL = {
+    mark: re.compile(rf"\{mark}(\d{{1,2}}|\d{{4,}})(?![\d.,])|(^|\D)(0|\d{{4}})\{mark}")
+    for mark in ".,"
+}
+
+
+def quantity(text: str, thousands: str = "") -> tuple[float, str]:
+    """A cell's number, or NaN, and its unit. Either mark is decimal, unless it is `thousands`."""
+    found = len(text) < 80 and _QUANTITY.fullmatch(text.translate(_PLAIN).lower())
+    if not found:
+        return math.nan, ""
+    sign, digits, unit = found.groups()
+    if thousands and _GROUPED[thousands].fullmatch(digits):
+        digits = digits.replace(thousands, "")
+    try:
+        return float(sign + re.sub(_GAP, "", digits).replace(",", ".")), unit.replace(" ", "")
+    except ValueError:
+        return math.nan, ""
+
+
+def is_number(text: str) -> bool:
+    value, unit = quantity(text, "," if text.rfind(".") > text.rfind(",") else ".")
+    return math.isfinite(value) and (not unit or unit in UNITS or unit in NORTH | EAST)
+
+
+def numbers(
+    cells: Sequence[str], units: dict[str, float], bare: float = 1.0, thousands: str = ""
+) -> Array:
+    """A column as floats, scaled by each cell's unit or else by `bare`. NaN marks other text."""
+    scales = units | {"": bare}
+
+    def read(text: str) -> float:
+        value, unit = quantity(text, thousands)
+        return value * scales.get(unit, math.nan)
+
+    # Most columns have one spelling throughout, which can be tidied in bulk.
+    tidy = "\n".join(cells).replace("−", "-").replace("_", "?")
+    if thousands:
+        tidy = tidy.replace(thousands, "?")  # left to `quantity`, which checks the groups
+    unit = quantity(cells[0])[1] if cells else ""
+    ending = f"{cells[0][-len(unit) :]}\n" if unit in units else ""
+    if ending and (tidy + "\n").count(ending) == len(cells):
+        tidy, bare = (tidy + "\n").replace(ending, "\n")[:-1], units[unit]
+    try:
+        lines = tidy.replace(",", ".").split("\n")
+        values = np.array([line or "nan" for line in lines], dtype=float).reshape(len(cells))
+        values = values.clip(-1e100, 1e100) * bare
+    except ValueError:
+        known = {text: read(text) for text in set(cells)}
+        values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
+    return np.where(abs(values) < 1e50, values, np.nan)
+
+
+def thousands_mark(distances: Sequence[str], signals: Sequence[str], usual: str) -> str:
+    """The mark that groups digits in `distances`, if any. `usual` is the file's likely decimal.
+
+    A distance such as 1.200 can be read two ways, so other cells must show which is meant.
+    """
+    text, others = "\n".join(distances), "\n".join(signals[:10_000])
+    marks = [mark for mark in ".," if mark in text]
+    if not marks or (len(marks) == 1 and _SURELY_DECIMAL[marks[0]].search(text)):
+        return ""
+    if both := re.search(r"\d([.,])\d{3}(?!\1)[.,]\d", text):
+        return both[1]
+    if not (doubtful := _EITHER_WAY.search(text)):
+        return ""
+    mark = doubtful[0][-4]
+    other = ".,".replace(mark, "")
+    if _SURELY_DECIMAL[mark].search(text):
+        return ""
+    if _SURELY_DECIMAL[other].search(text) or (other in others and mark not in others):
+        return mark
+    if mark in others or (mark == usual and not re.search(r"^[^\d\n]*\d+[^\d.,\n]*$", text, re.M)):
+        return ""
+    raise InputError(
+        f"The distance {brief(doubtful[0].strip())} may have a decimal mark or a thousands "
+        f"separator. Pass --decimal {mark} for the first, or --decimal {other} for the second."
+    )

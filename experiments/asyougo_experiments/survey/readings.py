@@ -1,0 +1,168 @@
+"""From a survey's cells to distances and signals, counting all that is left out."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from asyougo_experiments.survey import cells, names
+from asyougo_experiments.survey.columns import Choices, Layout, choose_tables, find_layout
+from asyougo_experiments.survey.gps import distances_m
+from asyougo_experiments.survey.sheets import open_sheets
+from asyougo_experiments.survey.table import MISALIGNED, Table
+from asyougo_gym import InputError
+from asyougo_gym.arrays import Array
+from asyougo_gym.errors import brief
+
+_WEAKEST_DBM, _MOST_LOSS_DB = -160, 200
+_SUMMARY = re.compile(r"\W*(mean|average|avg|median|media|std|stdev|sd|min|max|sum|total)\b", re.I)
+
+
+@dataclass(eq=False)
+class Survey:
+    """The usable readings of a file, and how they were found."""
+
+    distances_m: Array = field(default_factory=lambda: np.empty(0))
+    levels_db: Array = field(default_factory=lambda: np.empty(0))
+    """Signal strengths in dBm, or minus the path losses."""
+    is_loss: bool = False
+    taken: list[str] = field(default_factory=list)
+    left_out: Counter[str] = field(default_factory=Counter)
+
+
+def read_survey(path: str | os.PathLike[str], choices: Choices) -> Survey:
+    survey = Survey()
+    tables, note = choose_tables(open_sheets(path), choices)
+    layouts = [find_layout(table, choices) for table in tables]
+    if len({layout.is_loss for layout in layouts}) > 1:
+        raise InputError("Some sheets hold strengths and others losses. Give them one title.")
+    survey.is_loss = layouts[0].is_loss
+    survey.taken = list(dict.fromkeys([*note, *(line for each in layouts for line in each.taken)]))
+    parts = [_read(*pair, choices, survey.left_out) for pair in zip(tables, layouts, strict=True)]
+    survey.distances_m, survey.levels_db = np.concatenate(parts, axis=1)
+    survey.left_out = +survey.left_out
+    unread = sum(
+        n for why, n in survey.left_out.items() if "not a number" in why or why == MISALIGNED
+    )
+    if not len(survey.levels_db) or unread > len(survey.levels_db):
+        raise InputError(
+            f"Too few readings can be used ({len(survey.levels_db):,}). Left out: "
+            f"{tally(survey.left_out) or 'nothing'}. Taken: {'; '.join(survey.taken)}. "
+            "Check the columns, their units and any --where."
+        )
+    return survey
+
+
+def tally(left_out: Counter[str]) -> str:
+    return "; ".join(f"{count:,} {reason}" for reason, count in left_out.most_common())
+
+
+def _read(table: Table, layout: Layout, choices: Choices, left_out: Counter[str]) -> Array:
+    """Distances and levels, as two rows."""
+    labels = [0] if layout.lengths and 0 not in layout.signals else []
+    text = table.read({*layout.signals, *layout.places, *layout.where, *labels}, left_out)
+    signals = [cell for column in layout.signals for cell in text[column]]
+    wanted = np.ones(len(text[layout.signals[0]]), dtype=bool)
+    for column, values in layout.where.items():
+        _drop(wanted, ~_equals_any(text[column], values), "not kept by --where", left_out)
+    for column in labels:
+        is_summary = np.array([bool(_SUMMARY.match(cell)) for cell in text[column]], dtype=bool)
+        _drop(wanted, is_summary, "summary row", left_out)
+    rows, wanted = len(wanted), np.tile(wanted, len(layout.signals))
+
+    levels = _levels(signals, layout, choices, wanted, left_out)
+    if layout.lengths:
+        metres = np.repeat(_metres(layout.lengths, "", signals, table, choices), rows)
+    elif len(layout.places) == 1:
+        (column,) = layout.places
+        metres = _metres(text[column], table.titles[column], signals, table, choices)
+        _drop_unread(wanted, metres, text[column], "distance", left_out)
+    else:
+        lat = cells.numbers(text[layout.places[0]], cells.NORTH)
+        lon = cells.numbers(text[layout.places[1]], cells.EAST)
+        for degrees, column in zip((lat, lon), layout.places, strict=True):
+            _drop_unread(wanted, degrees, text[column], "position", left_out)
+        _drop(wanted, (lat == 0) & (lon == 0), "no GPS fix (position 0,0)", left_out)
+        _drop(wanted, (abs(lat) > 90) | (abs(lon) > 180), "position not in degrees", left_out)
+        assert choices.origin is not None
+        metres = distances_m(choices.origin, lat, lon)
+    metres = metres.round(6)  # so that 0.02 km and 20 m are one link
+    _drop(wanted, ~(metres > 0), "distance of 0 or less", left_out)
+    return np.array([metres[wanted], levels[wanted]])
+
+
+def _levels(
+    signals: list[str], layout: Layout, choices: Choices, wanted: Array, left_out: Counter[str]
+) -> Array:
+    values = cells.numbers(signals, cells.DECIBELS)
+    _drop_unread(wanted, values, signals, "signal", left_out)
+    levels = -values if layout.is_loss or choices.unsigned else values
+    if (levels[wanted] > 0).sum() > (levels[wanted] < 0).sum():
+        if layout.is_loss or choices.unsigned:
+            raise InputError(
+                f"The values in {layout.signal_name} are negative. If they are strengths in dBm, "
+                "choose them with --rssi, without --unsigned. For path gains add --tx-dbm 0."
+            )
+        raise InputError(
+            f"The strengths in {layout.signal_name} have no minus sign. If they are dBm with the "
+            f"sign left off, pass --unsigned. If they are path losses, pass --loss {layout.choice}."
+        )
+    if layout.is_loss:
+        _drop(wanted, levels >= 0, "loss of 0 dB or less", left_out)
+        _drop(wanted, levels < -_MOST_LOSS_DB, f"loss over {_MOST_LOSS_DB} dB", left_out)
+    else:
+        _drop(wanted, levels >= 0, "signal of 0 dBm or more", left_out)
+        _drop(wanted, levels < _WEAKEST_DBM, f"signal under {_WEAKEST_DBM} dBm", left_out)
+    return levels
+
+
+def _metres(
+    text: Sequence[str], title: str, signals: Sequence[str], table: Table, choices: Choices
+) -> Array:
+    if choices.decimal:
+        thousands = ".,".replace(choices.decimal, "")
+    else:
+        thousands = cells.thousands_mark(text, signals, "." * (table.sheet.separator != ";"))
+    if unit := names.length_unit(title):
+        return cells.numbers(text, cells.METRES, cells.METRES[unit], thousands)
+    metres = cells.numbers(text, cells.METRES, 1.0, thousands)
+    if re.search(r"[kftycKFTYC]|mi|mm", "".join(text)):
+        bare = np.isnan(cells.numbers(text, cells.METRES, np.nan, thousands)) & (metres > 0)
+        scaled = np.isnan(cells.numbers(text, {"m": 1.0}, 1.0, thousands)) & (metres > 0)
+        if bare.any() and scaled.any():
+            raise InputError(
+                f"The distance {brief(text[int(bare.argmax())])} has no unit, while "
+                f"{brief(text[int(scaled.argmax())])} has. Put the unit in the column's title."
+            )
+    return metres
+
+
+def _equals_any(text: Sequence[str], values: Sequence[str]) -> Array:
+    """Cells match as numbers if they can, and else as text in any case."""
+
+    def key(cell: str) -> object:
+        return cells.quantity(cell) if cells.is_number(cell) else cell.strip().casefold()
+
+    keys = set(map(key, values))
+    matching = {cell for cell in set(text) if key(cell) in keys}
+    return np.fromiter(map(matching.__contains__, text), bool, len(text))
+
+
+def _drop(wanted: Array, faulty: Array, reason: str, left_out: Counter[str]) -> None:
+    left_out[reason] += int((wanted & faulty).sum())
+    wanted &= ~faulty
+
+
+def _drop_unread(
+    wanted: Array, values: Array, text: Sequence[str], what: str, left_out: Counter[str]
+) -> None:
+    unread = [text[row].strip() for row in np.flatnonzero(wanted & np.isnan(values)).tolist()]
+    left_out[f"blank {what}"] += unread.count("")
+    if words := [cell for cell in unread if cell]:
+        reason = f"{what} not a number"
+        earlier = (key for key in left_out if key.startswith(reason))
+        left_out[next(earlier, f"{reason} (such as {brief(words[0])})")] += len(words)
+    wanted &= ~np.isnan(values)
