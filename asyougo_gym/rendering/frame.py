@@ -85,7 +85,7 @@ def _draw_trail(axes: Axes, sketch: "Sketch") -> None:
     left = max(0, here - sketch.span)
     right = left + sketch.span + 1
     axes.clear()
-    axes.set(xlim=(left - 0.6, right + 0.2), ylim=(-0.85, 2.1), yticks=[])
+    axes.set(xlim=(left - sketch.span / 20, right + 0.2), ylim=(-0.85, 2.1), yticks=[])
     axes.spines[:].set_visible(False)
     every = sketch.span // 6
     ticks = [spot for spot in range(left, right) if spot % every == 0]
@@ -102,7 +102,8 @@ def _draw_trail(axes: Axes, sketch: "Sketch") -> None:
         axes.plot([hop.end] * 2, [0, _MAST], color=_INK, marker="^", markevery=[1], ms=8)
         middle = hop.end - hop.length / 2
         if middle >= left and hop.length * 12 >= sketch.span:
-            text = f"{hop.power_mw:.2g} mW\n{hop.outage:.1%}" + " lost" * (hop.length > 1)
+            gap, lost = (" ", " lost") if hop.length * 6 >= sketch.span else ("\n", "")
+            text = f"{hop.power_mw:.2g}{gap}mW\n{hop.outage:.1%}{lost}"
             axes.text(middle, -0.16, text, va="top", color=colour, **label)
     if hops and hops[-1].end > left:
         axes.text(hops[-1].end - 0.12, 0.14, "relay", color=_INK, ha="right", size=8)

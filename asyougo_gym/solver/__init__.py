@@ -7,7 +7,7 @@
 """
 
 from asyougo_gym.problems import AS_YOU_GO, Problem
-from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.solver.budgets import InfeasibleBudgets, budget_prices, least_outage
 from asyougo_gym.solver.design import choose_max_hop, price_bounds, workable_probability
 from asyougo_gym.solver.optimum import Optimiser
@@ -18,6 +18,7 @@ __all__ = [
     "InfeasibleBudgets",
     "Score",
     "Solution",
+    "at_optimal_prices",
     "choose_max_hop",
     "least_outage",
     "price_bounds",
@@ -31,3 +32,11 @@ def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solutio
     """The optimal policy for exact measurements, at the scenario's prices or within its budgets."""
     problem = Problem(scenario, env)
     return Optimiser(problem).at(*budget_prices(problem))
+
+
+def at_optimal_prices(scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> Scenario:
+    """The scenario with any budgets turned into the prices that keep them."""
+    problem = Problem(scenario, env)
+    outage_price, relay_price = budget_prices(problem)
+    unbudgeted = problem.scenario.without_budgets()
+    return unbudgeted.replace(outage_price=outage_price, relay_price=relay_price)

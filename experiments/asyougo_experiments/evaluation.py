@@ -23,6 +23,8 @@ __all__ = ["Evaluation", "believe", "evaluate", "evaluate_all", "log_steps", "tr
 
 MAX_PATHS = 1_000_000
 _TOTALS = "regret", "power_mw", "outage", "hop", "relays"
+# Regret is charged on the truth, so agents do not get to see it.
+_HIDDEN = [mask + key for key in ("regret", "final_info", "final_obs") for mask in ("", "_")]
 _MOST_AT_ONCE, _OUTAGES_AT_ONCE = 2048, 250_000  # paths walk in batches, which bounds memory
 
 Progress = Callable[[int], object]
@@ -189,15 +191,7 @@ def _walk(
     totals = {key: np.empty((len(paths), len(checkpoints))) for key in (*_TOTALS, *watch)}
     for column, (walked, mark) in enumerate(zip([0, *checkpoints], checkpoints, strict=False)):
         for step in range(walked + 1, mark + 1):
-            # Regret is charged on the truth, so agents do not get to see it.
-            for key in (
-                "regret",
-                "_regret",
-                "final_info",
-                "_final_info",
-                "final_obs",
-                "_final_obs",
-            ):
+            for key in _HIDDEN:
                 info.pop(key, None)
             try:
                 with blame("act"):

@@ -14,7 +14,7 @@ from asyougo_experiments.evaluation import evaluate, log_steps
 from asyougo_gym.errors import whole_number
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.solver import Solution, score, solve
+from asyougo_gym.solver import Solution, at_optimal_prices, score, solve
 from asyougo_gym.solver.scoring import scores_exactly
 
 __all__ = ["Training", "train"]
@@ -61,15 +61,12 @@ def train(
     if tensorboard is not None:
         files.claim(Path(tensorboard, "events"), True)
         settings["tensorboard_log"] = os.fspath(tensorboard)
-    optimum = solve(scenario, env=env)
-    problem = Problem(scenario, env)
-    prices = {"outage_price": optimum.outage_price, "relay_price": optimum.relay_price}
-    priced = problem.scenario.without_budgets().replace(**prices)
+    priced = at_optimal_prices(scenario, env=env)
     due = [mark for mark in log_steps(steps)[:-1] if mark >= _FIRST_SCORE]
 
     with _one_thread():
         model = sb3.make_model(algorithm, priced, env=env, seed=seed, stock=stock, **settings)
-        run = Training(model, optimum, scores_exactly(problem))
+        run = Training(model, solve(priced, env=env), scores_exactly(Problem(priced, env)))
         agent = sb3.ModelAgent(priced, model, env=env)
 
         def on_step(*_: Any) -> bool:

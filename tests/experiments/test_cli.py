@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from asyougo_experiments.cli import app
+from asyougo_gym.problems import PROBLEMS
 
 SHORT = "--paths", 6, "--steps", 30
 BUDGETS = "--set", "outage_budget=0.0044", "--set", "relay_budget=0.43763676"
@@ -119,6 +120,21 @@ def test_users_agents_in_every_form_agree(cli):
         ("evaluate mine.py:too_high", "from 0 to 5"),
         ("evaluate mine.py:quits", "SystemExit"),
         ("evaluate broken.py:Agent", "SyntaxError"),
+        ("compare --scenario nowhere.toml", "TOML file that exists"),
+        ("compare --steps 3", "from 5 to 100,000"),
+        ("compare --set probe_packets=9", "exact measurements"),
+        ("headline --out mine.py", "not a folder"),
+        ("headline --out figures --seeds 0", "seeds must be"),
+        ("train pp0 --out model.zip", "Did you mean 'ppo'"),
+        ("train ppo --out mine.py", "--force"),
+        ("train ppo --out model.zip --steps 0", "steps must be"),
+        ("evaluate broken.zip", "not a Stable-Baselines3 model"),
+        ("leaderboard lerning --out board", "Did you mean 'learning'"),
+        ("leaderboard missing.py:Agent --out board", "no file 'missing.py'"),
+        ("leaderboard --out mine.py", "not a folder"),
+        ("leaderboard --out board --paths 7", "multiple of 20"),
+        ("merge nowhere --out board", "Cannot read nowhere"),
+        ("merge mine.py --out board", "is not a board"),
         ("reproduce --out mine.py", "not a folder"),
         ("reproduce --out study --seed -1", "seed must be"),
     ],
@@ -126,6 +142,7 @@ def test_users_agents_in_every_form_agree(cli):
 def test_bad_input_gets_one_message(cli, words, message):
     Path("mine.py").write_text(MINE)
     Path("broken.py").write_text("def (")
+    Path("broken.zip").write_text("PK")
     run = cli(*words.split(), code=2)
     assert message in run.err and run.err.count("\n") == 1 and not run.out
 
@@ -133,6 +150,28 @@ def test_bad_input_gets_one_message(cli, words, message):
 @pytest.mark.parametrize("command", ["", *(c.callback.__name__ for c in app.registered_commands)])
 def test_help_has_an_example(cli, command):
     assert f"Example: asyougo {command}" in cli(*command.split(), "--help").out
+
+
+@pytest.mark.parametrize("env", PROBLEMS[1:])
+def test_solve_and_evaluate_take_an_id(cli, env):
+    best = cli("solve", "--env", env, "--json").json["cost"]
+    assert f"cost {best:.7g}" in cli("solve", "--env", env).out
+    run = cli("evaluate", "optimal", "learning", "spacing-2", "--env", env, *SHORT, "--json").json
+    regrets = [agent["regret"]["mean"] for agent in run["agents"].values()]
+    assert run["optimal_cost"] == best and regrets[0] == 0 < regrets[2]
+
+
+def test_compare_gives_the_reference_costs(cli):
+    methods = cli("compare", "--paths", 600, "--json").json["methods"]
+    for figures, cost in zip(methods.values(), (1.851092, 1.781, 1.28689, 1.184), strict=True):
+        error = figures["cost"]["high"] - figures["cost"]["mean"]
+        assert figures["cost"]["mean"] == pytest.approx(cost, abs=1.8 * error + 0.002)
+    hop = cli("solve", "--env", PROBLEMS[-1], "--json").json["hop"]
+    links = [figures["links_measured"]["mean"] for figures in methods.values()]
+    assert links == pytest.approx([1, 5 / 2.28561, 5 / hop, 5], rel=0.01)
+    walked = [figures["steps_walked"]["mean"] for figures in methods.values()]
+    assert walked == pytest.approx([1, 1, 10 / hop - 1, 2], rel=0.01)
+    assert "planned" in cli("compare", "--paths", 1, "--steps", 5).out
 
 
 def test_reproduce(cli):

@@ -6,7 +6,16 @@ from collections.abc import Callable
 
 import typer
 
-from asyougo_experiments.cli import evaluate, fit, headline, leaderboard, reproduce, solve, train
+from asyougo_experiments.cli import (
+    compare,
+    evaluate,
+    fit,
+    headline,
+    leaderboard,
+    reproduce,
+    solve,
+    train,
+)
 from asyougo_experiments.cli.output import say
 
 __all__ = ["app", "main"]
@@ -28,6 +37,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     leaderboard.leaderboard: "my_agent.py:MyAgent --quick --out results",
     leaderboard.merge: "mine/ theirs/ --out both",
     fit.fit: "survey.csv --tx-dbm 14 --out site.toml",
+    compare.compare: "--set relay_price=3",
     headline.headline: "--out headline --jobs 2",
 }
 for _command, _example in _EXAMPLES.items():

@@ -52,7 +52,8 @@ def tables(board: Board) -> list[Table]:
         (
             "unknown",
             "Unknown terrain, by case",
-            f"Regret at step {suite.steps:,}. Only terrains and two humps are not the forest.",
+            f"Regret at step {suite.steps:,}. Only terrains and two humps are not the forest. "
+            "With packets, optimal trusts raw counts and is no bound.",
             by_case,
         ),
         (

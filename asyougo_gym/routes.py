@@ -1,0 +1,62 @@
+"""Cheapest chains over links that are already known: planned deployment and relay skipping."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from asyougo_gym import streams
+from asyougo_gym.arrays import Array
+from asyougo_gym.errors import whole_number
+from asyougo_gym.problems import Problem
+from asyougo_gym.rule import Tariff
+from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.trail import Ground, trail_keys
+
+__all__ = ["least_costs", "link_costs", "planned_chain", "skipping_costs"]
+
+
+def link_costs(scenario: ScenarioLike, seeds: Sequence[int], steps: int) -> Array:
+    """Hop costs at the best power on the trails of `reset(seed=...)`.
+
+    Entry `[trail, p - 1, r - 1]` is for the link that reaches `r` steps back from position `p`.
+    """
+    problem = Problem(scenario)
+    ground, tariff = Ground(problem), Tariff.of(problem.scenario)
+    keys = trail_keys(streams.seed_keys([whole_number("seed", seed, 0) for seed in seeds]), 0)
+    positions = np.arange(1, whole_number("steps", steps, 1) + 1)[:, None]
+    costs = np.empty((len(keys), steps, problem.max_hop))
+    for length in range(1, problem.max_hop + 1):
+        outages = ground.outages(ground.needed_mw(keys, positions, np.array(length)))
+        costs[..., length - 1] = tariff.least_cost(outages.T)
+        costs[:, : length - 1, length - 1] = np.inf  # these would end behind the sink
+    return costs
+
+
+def least_costs(costs: Array) -> Array:
+    """The cost of the cheapest chain from the sink to each position, the sink's own 0 first."""
+    trails, steps, max_hop = costs.shape
+    least = np.zeros((trails, max_hop + steps))
+    for step in range(steps):
+        behind = least[:, step : step + max_hop][:, ::-1]
+        least[:, step + max_hop] = (behind + costs[:, step]).min(axis=1)
+    return least[:, max_hop - 1 :]
+
+
+def planned_chain(costs: Array) -> list[int]:
+    """The positions of the cheapest chain from the sink to the end of one trail's `costs`.
+
+    >>> planned_chain(link_costs("forest", [0], 20)[0])[-1]
+    20
+    """
+    least, chain = least_costs(costs[None])[0], [len(costs)]
+    while here := chain[-1]:
+        behind = least[:here][::-1][: costs.shape[1]]
+        chain.append(here - 1 - int(np.argmin(behind + costs[here - 1, : len(behind)])))
+    return chain[::-1]
+
+
+def skipping_costs(costs: Array, placed: Array, relay_price: float) -> Array:
+    """`least_costs` over the `placed` positions alone, with every relay so far paid for."""
+    routes = least_costs(np.where(placed[..., None], costs - relay_price, np.inf))
+    routes[:, 1:] += relay_price * placed.cumsum(axis=1)
+    return routes

@@ -1,0 +1,123 @@
+"""The environments and our adapters, with the real Stable-Baselines3."""
+
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.evaluation import evaluate_policy
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor
+
+from asyougo_agents import Pretrained, pretrained
+from asyougo_agents.sb3 import AsYouGoVecEnv, as_policy, make_model, network
+from asyougo_gym import InputError, Scenario
+from asyougo_gym.problems import PROBLEMS
+from asyougo_gym.solver import score, solve
+from asyougo_gym.wrappers import RecordRegret
+
+SAMPLES = Path(__file__).parents[1] / "samples"
+every_id = pytest.mark.parametrize("env_id", PROBLEMS)
+
+
+def observations(count=20_000):
+    envs = gym.make_vec("AsYouGo-v0", count // 5)
+    return np.concatenate(
+        [envs.reset(seed=0)[0], *(envs.step([0] * (count // 5))[0] for _ in range(4))]
+    )
+
+
+@every_id
+@pytest.mark.filterwarnings("error")
+def test_sb3s_checker_has_nothing_to_say(env_id):
+    check_env(gym.make(env_id))
+
+
+@every_id
+def test_stock_ppo_trains(env_id):
+    model = PPO("MlpPolicy", gym.make(env_id), n_steps=128, seed=0)
+    before = model.policy.parameters_to_vector()
+    after = model.learn(256).policy.parameters_to_vector()
+    assert np.isfinite(after).all() and not np.array_equal(before, after)
+
+
+def test_an_id_is_enough():
+    assert A2C("MlpPolicy", "AsYouGo-v0").learn(20).num_timesteps == 20
+    assert DQN("MlpPolicy", make_vec_env("AsYouGo-v0", 2)).learn(200).num_timesteps == 200
+
+
+def test_masks_pass_wrappers_spawned_processes_and_evaluation():
+    envs = make_vec_env(
+        "asyougo_gym:AsYouGo-v0",
+        env_kwargs={"max_hop": 1, "max_episode_steps": 60},
+        wrapper_class=RecordRegret,
+        vec_env_cls=SubprocVecEnv,
+        vec_env_kwargs={"start_method": "spawn"},
+    )
+    forced = []
+
+    def note(step, _):
+        forced.extend(info["forced"] for info in step["infos"])
+        return True
+
+    try:
+        model = MaskablePPO("MlpPolicy", envs, n_steps=64, seed=0).learn(64, note)
+        evaluate_policy(model, envs, 1, deterministic=False, callback=note)
+    finally:
+        envs.close()
+    assert len(forced) == 124 and not any(forced)
+
+
+@every_id
+def test_the_adapter_equals_sb3s_own_vector(env_id):
+    arguments = {"max_episode_steps": 20}
+    ours = VecMonitor(AsYouGoVecEnv(3, env=env_id, **arguments), None, AsYouGoVecEnv.EPISODE_KEYS)
+    theirs = make_vec_env(env_id, 3, env_kwargs=arguments)
+    ours.seed(5), theirs.seed(5)
+    assert np.array_equal(ours.reset(), theirs.reset())
+    episodes = 0
+    for actions in np.random.default_rng(0).choice([0, 0, 2], (70, 3)):
+        (*mine, infos), (*expected, their_infos) = ours.step(actions), theirs.step(actions)
+        assert all(map(np.array_equal, mine, expected))
+        assert np.array_equal(ours.env_method("action_masks"), theirs.env_method("action_masks"))
+        for info, same, done in zip(infos, their_infos, mine[2], strict=True):
+            keys = "hop", "outage", *["terminal_observation", "TimeLimit.truncated"] * int(done)
+            assert all(np.array_equal(info[key], same[key]) for key in keys)
+            if done:
+                episodes += 1
+                per_step = -same["episode"]["r"] / same["episode"]["l"]
+                assert info["episode"]["cost_per_step"] == pytest.approx(per_step, rel=1e-5)
+    assert episodes >= 9
+
+
+@pytest.mark.parametrize("name", pretrained.NAMES)
+def test_shipped_weights_act_as_in_torch(name):
+    agent, model = Pretrained("forest", name), make_model(name)
+    for layer, (weight, bias) in zip(
+        network.acting_layers(model.policy), agent.layers, strict=True
+    ):
+        layer.load_state_dict({"weight": torch.tensor(weight), "bias": torch.tensor(bias)})
+    assert np.array_equal(agent.act(observations()), as_policy(model)(observations()))
+
+
+@pytest.mark.parametrize(("name", "gap"), [("ppo", 0.01), ("a2c", 0.015), ("dqn", 0.05)])
+def test_shipped_weights_are_near_the_optimum(name, gap):
+    agent = Pretrained("forest", name)
+    assert score(agent.act).cost == pytest.approx(agent.about["cost"], rel=1e-4)
+    assert 1 < agent.about["cost"] / solve().cost < 1 + gap
+
+
+def test_a_stored_model_opens_whole():
+    assert score(as_policy(SAMPLES / "model-1.zip")).cost == pytest.approx(2.48766, rel=1e-4)
+
+
+@pytest.mark.parametrize("fields", [{"max_hop": 4}, {"powers_dbm": [0, 5]}])
+def test_a_model_for_other_spaces_is_refused(fields):
+    with pytest.raises(InputError, match="trained for other spaces"):
+        as_policy(SAMPLES / "model-1.zip", Scenario(**fields))
+    with pytest.raises(InputError, match="asyougo train ppo"):
+        Pretrained(Scenario(**fields), "ppo")
