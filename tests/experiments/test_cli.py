@@ -132,7 +132,7 @@ def test_users_agents_in_every_form_agree(cli):
         ("leaderboard lerning --out board", "Did you mean 'learning'"),
         ("leaderboard missing.py:Agent --out board", "no file 'missing.py'"),
         ("leaderboard --out mine.py", "not a folder"),
-        ("leaderboard --out board --paths 7", "multiple of 20"),
+        ("leaderboard --out board --paths 7", "multiple of 200"),
         ("merge nowhere --out board", "Cannot read nowhere"),
         ("merge mine.py --out board", "is not a board"),
         ("reproduce --out mine.py", "not a folder"),

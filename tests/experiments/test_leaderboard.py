@@ -17,7 +17,7 @@ from asyougo_experiments.leaderboard.scoring import make_entry, ranks
 from asyougo_gym import InputError, Scenario
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "results-1.json"
-SMALL = "--quick", "--paths", 12, "--only"
+SMALL = "--quick", "--paths", 30, "--only"
 NAMES = "<b>x</b>", "[red]x", "=1+1", "a|b *c* `d`", "<script>alert(1)</script>\x1b[2J"
 
 
@@ -92,7 +92,7 @@ def test_another_suite_or_seed_is_refused(tmp_path, key, reason):
     with pytest.raises(InputError, match=reason):
         merge([SAMPLE, tmp_path], tmp_path / "out")
     with pytest.raises(InputError, match=reason):
-        run_leaderboard(["random"], tmp_path, quick=True, paths=12)
+        run_leaderboard(["random"], tmp_path, quick=True, paths=30)
 
 
 def test_format_1_opens_whole():

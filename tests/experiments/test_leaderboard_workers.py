@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-SMALL = "--quick", "--paths", 6, "--only"
+SMALL = "--quick", "--paths", 30, "--only"
 AGENTS = "mine/agent.py:Agent", "learning"
 # The agent counts its pieces in a file, and can be told to kill its process once.
 AGENT = """
@@ -35,7 +35,7 @@ class Agent:
 
 class Crashes(Agent):
     def reset(self, num_paths):
-        if num_paths == 6 and (NOTES / "crash").exists():
+        if num_paths == 30 and (NOTES / "crash").exists():
             os.kill(os.getpid(), signal.SIGKILL)
 
 def raises(observation):

@@ -56,7 +56,7 @@ def run_leaderboard(
     outcomes = {piece.key: kept for piece in pieces if (kept := piece.kept(folder))}
     # Long pieces go first, so that no worker is left with one at the end.
     waiting = [piece for piece in pieces if piece.key not in outcomes]
-    waiting.sort(key=lambda piece: -len(piece.stretch.blocks))
+    waiting.sort(key=lambda piece: -len(piece.stretch.paths))
     if dask is None:
         finished = workers.on_cores(waiting, by_digest, jobs)
     else:

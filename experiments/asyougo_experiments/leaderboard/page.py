@@ -61,6 +61,7 @@ def _chart(walked: dict[str, Entry], pens: dict[str, dict[str, Any]], case: str)
             plots.band(axes, curve.steps, shown, pen["colour"], shade=0.1, **style)
     axes.set(xscale="log", yscale="log", xlabel="Step", ylabel="Regret so far")
     axes.set_ylim(_LEAST_REGRET, max(axes.get_ylim()[1], 1))
+    axes.minorticks_off()
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter("{x:,g}")
     return base64.b64encode(plots.image(figure, "svg")).decode()

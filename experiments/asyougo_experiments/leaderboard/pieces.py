@@ -72,7 +72,8 @@ def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
         raise InputError("its copy of AsYouGo differs from this one")
     with _ONE_AT_A_TIME, _isolated(piece), unpacked(entrant) as name:
         try:
-            return {"status": "ok"} | _measure(name, piece.suite, piece.stretch)
+            measured = _measure(name, piece.suite, piece.stretch)
+            return {"status": "ok", "paths": len(piece.stretch.paths)} | measured
         except NotApplicable as error:
             return {"status": "not applicable", "note": str(error)}
         except InputError as error:
@@ -86,7 +87,7 @@ def _isolated(piece: Piece) -> Iterator[None]:
         (random.setstate, random.getstate()),
         (np.random.set_state, np.random.get_state()),  # noqa: NPY002
     ]
-    seed = random.Random(repr((piece.suite.seed, piece.stretch.blocks))).getrandbits(32)
+    seed = random.Random(repr((piece.suite.seed, piece.stretch.paths))).getrandbits(32)
     random.seed(seed)
     np.random.seed(seed)  # noqa: NPY002
     try:
@@ -99,14 +100,13 @@ def _isolated(piece: Piece) -> Iterator[None]:
 
 
 def _measure(name: str, suite: Suite, stretch: Stretch) -> Outcome:
-    world, blocks = stretch.world, len(stretch.blocks)
+    world, blocks = stretch.world, suite.blocks
     agent = make_agent(name, world, belief=stretch.belief)
     trained = getattr(agent, "training_steps", 0 if catalogue.is_shipped(name) else None)
     about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
     if stretch.track == "known" and (gap := _exact_gap(agent, stretch)) is not None:
         return about | {"exact": True, "figures": {"gap": [gap] * blocks}}
-    size = suite.paths // suite.blocks
-    paths = {"paths": blocks * size, "first_path": stretch.blocks.start * size}
+    paths = {"paths": len(stretch.paths), "first_path": stretch.paths.start}
     walks = evaluate(agent, world, steps=suite.steps, seed=suite.seed, **paths)  # type: ignore[arg-type]
     figures = {"regret": walks.samples("regret")}
     if stretch.track == "known":
@@ -117,7 +117,8 @@ def _measure(name: str, suite: Suite, stretch: Stretch) -> Outcome:
             "outage_overshoot": walks.samples("outage")[:, -1] / world.outage_budget - 1,
             "relays_overshoot": walks.samples("relays")[:, -1] / world.relay_budget - 1,
         }
-    by_block = {key: np.mean(np.split(rows, blocks), axis=1) for key, rows in figures.items()}
+    rounds = len(stretch.paths) // blocks
+    by_block = {key: np.mean(np.split(figures[key], rounds), axis=0) for key in figures}
     return about | {"exact": False, "figures": {key: by_block[key].tolist() for key in by_block}}
 
 

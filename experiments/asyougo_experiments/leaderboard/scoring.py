@@ -17,7 +17,7 @@ _OVERSHOOTS = "outage_overshoot", "relays_overshoot"
 
 
 def make_entry(suite: Suite, outcomes: Mapping[str, Sequence[Outcome]]) -> Entry:
-    """One agent's entry in a track, from each case's outcomes in the order of their blocks."""
+    """One agent's entry in a track, from each case's outcomes."""
     for status in ("failed", "not applicable"):
         for case, parts in outcomes.items():
             if stopped := [part for part in parts if part["status"] == status]:
@@ -25,7 +25,7 @@ def make_entry(suite: Suite, outcomes: Mapping[str, Sequence[Outcome]]) -> Entry
                 return Entry(status=status, note=where + stopped[0]["note"])
     first = next(iter(outcomes.values()))[0]
     cases = {
-        case: {key: np.concatenate([p["figures"][key] for p in parts]) for key in first["figures"]}
+        case: {key: _pooled(parts, key) for key in first["figures"]}
         for case, parts in outcomes.items()
     }
     cases[ALL_CASES] = {
@@ -42,6 +42,11 @@ def make_entry(suite: Suite, outcomes: Mapping[str, Sequence[Outcome]]) -> Entry
     }
     about = {key: first[key] for key in ("exact", "training_steps")}
     return Entry(status="ok", figures=figures.pop(ALL_CASES), cases=figures, curves=curves, **about)
+
+
+def _pooled(parts: Sequence[Outcome], key: str) -> Array:
+    weights = [part["paths"] for part in parts]
+    return np.asarray(np.average([part["figures"][key] for part in parts], 0, weights))
 
 
 def _plain(values: Array) -> Any:

@@ -27,6 +27,7 @@ class Suite(BaseModel):
     size: str
     paths: int
     blocks: int
+    terrains: int
     steps: int
     early: int
     tolerance: float
@@ -35,21 +36,22 @@ class Suite(BaseModel):
 
 @dataclass(frozen=True)
 class Stretch:
-    """Some blocks of one case."""
+    """Some paths of one case: as many for each block."""
 
     track: str
     case: str
     world: Scenario
     belief: Scenario
-    blocks: range
+    paths: range
 
 
 def choose(quick: bool = False, seed: int = 0, paths: int | None = None) -> Suite:
     size = "quick" if quick else "full"
     figures = DATA["sizes"][size]
     if paths is not None:
-        if whole_number("paths", paths, 1, MAX_PATHS) % figures["blocks"]:
-            raise InputError(f"paths must be a multiple of {figures['blocks']}, not {paths}.")
+        unit = figures["blocks"] * figures["terrains"]
+        if whole_number("paths", paths, 1, MAX_PATHS) % unit:
+            raise InputError(f"paths must be a multiple of {unit}, not {paths}.")
         figures = figures | {"paths": paths}
     shared = {key: DATA[key] for key in ("version", "early", "tolerance")}
     return Suite(size=size, seed=whole_number("seed", seed, 0), **shared, **figures)
@@ -57,15 +59,17 @@ def choose(quick: bool = False, seed: int = 0, paths: int | None = None) -> Suit
 
 def stretches(suite: Suite) -> Iterator[Stretch]:
     """The cut depends on the suite alone, so results do not depend on who walks what."""
-    together = max(1, _STRETCH_PATHS * suite.blocks // suite.paths)
-    terrains = cases.draw_terrains(suite.seed, suite.blocks)
     for track in TRACKS:
         for name, case in DATA[track].items():
             world = Scenario(**case.get("world", {}))
             if case.get("two_humps"):
                 world = world.replace(shadowing_samples_db=cases.two_humped_shadowing_db())
-            size = 1 if case.get("terrains") else together
-            for first in range(0, suite.blocks, size):
-                here = world.replace(**terrains[first]) if case.get("terrains") else world
-                blocks = range(first, min(first + size, suite.blocks))
-                yield Stretch(track, name, here, believe(here, **case.get("guess", {})), blocks)
+            drawn = (
+                cases.draw_terrains(suite.seed, suite.terrains) if case.get("terrains") else [{}]
+            )
+            share, size = suite.paths // len(drawn), _STRETCH_PATHS // suite.blocks * suite.blocks
+            for number, terrain in enumerate(drawn):
+                here, paths = world.replace(**terrain), range(number * share, (number + 1) * share)
+                belief = believe(here, **case.get("guess", {}))
+                for first in range(0, share, size):
+                    yield Stretch(track, name, here, belief, paths[first : first + size])
