@@ -1,5 +1,6 @@
 """The single environment."""
 
+import functools
 from typing import Any
 
 import gymnasium as gym
@@ -17,6 +18,14 @@ __all__ = ["AsYouGoEnv"]
 
 _FIRST_BLOCK = 64  # locations; short, because many episodes are
 _BLOCK_OUTAGES = 32_768
+
+
+@functools.lru_cache(maxsize=256)
+def _measured(nodes: int, max_hop: int, columns: int) -> tuple[Array, Array]:
+    """Bit `r - 1` of `nodes` as booleans, and as rows of 0 or 1 to multiply outages by."""
+    packed = np.frombuffer(nodes.to_bytes(max_hop // 8 + 1, "little"), dtype=np.uint8)
+    bits = np.unpackbits(packed, count=max_hop, bitorder="little")
+    return bits.view(bool), bits.astype(np.float32)[:, None].repeat(columns, axis=1)
 
 
 class AsYouGoEnv(gym.Env[Array, Any]):
@@ -58,13 +67,12 @@ class AsYouGoEnv(gym.Env[Array, Any]):
 
     # The block of trail ahead, by row and link length. See `_draw_block`.
     _row: int
+    _last_row: int
     _true: Array
     _seen: Array
     _links_ahead: list[Array]
     _observations: Array
     _sources: list[bool]
-    _nodes: Array
-    _node_rows: Array
 
     def __init__(
         self,
@@ -85,6 +93,7 @@ class AsYouGoEnv(gym.Env[Array, Any]):
         self._action_mw: list[float] = self.problem.action_mw.tolist()
         self._action_columns: list[list[int]] = self.problem.action_columns.T.tolist()
         self._masks = [row.copy() for row in self.problem.action_masks(np.array([False, True]))]
+        self._in_reach = (1 << self.problem.max_hop) - 1  # a mask for `_nodes`, one bit a step
         self._seed_key: Array | None = None
         self._episode = 0
         self._distance = 0  # 0 until the first reset
@@ -97,8 +106,8 @@ class AsYouGoEnv(gym.Env[Array, Any]):
             seed = int(self.np_random.integers(2**63)) if seed is None else seed
             self._seed_key, self._episode = streams.seed_keys([seed]), 0
         self._key = trail_keys(self._seed_key, self._episode)
-        self._position = 0
-        self._draw_block(_FIRST_BLOCK, np.zeros(self.problem.max_hop, dtype=bool))
+        self._position = self._nodes = 0
+        self._draw_block(_FIRST_BLOCK)
         return self._move_on(1, 0, 0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
@@ -143,26 +152,25 @@ class AsYouGoEnv(gym.Env[Array, Any]):
         self, distance: int, hop: int, power_mw: float, outage: float, forced: bool
     ) -> tuple[Array, Info]:
         """Leave a node here if `distance` is 1, take one step, and measure."""
-        max_hop = self.problem.max_hop
-        if not self._row:
-            self._draw_block(2 * len(self._sources), self._nodes[:max_hop])
-        self._row = row = self._row - 1
+        problem = self.problem
+        if self._row == self._last_row:
+            self._draw_block(2 * len(self._sources))
+        self._row = row = self._row + 1
         self._position += 1
         self._distance = distance
-        self._must_place = must_place = distance == max_hop or self._sources[row]
-        if distance == 1:
-            self._nodes[row] = True
-            self._node_rows[row] = 1
+        self._must_place = must_place = distance == problem.max_hop or self._sources[row]
+        self._nodes = nodes = (self._nodes << 1 | (distance == 1)) & self._in_reach
+        measured, measured_rows = _measured(nodes, problem.max_hop, problem.columns)
         observation = self._observations[row, distance - 1].copy()
-        if self.problem.looks_ahead:
+        if problem.looks_ahead:
             if distance == 1:
                 self._ahead = [links[row] for links in self._links_ahead]
             observation = np.concatenate([observation[:1], self._ahead[1].ravel()])
         info = {
             "action_mask": self._masks[must_place].copy(),
             "position": self._position,
-            "measured": self._nodes[row : row + max_hop].copy(),
-            "link_outages": self._seen[row] * self._node_rows[row : row + max_hop],
+            "measured": measured.copy(),
+            "link_outages": self._seen[row] * measured_rows,
             "hop": hop,
             "power_mw": power_mw,
             "outage": outage,
@@ -172,16 +180,13 @@ class AsYouGoEnv(gym.Env[Array, Any]):
             self._sketch.record(info, self._sources[row])
         return observation, info
 
-    def _draw_block(self, size: int, nodes_behind: Array) -> None:
-        """Draw the next stretch of trail at once.
-
-        Rows run from its far end back to the walker, so that the nodes behind a location are
-        one forward slice of `_nodes`.
-        """
+    def _draw_block(self, size: int) -> None:
+        """Draw the next stretch of trail at once, one row for each location."""
         problem = self.problem
         max_hop, columns = problem.max_hop, problem.columns
-        self._row = size = max(1, min(size, _BLOCK_OUTAGES // (max_hop * columns)))
-        positions = self._position + np.arange(size, 0, -1)[:, None]
+        size = max(1, min(size, _BLOCK_OUTAGES // (max_hop * columns)))
+        self._row, self._last_row = -1, size - 1
+        positions = self._position + np.arange(1, size + 1)[:, None]
         lengths = np.arange(1, max_hop + 1)
         self._true, self._seen = self._survey(positions, lengths)
         if problem.looks_ahead:
@@ -194,9 +199,9 @@ class AsYouGoEnv(gym.Env[Array, Any]):
             sources = self._ground.is_source(self._key, positions)
             self._observations[..., -1] = sources
             self._sources = sources.ravel().tolist()
-        self._nodes = np.concatenate([np.zeros(size, dtype=bool), nodes_behind])
-        self._node_rows = np.repeat(self._nodes[:, None], columns, axis=1).astype(np.float32)
 
     def _survey(self, positions: Array, lengths: Array) -> list[Array]:
-        surveyed = self._ground.survey(self._key, positions, lengths)
-        return [np.ascontiguousarray(links.transpose(1, 2, 0)) for links in surveyed]
+        """True and measured outages, by row, length and level."""
+        true, seen = self._ground.survey(self._key, positions, lengths)
+        # Only what is measured is read in bulk, so only that is worth putting in order.
+        return [true.transpose(1, 2, 0), np.ascontiguousarray(seen.transpose(1, 2, 0))]

@@ -40,14 +40,15 @@ class Ground:
 
     def needed_mw(self, keys: Array, position: Any, length: Any) -> Array:
         """For each direction, the power that brings the mean signal to the sensitivity."""
-        return self._needed_mw(_address(keys, position, (length + 1) // 2), length)
+        draws = self._draws(_address(keys, position, (length + 1) // 2), length)
+        return self._needed_mw(draws, length)
 
     def needed_mw_behind(self, keys: Array, positions: Array) -> Array:
-        """`needed_mw` by direction, row of `positions`, length and path, at half the hashing."""
-        pairs = self._lengths.reshape(-1, 2, 1)
-        needed = self._needed_mw(_address(keys, positions[:, None, None], pairs[:, 1:] // 2), pairs)
-        by_length = needed.reshape(*needed.shape[:2], len(self._lengths), len(keys))
-        return by_length[:, :, : self._problem.max_hop]
+        """`needed_mw` by direction, length, row of `positions` and path, at half the hashing."""
+        pairs, max_hop = self._lengths.reshape(-1, 2, 1, 1), self._problem.max_hop
+        draws = self._draws(_address(keys, positions, pairs[:, 1:] // 2), pairs)
+        by_length = draws.reshape(len(draws), len(self._lengths), *positions.shape)
+        return self._needed_mw(by_length[:, :max_hop], self._lengths[:max_hop, None, None])
 
     def outages(self, needed: Array) -> Array:
         """True outages at every level: forward, then reverse if there is one."""
@@ -73,12 +74,15 @@ class Ground:
         """Whether a trail that ends does so here."""
         return streams.uniform(_address(keys, position, 0)) < self._scenario.source_probability
 
-    def _needed_mw(self, address: Array, length: Array) -> Array:
+    def _draws(self, address: Array, length: Array) -> Array:
         draws = streams.normal(address, length % 2)[None]
         if self._problem.two_way:
             shared = self._scenario.two_way_correlation
             own = streams.normal(streams.branch(address, _REVERSE), length % 2)
             draws = np.concatenate([draws, shared * draws + math.sqrt(1 - shared**2) * own])
+        return draws
+
+    def _needed_mw(self, draws: Array, length: Array) -> Array:
         margin_db = self._shadowing.from_normal(draws)
         margin_db += self._margin_db[length - 1]
         return channel.needed_mw(margin_db)

@@ -182,6 +182,5 @@ def _with_masks(info: Info, present: Array | None = None) -> Info:
         masks &= present
         for values in info.values():
             values[~present] = 0
-    for row, key in enumerate(_MASK_KEYS):
-        info[key] = masks[row]
+    info.update(zip(_MASK_KEYS, masks, strict=False))
     return info

@@ -19,6 +19,9 @@ class Walkers:
     """The state of a batch of walks. `start` or `advance`, then `observe`."""
 
     def __init__(self, problem: Problem, paths: int) -> None:
+        # Freeing one large block raises glibc's threshold for giving memory back to the system.
+        # Below it, each step's temporaries are paged in afresh, which takes a third of the time.
+        np.empty(16_000_000, dtype=np.uint8)
         self._problem = problem
         self._ground = Ground(problem)
         self._paths = np.arange(paths)
@@ -32,11 +35,11 @@ class Walkers:
         self.must_place = np.zeros(paths, dtype=bool)
         # The link to the last node, then a row of zeros for action 0 to pay.
         self._link = np.zeros((problem.columns + 1, paths), dtype=np.float32)
-        self._paid = problem.action_columns % (problem.columns + 1) * paths
+        self._paid = list(problem.action_columns % (problem.columns + 1) * paths)
         if problem.looks_ahead:
             self._ahead = np.zeros((2, problem.width - 1, paths), dtype=np.float32)
         steps = int(np.clip(_BLOCK_LINKS // self._nodes.size, 1, _BLOCK_STEPS))
-        self._needed = np.zeros((1 + problem.two_way, steps, *self._nodes.shape), dtype=np.float32)
+        self._needed = np.zeros((1 + problem.two_way, problem.max_hop, steps, paths), np.float32)
         self._row = 0
 
     def start(self, paths: Array, keys: Array) -> None:
@@ -44,7 +47,7 @@ class Walkers:
         self._keys[paths] = keys
         self.position[paths] = self._distance[paths] = 1
         self._nodes[:, paths] = self._lengths == 1
-        self._needed[:, self._row :, :, paths] = self._draw(paths)
+        self._needed[:, :, self._row :, paths] = self._draw(paths)
 
     def advance(self, actions: Array) -> Info:
         """Carry out valid actions and take one step. Returns what the actions did."""
@@ -63,7 +66,7 @@ class Walkers:
         self.position += 1
         self._nodes = np.concatenate([placed[None], self._nodes[:-1]])
         self._row += 1
-        if self._row == self._needed.shape[1]:
+        if self._row == self._needed.shape[2]:
             self._row = 0
             self._needed = self._draw(slice(None))
         power_mw = self._problem.action_mw.take(actions)
@@ -73,7 +76,8 @@ class Walkers:
         """Measure at the current locations. Nothing returned is kept or reused."""
         problem, ground = self._problem, self._ground
         # An unmeasured link needs no power, which makes its outages 0.
-        seen = true = ground.outages(self._needed[:, self._row] * self._nodes)
+        needed = self._needed[:, :, self._row] * self._nodes.astype(np.float32)
+        seen = true = ground.outages(needed)
         last = self._distance * len(self._paths)
         last += self._row_before
         link = self._link[:-1]
@@ -117,5 +121,5 @@ class Walkers:
 
     def _draw(self, paths: Any) -> Array:
         """The links of these paths from here to the end of the block."""
-        steps = np.arange(self._needed.shape[1] - self._row)[:, None]
+        steps = np.arange(self._needed.shape[2] - self._row)[:, None]
         return self._ground.needed_mw_behind(self._keys[paths], self.position[paths] + steps)
