@@ -1,0 +1,77 @@
+"""Clean installs, and other people's libraries. These download packages."""
+
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from asyougo_agents import OptAsYouGo
+from asyougo_gym.solver import score
+
+pytestmark = pytest.mark.slow
+ROOT = Path(__file__).parents[1]
+
+
+def run(*words, cwd):
+    return subprocess.run(words, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def install(folder, *requirements):
+    run(sys.executable, "-m", "venv", "venv", cwd=folder)
+    run("venv/bin/pip", "install", "-q", *requirements, cwd=folder)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_clean_install_works_outside_the_checkout(tmp_path, source):
+    if source == "wheel":
+        run(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", ROOT, cwd=tmp_path)
+    install(tmp_path, next(tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}"))
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    walked = run("venv/bin/asyougo", "evaluate", "optimal", "learning", "--json", cwd=tmp_path)
+    assert json.loads(walked)["optimal_cost"] == pytest.approx(1.851092)
+    words = "leaderboard", "ppo", "examples/my_agent.py:MyAgent", "--only", "--quick", "--out", "."
+    assert "MyAgent" in run("venv/bin/asyougo", *words, cwd=tmp_path)
+    for example in ("my_agent", "own_site", "change_the_reward", "record_a_walk"):
+        assert run("venv/bin/python", f"examples/{example}.py", cwd=tmp_path)
+    assert len(list(tmp_path.glob("venv/lib/*/site-packages/asyougo_*/py.typed"))) == 3
+
+
+def test_the_oldest_gymnasium(tmp_path):
+    install(tmp_path, ROOT, "gymnasium==1.1.0", "pytest", "hypothesis", "moviepy")
+    tests = [ROOT / "tests" / "gym" / f"test_{name}.py" for name in ("env", "vector", "rendering")]
+    assert "passed" in run("venv/bin/pytest", "-q", *tests, cwd=tmp_path)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_minari_dataset_reads_back(tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    env = gym.make("AsYouGo-v0", relay_price=3, max_episode_steps=50)
+    collector, agent = minari.DataCollector(env, record_infos=True), OptAsYouGo()
+    observation, info = collector.reset(seed=4)
+    for _ in range(50):
+        observation, _, _, _, info = collector.step(agent.act(observation, info))
+    collector.create_dataset("asyougo/optimal-v0")
+    dataset = minari.load_dataset("asyougo/optimal-v0")
+    (episode,), again = dataset.iterate_episodes(), dataset.recover_environment()
+    again.reset(seed=4)
+    steps = [again.step(action) for action in episode.actions]
+    assert np.array_equal(episode.observations[1:], [step[0] for step in steps])
+    assert np.array_equal(episode.rewards, [step[1] for step in steps])
+    assert episode.infos["link_outages"].shape == (51, 5, 5)
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "a2c", "dqn"])
+def test_the_zoo_learns_with_our_settings(tmp_path, algorithm):
+    from asyougo_agents.sb3 import as_policy
+
+    words = f"--algo {algorithm} --env AsYouGo-v0 --gym-packages asyougo_gym -n 400000 --seed 0"
+    settings = "--conf-file", ROOT / "examples" / "zoo_settings.py", "--eval-freq", "-1"
+    run(sys.executable, "-m", "rl_zoo3.train", *words.split(), *settings, cwd=tmp_path)
+    assert score(as_policy(next(tmp_path.rglob("AsYouGo-v0.zip")))).cost < 2.3
