@@ -133,6 +133,7 @@ def test_users_agents_in_every_form_agree(cli):
         ("leaderboard missing.py:Agent --out board", "no file 'missing.py'"),
         ("leaderboard --out mine.py", "not a folder"),
         ("leaderboard --out board --paths 7", "multiple of 200"),
+        ("leaderboard --out board --dask no://where", "No Dask scheduler"),
         ("merge nowhere --out board", "Cannot read nowhere"),
         ("merge mine.py --out board", "is not a board"),
         ("reproduce --out mine.py", "not a folder"),

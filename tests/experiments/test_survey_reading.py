@@ -61,6 +61,8 @@ SPELLINGS = {
     "aligned": lines("Distance in m    Signal strength", "{} m    {} dBm".format),
     "title": "Distance against RSSI\nTx power,14,MHz,868\n\n" + CLEAN,
     "title and spaces": "Distance against RSSI\n" + CLEAN.replace(",", " "),
+    "no header": lines("", "{1}\t{0}".format),
+    "by distance, labelled": "Distance (m);" + wide("{:g}").replace("\n", "\nRSSI;"),
     "Excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
     "kilometres": lines("dist_km,rssi_dBm", lambda d, s: f"{d / 1000},{s}"),
     "feet": lines("RSSI [dBm]|Range [ft]", lambda d, s: f"{s}|{d / 0.3048}"),
@@ -91,7 +93,7 @@ def test_spellings(fit, name):
 @pytest.mark.parametrize(
     ("content", "message", "remedy"),
     [
-        (CLEAN.partition("\n")[2], "no header", {"distance": 1, "rssi": 2}),
+        (lines("", "{},{},7".format), "no header", {"distance": 1, "rssi": 2}),
         (
             lines("distance,RSSI A,RSSI B", "{},-99,{}".format),
             "2 'RSSI A', 3 'RSSI B'",
@@ -133,6 +135,8 @@ def test_a_doubtful_mark_is_never_guessed(fit):
         (CLEAN.replace("1200.0", "1.2 km"), "has no unit"),
         (CLEAN.replace("25.0", '"25.0', 1), "quotation mark"),
         ("RSSI 5 m,SNR 5 m,RSSI 9 m\n-50,3,-60\n", "several kinds"),
+        ("1,-50\n2,-60\n3,-70\n4,-71\n", "no header"),
+        (CLEAN + "distance (km),rssi\n2,-120\n", "changes the unit"),
         ("lat,lon,rssi\n51.1,3.5,-60\n", "--origin"),
         (gzip.compress(CLEAN.encode(), mtime=0), "Unpack it"),
         (b"PK\x03\x04 cut short", "no workbook"),
@@ -212,7 +216,7 @@ def test_limits(tmp_path):
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "sparse.xlsx")
     for name in ("big.csv", "packed.xlsx", "sparse.xlsx"):
-        with pytest.raises(InputError, match="over the limit"):
+        with pytest.raises(InputError, match=r"over the limit|limit exceeded"):
             fit_survey(tmp_path / name, 14)
 
 

@@ -12,7 +12,7 @@ def compare(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """As-you-go beside skipping, explore-forward and planned chains."""
+    """Compare as-you-go with ways that may turn back."""
     from asyougo_experiments import comparison
     from asyougo_gym.solver import at_optimal_prices
 

@@ -16,7 +16,7 @@ def headline(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Train every learner from several seeds, and draw their exact gaps."""
+    """Train every learner, and draw its exact gap."""
     from asyougo_experiments.headline import AGENTS, OUTPUTS, final_gaps, make_headline
 
     with working(len(AGENTS) * seeds) as advance:

@@ -14,6 +14,7 @@ AGENT = (
     "A shipped agent such as optimal, fixed, learning, adaptive, bayes, spacing-2 or ppo; "
     "module:Name; file.py:Name; or the path of a trained model."
 )
+_IDS = "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0 or AsYouGoExploreForward-v0."
 
 ScenarioName = Annotated[
     str,
@@ -27,7 +28,7 @@ Guesses = Annotated[
     list[str] | None,
     Option("--guess", metavar="FIELD=VALUE", help="Change only what agents believe. Repeatable."),
 ]
-Env = Annotated[str, Option(metavar="ID", help="The problem, by its environment id.")]
+Env = Annotated[str, Option(metavar="ID", help=_IDS)]
 Paths = Annotated[int, Option(help="How many trails to walk.")]
 Steps = Annotated[int, Option(help="Steps on each trail.")]
 Seed = Annotated[int, Option(help="Names the trails.")]

@@ -50,6 +50,7 @@ def on_dask(
 
     dask: Any = distributed
     try:
+        dask.comm.get_address_host_port(address)  # a client with a bad address hangs at exit
         client = dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(

@@ -1,7 +1,7 @@
 """Decides which sheets and columns to read, or says why the user must."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from asyougo_experiments.survey import cells, names
 from asyougo_experiments.survey.sheets import Sheet
@@ -98,6 +98,9 @@ def _is_length(name: str) -> bool:
 
 def find_layout(table: Table, choices: Choices) -> Layout:
     lengths = {k: length for k, t in enumerate(table.titles) if (length := names.stated_length(t))}
+    unsaid = not (choices.names() or choices.uses_gps or _is_length(table.sheet.name))
+    if unsaid and (pair := table.plain_pair()):
+        choices = replace(choices, distance=pair[0] + 1, rssi=pair[1] + 1)
     by_rows = choices.distance is not None or choices.uses_gps
     if not by_rows and len(lengths) > 1 and not table.usual("distance"):
         layout = _column_for_each_distance(table, lengths, choices)
@@ -174,9 +177,10 @@ def _only(table: Table, found: list[int], what: str, flags: str) -> int:
     if len(found) == 1:
         return found[0]
     cause = f"{'Several columns could be' if found else 'No title names'} the {what}"
+    if not table.has_header:
+        cause = "It has no header (distances as titles need a unit, as in `5 m`)"
     raise InputError(
-        f"{cause if table.has_header else 'It has no header'}. Choose with {flags}, by number "
-        f"or name, from: {table.listing(found)}."
+        f"{cause}. Choose with {flags}, by number or name, from: {table.listing(found)}."
     )
 
 

@@ -80,6 +80,7 @@ def _read(table: Table, layout: Layout, choices: Choices, left_out: Counter[str]
         (column,) = layout.places
         metres = _metres(text[column], table.titles[column], signals, table, choices)
         _drop_unread(wanted, metres, text[column], "distance", left_out)
+        _check_repeated_headers(table.titles[column], text[column], metres)
     else:
         lat = cells.numbers(text[layout.places[0]], cells.NORTH)
         lon = cells.numbers(text[layout.places[1]], cells.EAST)
@@ -138,6 +139,16 @@ def _metres(
                 f"{brief(text[int(scaled.argmax())])} has. Put the unit in the column's title."
             )
     return metres
+
+
+def _check_repeated_headers(title: str, text: Sequence[str], metres: Array) -> None:
+    """Tables pasted one under another must share a unit."""
+    for cell in {text[row] for row in np.flatnonzero(np.isnan(metres))[:1000].tolist()}:
+        units = {cells.METRES[names.length_unit(each) or "m"] for each in (title, cell)}
+        if len(units) > 1 and names.holds(cell, "distance"):
+            raise InputError(
+                f"A later header, {brief(cell)}, changes the unit. Use one throughout."
+            )
 
 
 def _equals_any(text: Sequence[str], values: Sequence[str]) -> Array:

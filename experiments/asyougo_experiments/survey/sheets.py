@@ -16,7 +16,6 @@ from asyougo_gym import InputError
 from asyougo_gym.scenario_file import marked_encoding
 
 MAX_BYTES = 200_000_000
-_MAX_CELLS = 20_000_000
 _SAMPLE_LINES = 300
 _TOO_BIG = "It is over the limit of 200 MB, packed or unpacked. Keep fewer rows or columns."
 _SAVE_AGAIN = "Save it as CSV, xlsx, xls or ods."
@@ -62,18 +61,10 @@ def _workbook(data: bytes) -> list[Sheet]:
 
 
 def _check_unpacked(archive: zipfile.ZipFile) -> None:
-    """Sheets are held as full grids, so a few far-flung cells can fill memory too."""
     if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
         raise InputError(_TOO_BIG)
-    for member in archive.infolist():
-        start = archive.read(member)[:4096]  # reading it all proves the size that it declares
-        if corner := re.search(rb'<dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', start):
-            width = sum(26**place * (c - 64) for place, c in enumerate(corner[1][::-1]))
-            if width * int(corner[2]) > _MAX_CELLS:
-                raise InputError(
-                    f"A sheet reaches cell {b''.join(corner.groups()).decode()}, over the limit "
-                    f"of {_MAX_CELLS:,} cells. Delete stray cells, or save it as CSV."
-                )
+    if damaged := archive.testzip():  # which also proves the sizes that it declares
+        raise zipfile.BadZipFile(f"{damaged} is damaged")
 
 
 def _spelt(sheet: Any) -> Iterator[list[str]]:

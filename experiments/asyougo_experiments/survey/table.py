@@ -4,7 +4,10 @@ import itertools
 from collections import Counter
 from collections.abc import Collection
 
+import numpy as np
+
 from asyougo_experiments.survey import cells, names
+from asyougo_experiments.survey.header import find_header, folded
 from asyougo_experiments.survey.sheets import Sheet
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
@@ -12,6 +15,7 @@ from asyougo_gym.errors import brief
 _TOP_ROWS = 200  # where a header is looked for
 _MOST_COLUMNS = 2000
 _MOST_LISTED = 30
+MISALIGNED = "cells that do not line up with the columns"
 
 
 class Table:
@@ -22,7 +26,7 @@ class Table:
         top = list(itertools.islice(sheet.rows, _TOP_ROWS))
         if max(map(len, top), default=0) > _MOST_COLUMNS:
             raise InputError(f"It has over {_MOST_COLUMNS:,} columns. Keep one reading to a row.")
-        self.titles, start = _header(top, {_folded(name) for name in asked})
+        self.titles, start = find_header(top, asked)
         self._first = [row for row in top[start:] if any(map(cells.is_number, row))]
         self._rows = itertools.chain(top[start:], sheet.rows)
         self.has_numbers = bool(self._first)
@@ -47,12 +51,12 @@ class Table:
 
     def named(self, choice: str, flag: str) -> int:
         """The column that the user gave by name, or by number from 1."""
-        found = [k for k, title in enumerate(self.titles) if _folded(title) == _folded(choice)]
+        found = [k for k, title in enumerate(self.titles) if folded(title) == folded(choice)]
         if not found and choice.strip().isdecimal() and len(choice) < 9:
             found = [k for k in range(len(self.titles)) if k + 1 == int(choice)]
         elif not found:  # the unit may be left off
-            bare = [_folded(title.replace("[", "(").partition("(")[0]) for title in self.titles]
-            found = [k for k, title in enumerate(bare) if title == _folded(choice)]
+            bare = [folded(title.replace("[", "(").partition("(")[0]) for title in self.titles]
+            found = [k for k, title in enumerate(bare) if title == folded(choice)]
         if len(found) != 1:
             raise InputError(
                 f"{flag} {brief(choice)} names {'several columns' if found else 'no column'}. "
@@ -62,6 +66,17 @@ class Table:
 
     def usual(self, role: str) -> list[int]:
         return [column for column, title in enumerate(self.titles) if names.holds(title, role)]
+
+    def plain_pair(self) -> tuple[int, int] | None:
+        """With no header: the distance and signal, if two columns of opposite sign are all."""
+        rows = [row[:2] for row in self._first if len(row) == 2 and all(map(cells.is_number, row))]
+        if self.has_header or len(self.titles) != 2 or not rows:
+            return None
+        values = np.array([cells.numbers(row, cells.METRES | cells.DECIBELS) for row in rows])
+        distance, signal = np.argsort((values < 0).mean(axis=0)).tolist()
+        counts_up = (np.diff(values[:, distance]) == 1).mean() > 0.5 if len(rows) > 1 else False
+        opposite = (values[:, distance] > 0).mean() > 0.5 and (values[:, signal] < 0).mean() > 0.5
+        return (distance, signal) if opposite and not counts_up else None  # never a packet index
 
     def read(self, columns: Collection[int], left_out: Counter[str]) -> dict[int, list[str]]:
         """The cells of these columns. Can be called once."""
@@ -82,49 +97,3 @@ class Table:
             for column, values in kept.items():
                 values += [row[column] for row in rows]
         return kept
-
-
-MISALIGNED = "cells that do not line up with the columns"
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().split())
-
-
-def _header(top: list[list[str]], asked: set[str]) -> tuple[list[str], int]:
-    """The titles, and the row at which the readings start. Captions above them are passed over."""
-    best: tuple[int, int, int] = 0, 0, 0
-    titles: list[str] = []
-    start, above, seen_numbers = 0, -1, False
-    for number, row in enumerate(top):
-        row = [cell.strip() for cell in row]
-        filled = [cell for cell in row if cell]
-        lengths = sum(names.stated_length(cell) is not None for cell in filled)
-        is_numbers = sum(map(cells.is_number, filled)) > 1
-        if is_numbers and (best[1] or (best[0] and not seen_numbers)):
-            break
-        if titles and above == number - 1 and _are_units(filled):
-            pairs = itertools.zip_longest(titles, row, fillvalue="")
-            titles = [f"{title} ({unit.strip('()[]')})" if unit else title for title, unit in pairs]
-            start = number + 1
-            continue
-        known = [found for cell in filled if (found := names.roles(cell))]
-        telling = (len(known) > 1 and len(set().union(*known)) > 1) or lengths > max(
-            1, len(filled) / 3
-        )
-        if is_numbers and not (telling and lengths > len(filled) / 2):
-            seen_numbers = True
-            continue
-        hits = sum(_folded(cell) in asked for cell in filled if not cells.is_number(cell))
-        merit = hits, int(telling), 0 if telling else len(filled)
-        plain = len(filled) > 1 and not seen_numbers and not any(map(cells.is_number, filled))
-        if (hits or telling or plain) and (merit > best or (telling and merit == best)):
-            best, titles, start, above = merit, row, number + 1, number
-    return titles, start
-
-
-def _are_units(filled: list[str]) -> bool:
-    """Whether a row gives the units of the titles above it."""
-    units = {cell.strip("()[]").lower() for cell in filled}
-    others = units - cells.UNITS
-    return others != units and not any(cells.is_number(u) or names.roles(u) for u in others)

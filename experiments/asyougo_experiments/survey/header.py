@@ -1,0 +1,68 @@
+"""Finds the header among the captions at the top of a sheet."""
+
+import itertools
+from collections.abc import Collection
+
+from asyougo_experiments.survey import cells, names
+
+
+def folded(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
+def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str], int]:
+    """The titles, if any, and the row at which the readings start.
+
+    The header is the row with most of the names `asked` for; else the last with usual names; else
+    the widest row of words above all numbers.
+    """
+    wanted = set(map(folded, asked))
+    best, titles, start, below_numbers = (0, False, 0), list[str](), 0, False
+    for number, raw in enumerate(top):
+        row = _with_lengths([cell.strip() for cell in raw])
+        words = [cell for cell in row if cell and not cells.is_number(cell)]
+        numbers = sum(map(bool, row)) - len(words)
+        if numbers > 1 and (best[0] or best[1]):
+            break
+        if titles and number == start and _are_units(row):
+            pairs = itertools.zip_longest(titles, row, fillvalue="")
+            titles = [f"{title} ({unit.strip('()[]')})" if unit else title for title, unit in pairs]
+            start += 1
+        elif numbers > 1 and not _lists_lengths(row):
+            below_numbers = True
+        else:
+            hits = sum(folded(word) in wanted for word in words)
+            usual = _lists_lengths(row) or _has_usual_names(words)
+            plain = len(words) > 1 and not (numbers or below_numbers)
+            merit = hits, usual, 0 if usual else len(words)
+            if (hits or usual or plain) and (merit > best or (usual and merit == best)):
+                best, titles, start = merit, row, number + 1
+    return titles, start
+
+
+def _with_lengths(row: list[str]) -> list[str]:
+    """Spell `Distance (m);5;10;20` as `;5 m;10 m;20 m`."""
+    numbers = [cell for cell in row[1:] if cell]
+    if len(numbers) < 3 or not names.holds(row[0], "distance"):
+        return row
+    if not all(cells.quantity(cell)[0] > 0 for cell in numbers):
+        return row
+    unit = names.length_unit(row[0]) or "m"
+    return ["", *(f"{c} {unit}" if c and not cells.quantity(c)[1] else c for c in row[1:])]
+
+
+def _lists_lengths(row: list[str]) -> bool:
+    lengths = sum(names.stated_length(cell) is not None for cell in row)
+    return lengths > 1 and lengths >= sum(map(cells.is_number, row))
+
+
+def _has_usual_names(words: list[str]) -> bool:
+    found = [roles for word in words if (roles := names.roles(word))]
+    return len(found) > 1 and len(set().union(*found)) > 1
+
+
+def _are_units(row: list[str]) -> bool:
+    """Whether a row gives the units of the titles above it."""
+    units = {cell.strip("()[]").lower() for cell in row if cell}
+    others = units - cells.UNITS
+    return others != units and not any(cells.is_number(u) or names.roles(u) for u in others)
