@@ -33,7 +33,7 @@ def curves(by_agent: dict[str, list[Run]]) -> Figure:
     axes.set(ylabel="Exact cost above the optimum", ylim=(_FLOOR, None))
     axes.yaxis.set_major_formatter("{x:g}%")
     axes.set_title(f"Learning the forest: median and range of {len(gaps)} seeds", loc="left")
-    axes.legend(loc="lower left", frameon=False)
+    figure.legend(loc="outside lower center", ncols=len(LABELS), frameon=False, columnspacing=1.2)
     return figure
 
 
