@@ -111,7 +111,8 @@ class AsYouGoEnv(gym.Env[Array, Any]):
         return self._move_on(1, 0, 0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
-        action = self.problem.check_action(action)
+        if type(action) is not int or not 0 <= action <= self.problem.full_power:
+            action = self.problem.check_action(action)
         distance, terminated = self._distance, False
         if not distance:
             raise gym.error.ResetNeeded("Call reset() before step().")
@@ -193,7 +194,8 @@ class AsYouGoEnv(gym.Env[Array, Any]):
             self._links_ahead = self._survey(positions - 1 + lengths, lengths)
         self._observations = np.empty((size, max_hop, 1 + columns + problem.ends), np.float32)
         self._observations[..., 0] = lengths
-        self._observations[..., 1 : 1 + columns] = self._seen
+        for column in range(columns):  # faster than at once, where the inner loop is short
+            self._observations[..., 1 + column] = self._seen[..., column]
         self._sources = [False] * size
         if problem.ends:
             sources = self._ground.is_source(self._key, positions)

@@ -43,12 +43,15 @@ class Ground:
         draws = self._draws(_address(keys, position, (length + 1) // 2), length)
         return self._needed_mw(draws, length)
 
-    def needed_mw_behind(self, keys: Array, positions: Array) -> Array:
-        """`needed_mw` by direction, length, row of `positions` and path, at half the hashing."""
+    def needed_mw_behind(self, keys: Array, position: Array, steps: int) -> Array:
+        """`needed_mw` for `steps` steps from `position`, by direction, step, length and path."""
+        # Lengths go first while drawing, which keeps numpy's inner loops long.
         pairs, max_hop = self._lengths.reshape(-1, 2, 1, 1), self._problem.max_hop
-        draws = self._draws(_address(keys, positions, pairs[:, 1:] // 2), pairs)
-        by_length = draws.reshape(len(draws), len(self._lengths), *positions.shape)
-        return self._needed_mw(by_length[:, :max_hop], self._lengths[:max_hop, None, None])
+        onward = np.arange(steps)[:, None] * _DRAWS_PER_LOCATION + pairs[:, 1:] // 2
+        draws = self._draws(_address(keys, position, onward), pairs)
+        by_length = draws.reshape(len(draws), len(self._lengths), steps, len(keys))
+        needed = self._needed_mw(by_length[:, :max_hop], self._lengths[:max_hop, None, None])
+        return np.ascontiguousarray(needed.swapaxes(1, 2))
 
     def outages(self, needed: Array) -> Array:
         """True outages at every level: forward, then reverse if there is one."""

@@ -104,10 +104,12 @@ class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
             self._restart(idle)
             for array in (terminated, truncated, *hops.values()):
                 array[idle] = 0
-        rewards = 0.0 - self._tariff.hop_cost(hops["power_mw"], hops["outage"], hops["hop"] > 0)
+        relays = (hops["hop"] > 0).astype(np.float64)
+        rewards = 0.0 - self._tariff.hop_cost(hops["power_mw"], hops["outage"], relays)
         observations, info = walkers.observe()
         info |= hops
-        self._record(info)
+        if self._sketches:
+            self._record(info)
         self.awaiting_reset = terminated | truncated
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self.awaiting_reset.any():
             observations, info = self._reset_ended(observations, info)

@@ -20,7 +20,7 @@ class Walkers:
 
     def __init__(self, problem: Problem, paths: int) -> None:
         # Freeing one large block raises glibc's threshold for giving memory back to the system.
-        # Below it, each step's temporaries are paged in afresh, which takes a third of the time.
+        # Below it, each step's temporaries are paged in afresh, which is slow.
         np.empty(16_000_000, dtype=np.uint8)
         self._problem = problem
         self._ground = Ground(problem)
@@ -30,7 +30,7 @@ class Walkers:
         self._keys = np.zeros(paths, dtype=np.uint64)
         self.position = np.ones(paths, dtype=np.int64)
         self._distance = np.ones(paths, dtype=np.int64)
-        self._nodes = np.zeros((problem.max_hop, paths), dtype=bool)
+        self._nodes = np.zeros((problem.max_hop, paths), dtype=np.float32)  # 1 where one stands
         self.at_source = np.zeros(paths, dtype=bool)
         self.must_place = np.zeros(paths, dtype=bool)
         # The link to the last node, then a row of zeros for action 0 to pay.
@@ -39,7 +39,7 @@ class Walkers:
         if problem.looks_ahead:
             self._ahead = np.zeros((2, problem.width - 1, paths), dtype=np.float32)
         steps = int(np.clip(_BLOCK_LINKS // self._nodes.size, 1, _BLOCK_STEPS))
-        self._needed = np.zeros((1 + problem.two_way, problem.max_hop, steps, paths), np.float32)
+        self._needed = np.zeros((1 + problem.two_way, steps, problem.max_hop, paths), np.float32)
         self._row = 0
 
     def start(self, paths: Array, keys: Array) -> None:
@@ -47,7 +47,7 @@ class Walkers:
         self._keys[paths] = keys
         self.position[paths] = self._distance[paths] = 1
         self._nodes[:, paths] = self._lengths == 1
-        self._needed[:, :, self._row :, paths] = self._draw(paths)
+        self._needed[:, self._row :, :, paths] = self._draw(paths)
 
     def advance(self, actions: Array) -> Info:
         """Carry out valid actions and take one step. Returns what the actions did."""
@@ -64,9 +64,10 @@ class Walkers:
         self._distance -= hop
         self._distance += 1
         self.position += 1
-        self._nodes = np.concatenate([placed[None], self._nodes[:-1]])
+        self._nodes[1:] = self._nodes[:-1]
+        self._nodes[0] = placed
         self._row += 1
-        if self._row == self._needed.shape[2]:
+        if self._row == self._needed.shape[1]:
             self._row = 0
             self._needed = self._draw(slice(None))
         power_mw = self._problem.action_mw.take(actions)
@@ -76,8 +77,7 @@ class Walkers:
         """Measure at the current locations. Nothing returned is kept or reused."""
         problem, ground = self._problem, self._ground
         # An unmeasured link needs no power, which makes its outages 0.
-        needed = self._needed[:, :, self._row] * self._nodes.astype(np.float32)
-        seen = true = ground.outages(needed)
+        seen = true = ground.outages(self._needed[:, self._row] * self._nodes)
         last = self._distance * len(self._paths)
         last += self._row_before
         link = self._link[:-1]
@@ -97,7 +97,7 @@ class Walkers:
         return self._observation(link), {
             "action_mask": problem.action_masks(self.must_place),
             "position": self.position.copy(),
-            "measured": self._nodes.copy().T,
+            "measured": (self._nodes > 0).T,
             "link_outages": seen.T,
         }
 
@@ -121,5 +121,5 @@ class Walkers:
 
     def _draw(self, paths: Any) -> Array:
         """The links of these paths from here to the end of the block."""
-        steps = np.arange(self._needed.shape[2] - self._row)[:, None]
-        return self._ground.needed_mw_behind(self._keys[paths], self.position[paths] + steps)
+        steps = self._needed.shape[1] - self._row
+        return self._ground.needed_mw_behind(self._keys[paths], self.position[paths], steps)
