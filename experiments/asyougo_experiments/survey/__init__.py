@@ -3,7 +3,7 @@
 import os
 from typing import Any
 
-from asyougo_experiments.survey.columns import Choices
+from asyougo_experiments.survey.choices import Choices
 from asyougo_experiments.survey.readings import read_survey
 from asyougo_experiments.survey.regression import Fit, regress
 from asyougo_experiments.survey.site import Site, make_site
@@ -13,7 +13,7 @@ __all__ = ["Fit", "Site", "fit_survey", "make_site"]
 
 
 def fit_survey(path: str | os.PathLike[str], tx_dbm: float | None = None, **choices: Any) -> Fit:
-    """Fit a channel to a survey sent at `tx_dbm`. Keywords are the fields of `Choices`."""
+    """Fit a channel to a survey sent at `tx_dbm`. Keywords are `asyougo fit`'s options."""
     how = Choices(**choices)
     if tx_dbm is not None and not abs(tx_dbm) <= 100:
         raise InputError(f"--tx-dbm must be a power from -100 to 100 dBm, not {tx_dbm}.")

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asyougo_experiments.survey import cells, names
-from asyougo_experiments.survey.columns import Choices, Layout, choose_tables, find_layout
+from asyougo_experiments.survey.choices import Choices
+from asyougo_experiments.survey.columns import Layout, choose_tables, find_layout
 from asyougo_experiments.survey.gps import distances_m
 from asyougo_experiments.survey.sheets import open_sheets
 from asyougo_experiments.survey.table import MISALIGNED, Table

@@ -1,0 +1,68 @@
+"""Every example in the README, the docs and examples/ runs."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# Appended to each command, where the last value of an option wins.
+SMALLER = {
+    "evaluate": "--paths 4 --steps 20",
+    "compare": "--paths 4 --steps 20",
+    "reproduce": "--paths 2",
+    "train": "--steps 100",
+    "leaderboard": "--quick --paths 30 --jobs 1 --only spacing-2",
+}
+TESTED_ELSEWHERE = "asyougo headline", "--dask"
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    pattern = rf"(?<!<!-- needs Slurm -->\n)```{language}\n(.*?)```"
+    return "".join(re.findall(pattern, page.read_text(encoding="utf-8"), re.DOTALL))
+
+
+@every_page
+def test_code_and_commands_run(cli, page):
+    shutil.copytree(ROOT / "examples", "examples")
+    metres = np.geomspace(10, 900, 40)
+    survey = np.c_[metres, -30 - 33 * np.log10(metres) + 6 * np.sin(metres)]
+    np.savetxt("survey.csv", survey, delimiter=",", header="distance,rssi", comments="")
+    for line in blocks(page, "sh").splitlines():
+        if line.startswith("asyougo") and not any(part in line for part in TESTED_ELSEWHERE):
+            words = shlex.split(line)[1:]
+            assert cli(*words, *SMALLER.get(words[0], "").split()).out
+    exec(blocks(page, "python"), {})
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+        if anchor:
+            text = (page.parent / target).read_text(encoding="utf-8").lower().replace("`", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in text
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("my_agent", "Regret after"),
+        ("change_the_reward", "With fines"),
+        ("own_site", "Exponent 3.5"),
+        ("record_a_walk", "Wrote walk.gif"),
+        ("train_with_sb3", "above the optimum"),
+    ],
+)
+def test_examples_run(name, printed, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [name])
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+    assert printed in capsys.readouterr().out
