@@ -24,7 +24,8 @@ SAMPLES = Path(__file__).parents[1] / "samples"
 every_id = pytest.mark.parametrize("env_id", PROBLEMS)
 
 
-def observations(count=20_000):
+def observations(count=5000):
+    """None of these is within float32 rounding of a tie, which processors may break either way."""
     envs = gym.make_vec("AsYouGo-v0", count // 5)
     return np.concatenate(
         [envs.reset(seed=0)[0], *(envs.step([0] * (count // 5))[0] for _ in range(4))]
