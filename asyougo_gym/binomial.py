@@ -24,7 +24,7 @@ def binomial(keys: Array, trials: int, chance: Array) -> Array:
 
 def _by_inversion(keys: Array, trials: int, chance: Array) -> Array:
     counts = np.zeros(len(keys))
-    todo = np.arange(len(keys))
+    pending = np.arange(len(keys))
     left = streams.uniform(keys)
     mass = np.exp(trials * np.log1p(-chance))
     odds = chance / (1 - chance)
@@ -32,23 +32,23 @@ def _by_inversion(keys: Array, trials: int, chance: Array) -> Array:
         more = np.flatnonzero(left > mass)
         if not len(more):
             break
-        todo, left, odds = todo[more], (left - mass)[more], odds[more]
+        pending, left, odds = pending[more], (left - mass)[more], odds[more]
         mass = mass[more] * odds * ((trials - count + 1) / count)
-        counts[todo] = count
+        counts[pending] = count
     return counts
 
 
 def _by_rejection(keys: Array, trials: int, chance: Array) -> Array:
     """Hörmann's transformed rejection (BTRS, 1993), whose constants these are."""
     counts = np.zeros(len(keys))
-    todo = np.arange(len(keys))
+    pending = np.arange(len(keys))
     draw = 0
-    while len(todo):
-        p = chance[todo]
+    while len(pending):
+        p = chance[pending]
         spread = np.sqrt(trials * p * (1 - p))
         b = 1.15 + 2.53 * spread
         a = -0.0873 + 0.0248 * b + 0.01 * p
-        u, v = streams.uniform(streams.at(keys[todo], [[draw], [draw + 1]]))
+        u, v = streams.uniform(streams.at(keys[pending], [[draw], [draw + 1]]))
         edge = np.minimum(u, 1 - u)
         proposed = np.floor((2 * a / edge + b) * (u - 0.5) + trials * p + 0.5)
         count, mode = np.clip(proposed, 0, trials), np.floor((trials + 1) * p)
@@ -56,8 +56,8 @@ def _by_rejection(keys: Array, trials: int, chance: Array) -> Array:
         log_ratio += _log_factorial(mode) + _log_factorial(trials - mode)
         log_ratio -= _log_factorial(count) + _log_factorial(trials - count)
         height = v * (2.83 + 5.1 / b) * spread / (a / edge**2 + b)
-        counts[todo] = count
-        todo = todo[(count != proposed) | (np.log(height) > log_ratio)]
+        counts[pending] = count
+        pending = pending[(count != proposed) | (np.log(height) > log_ratio)]
         draw += 2
     return counts
 

@@ -108,8 +108,7 @@ class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
         rewards = 0.0 - self._tariff.hop_cost(hops["power_mw"], hops["outage"], relays)
         observations, info = walkers.observe()
         info |= hops
-        if self._sketches:
-            self._record(info)
+        self._record(info)
         self.awaiting_reset = terminated | truncated
         if self.autoreset_mode is AutoresetMode.SAME_STEP and self.awaiting_reset.any():
             observations, info = self._reset_ended(observations, info)

@@ -105,7 +105,7 @@ def _show(site: "Site") -> None:
     fitted, scenario = site.fit, site.scenario
     for taken in fitted.survey.taken:
         line(f"Took {taken}.")
-    line(f"Left out: {tally(fitted.survey.left_out) or 'nothing'}.")
+    line(f"Left out: {tally(fitted.survey.left_out)}.")
     line(f"Fitted {fitted.readings:,} readings on {fitted.links:,} links.")
     errors = fitted.standard_errors.items()
     rows = [(key, f"{getattr(fitted, key):.3f}", f"{error:.3f}") for key, error in errors]

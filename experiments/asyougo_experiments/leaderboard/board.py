@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from asyougo_experiments.leaderboard.suite import TRACKS, Suite
 from asyougo_gym import InputError
-from asyougo_gym.scenario_file import marked_encoding
+from asyougo_gym.reading import marked_encoding, read_within
 
 FORMAT = 1
 MAX_BYTES = 100_000_000
@@ -113,11 +113,10 @@ def read(path: str | os.PathLike[str]) -> Board:
     file = Path(path, "results.json") if os.path.isdir(path) else Path(path)  # noqa: PTH112
     fix = "Give a results.json that `asyougo leaderboard` wrote."
     try:
-        with file.open("rb") as opened:
-            data = opened.read(MAX_BYTES + 1)
+        data = read_within(file, MAX_BYTES)
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror}. {fix}") from None
-    if len(data) > MAX_BYTES:
+    if data is None:
         raise InputError(f"{file} is over the limit of 100 MB. {fix}")
     try:
         return Board.model_validate_json(data.decode(marked_encoding(data) or "utf-8"))

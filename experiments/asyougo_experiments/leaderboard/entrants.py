@@ -17,6 +17,7 @@ import asyougo_gym
 from asyougo_agents import catalogue, loading
 from asyougo_agents.base import NotApplicable
 from asyougo_gym import InputError
+from asyougo_gym.reading import read_within
 
 MAX_BYTES = 200_000_000
 
@@ -176,11 +177,12 @@ def _needs(folder: Path, path: Path, source: bytes) -> Iterator[Path]:
 
 def _read(path: Path, room: int) -> bytes:
     try:
-        if path.stat().st_size > room:
-            raise InputError(
-                f"With {path}, the agent's files are over the limit of 200 MB. Keep large files "
-                "outside the agent's folder, where every worker can read them."
-            )
-        return path.read_bytes()
+        data = read_within(path, room)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    if data is None:
+        raise InputError(
+            f"With {path}, the agent's files are over the limit of 200 MB. Keep large files "
+            "outside the agent's folder, where every worker can read them."
+        )
+    return data

@@ -82,23 +82,32 @@ def rank_board(board: Board) -> None:
         if track == "budgets":
             for entry in walked.values():
                 entry.keeps_budgets = _worst_overshoot(entry).mean <= board.suite.tolerance
-            keepers = {n: e.blocks("power_mw") for n, e in rivals.items() if e.keeps_budgets}
-            others = {
-                n: np.array(_worst_overshoot(rivals[n]).blocks) for n in rivals.keys() - keepers
-            }
-            ranked = ranks(keepers) | ranks(others, after=len(keepers))
-        else:
-            figure = "gap" if track == "known" else "regret"
-            ranked = ranks({name: entry.blocks(figure) for name, entry in rivals.items()})
-        if track == "unknown":
-            for name, rank in ranks(
-                {n: e.blocks("early_regret") for n, e in rivals.items()}
-            ).items():
+            ranked = _budget_ranks(rivals)
+        elif track == "unknown":
+            ranked = _ranks_by("regret", rivals)
+            for name, rank in _ranks_by("early_regret", rivals).items():
                 rivals[name].early_rank = rank
+        else:
+            ranked = _ranks_by("gap", rivals)
         for name, rank in ranked.items():
             rivals[name].rank = rank
         order = [*walked.keys() - rivals.keys(), *ranked, *sorted(entries.keys() - walked.keys())]
         board.scores[track] = {name: entries[name] for name in order}
+
+
+def _ranks_by(figure: str, entries: Mapping[str, Entry]) -> dict[str, int]:
+    return ranks({name: entry.blocks(figure) for name, entry in entries.items()})
+
+
+def _budget_ranks(entries: Mapping[str, Entry]) -> dict[str, int]:
+    """Those that keep their budgets by power, then the rest by their worst overshoot."""
+    keepers = {name: entry for name, entry in entries.items() if entry.keeps_budgets}
+    others = {
+        name: np.array(_worst_overshoot(entry).blocks)
+        for name, entry in entries.items()
+        if name not in keepers
+    }
+    return _ranks_by("power_mw", keepers) | ranks(others, after=len(keepers))
 
 
 def _worst_overshoot(entry: Entry) -> Figure:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from asyougo_experiments import files
 from asyougo_experiments.intervals import Interval
 from asyougo_experiments.leaderboard.board import Board, Entry, Figure
+from asyougo_experiments.leaderboard.scoring import ALL_CASES
 from asyougo_experiments.leaderboard.suite import TRACKS
 
 
@@ -99,7 +100,7 @@ def csv(board: Board) -> str:
             start = track, name, entry.status, entry.rank
             rows += [
                 (*start, case, key, figure.mean, figure.low, figure.high, "exact" * entry.exact)
-                for case, figures in {"all cases": entry.figures, **entry.cases}.items()
+                for case, figures in {ALL_CASES: entry.figures, **entry.cases}.items()
                 for key, figure in figures.items()
             ] or [(*start, *[None] * 5, entry.note)]
     return files.csv_text(rows)

@@ -24,6 +24,7 @@ DEGREES = {"°": 1.0, "deg": 1.0}
 NORTH = DEGREES | {"n": 1.0, "°n": 1.0, "s": -1.0, "°s": -1.0}
 EAST = DEGREES | {"e": 1.0, "°e": 1.0, "w": -1.0, "°w": -1.0}
 UNITS = {*METRES, *DECIBELS, *DEGREES}
+_AFTER_A_NUMBER = {"", *UNITS, *NORTH, *EAST}
 
 _PLAIN = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)} | dict.fromkeys(
     map(ord, "−–—\u2010\u2011\u2012\ufe63"), ord("-")
@@ -59,7 +60,7 @@ def quantity(text: str, thousands: str = "") -> tuple[float, str]:
 
 def is_number(text: str) -> bool:
     value, unit = quantity(text, "," if text.rfind(".") > text.rfind(",") else ".")
-    return math.isfinite(value) and (not unit or unit in UNITS or unit in NORTH | EAST)
+    return math.isfinite(value) and unit in _AFTER_A_NUMBER
 
 
 def numbers(

@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,43 +22,40 @@ _WEAKEST_DBM, _MOST_LOSS_DB = -160, 200
 _SUMMARY = re.compile(r"\W*(mean|average|avg|median|media|std|stdev|sd|min|max|sum|total)\b", re.I)
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Survey:
     """The usable readings of a file, and how they were found."""
 
-    distances_m: Array = field(default_factory=lambda: np.empty(0))
-    levels_db: Array = field(default_factory=lambda: np.empty(0))
+    distances_m: Array
+    levels_db: Array
     """Signal strengths in dBm, or minus the path losses."""
-    is_loss: bool = False
-    taken: list[str] = field(default_factory=list)
-    left_out: Counter[str] = field(default_factory=Counter)
+    is_loss: bool
+    taken: list[str]
+    left_out: Counter[str]
 
 
 def read_survey(path: str | os.PathLike[str], choices: Choices) -> Survey:
-    survey = Survey()
     tables, note = choose_tables(open_sheets(path), choices)
     layouts = [find_layout(table, choices) for table in tables]
     if len({layout.is_loss for layout in layouts}) > 1:
         raise InputError("Some sheets hold strengths and others losses. Give them one title.")
-    survey.is_loss = layouts[0].is_loss
-    survey.taken = list(dict.fromkeys([*note, *(line for each in layouts for line in each.taken)]))
-    parts = [_read(*pair, choices, survey.left_out) for pair in zip(tables, layouts, strict=True)]
-    survey.distances_m, survey.levels_db = np.concatenate(parts, axis=1)
-    survey.left_out = +survey.left_out
-    unread = sum(
-        n for why, n in survey.left_out.items() if "not a number" in why or why == MISALIGNED
-    )
-    if not len(survey.levels_db) or unread > len(survey.levels_db):
+    taken = list(dict.fromkeys([*note, *(line for each in layouts for line in each.taken)]))
+    left_out: Counter[str] = Counter()
+    parts = [_read(*pair, choices, left_out) for pair in zip(tables, layouts, strict=True)]
+    metres, levels = np.concatenate(parts, axis=1)
+    left_out = +left_out  # drops the reasons that count 0
+    unread = sum(n for why, n in left_out.items() if "not a number" in why or why == MISALIGNED)
+    if not len(levels) or unread > len(levels):
         raise InputError(
-            f"Too few readings can be used ({len(survey.levels_db):,}). Left out: "
-            f"{tally(survey.left_out) or 'nothing'}. Taken: {'; '.join(survey.taken)}. "
-            "Check the columns, their units and any --where."
+            f"Too few readings can be used ({len(levels):,}). Left out: {tally(left_out)}. "
+            f"Taken: {'; '.join(taken)}. Check the columns, their units and any --where."
         )
-    return survey
+    return Survey(metres, levels, layouts[0].is_loss, taken, left_out)
 
 
 def tally(left_out: Counter[str]) -> str:
-    return "; ".join(f"{count:,} {reason}" for reason, count in left_out.most_common())
+    counted = [f"{count:,} {reason}" for reason, count in left_out.most_common()]
+    return "; ".join(counted) or "nothing"
 
 
 def _read(table: Table, layout: Layout, choices: Choices, left_out: Counter[str]) -> Array:

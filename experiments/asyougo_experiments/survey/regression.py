@@ -46,7 +46,7 @@ def regress(survey: Survey, tx_dbm: float | None) -> Fit:
     if len(distances_m) < 3:
         raise InputError(
             f"A fit needs three or more distances, and it has {len(distances_m)}. Survey more. "
-            f"Taken: {'; '.join(survey.taken)}. Left out: {tally(survey.left_out) or 'nothing'}."
+            f"Taken: {'; '.join(survey.taken)}. Left out: {tally(survey.left_out)}."
         )
     if tx_dbm is None and not survey.is_loss:
         raise InputError("It holds signal strengths. Pass --tx-dbm, the power they were sent at.")

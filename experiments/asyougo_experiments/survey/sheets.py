@@ -9,11 +9,12 @@ import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from asyougo_experiments.survey import cells
 from asyougo_gym import InputError
-from asyougo_gym.scenario_file import marked_encoding
+from asyougo_gym.reading import marked_encoding, read_within
 
 MAX_BYTES = 200_000_000
 _SAMPLE_LINES = 300
@@ -31,12 +32,10 @@ class Sheet:
 def open_sheets(path: str | os.PathLike[str]) -> list[Sheet]:
     """The kind of file is told from its content, since names mislead."""
     try:
-        with open(path, "rb") as file:  # noqa: PTH123
-            too_big = os.fstat(file.fileno()).st_size > MAX_BYTES
-            data = b"" if too_big else file.read(MAX_BYTES + 1)
+        data = read_within(Path(path), MAX_BYTES)
     except OSError as error:
         raise InputError(f"It cannot be read ({error.strerror}). Check the path.") from None
-    if too_big or len(data) > MAX_BYTES:
+    if data is None:
         raise InputError(_TOO_BIG)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(data)

@@ -69,7 +69,7 @@ class Table:
 
     def plain_pair(self) -> tuple[int, int] | None:
         """With no header: the distance and signal, if two columns of opposite sign are all."""
-        rows = [row[:2] for row in self._first if len(row) == 2 and all(map(cells.is_number, row))]
+        rows = [row for row in self._first if len(row) == 2 and all(map(cells.is_number, row))]
         if self.has_header or len(self.titles) != 2 or not rows:
             return None
         values = np.array([cells.numbers(row, cells.METRES | cells.DECIBELS) for row in rows])

@@ -1,0 +1,29 @@
+"""The first steps in reading any user's file."""
+
+import codecs
+import os
+from pathlib import Path
+
+
+def read_within(path: Path, limit: int) -> bytes | None:
+    """A file's bytes, or None if it has more than `limit`."""
+    with path.open("rb") as file:
+        if os.fstat(file.fileno()).st_size > limit:
+            return None
+        data = file.read(limit + 1)  # a pipe has no size to ask for
+    return data if len(data) <= limit else None
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The Unicode encoding that a byte-order mark or a pattern of zero bytes gives away."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if data.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig"
+    head = data[:4096]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > len(head) // 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
