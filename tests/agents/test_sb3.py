@@ -112,6 +112,13 @@ def test_shipped_weights_are_near_the_optimum(name, gap):
     assert 1 < agent.about["cost"] / solve().cost < 1 + gap
 
 
+def test_overrides_act_like_the_settings_file():
+    model = make_model("ppo", learning_rate=1e-3, layers=[8])
+    assert [model.lr_schedule(left) for left in (1, 0.5, 0)] == pytest.approx([1e-3, 5e-4, 0])
+    assert network.acting_layers(model.policy)[0].out_features == 8
+    assert make_model("ppo", learning_rate=lambda left: 0.1).lr_schedule(0) == 0.1
+
+
 def test_a_stored_model_opens_whole():
     assert score(as_policy(SAMPLES / "model-1.zip")).cost == pytest.approx(2.48766, rel=1e-4)
 

@@ -35,16 +35,20 @@ class FadeEntropy(BaseCallback):
         return True
 
 
-def tuned_settings(algorithm: str) -> dict[str, Any]:
-    """SB3's keywords for an algorithm, with `paths` and `reward_scale` beside them."""
+def tuned_settings(algorithm: str, **overrides: Any) -> dict[str, Any]:
+    """SB3's keywords for an algorithm, with `paths` and `reward_scale` beside them.
+
+    `overrides` act as if they stood in `settings.toml`, so a learning rate still falls to 0.
+    """
     if algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
     settings: dict[str, Any] = SETTINGS["all"] | SETTINGS[algorithm.removeprefix("maskable-")]
+    settings |= overrides
     network = {"net_arch": list(settings.pop("layers")), "activation_fn": torch.nn.Tanh}
-    return settings | {
-        "learning_rate": LinearSchedule(settings["learning_rate"], 0.0, 1.0),
-        "policy_kwargs": {"features_extractor_class": LinkFeatures, **network},
-    }
+    settings.setdefault("policy_kwargs", {"features_extractor_class": LinkFeatures, **network})
+    if not callable(settings["learning_rate"]):
+        settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
+    return settings
 
 
 def make_model(
@@ -57,9 +61,9 @@ def make_model(
     **overrides: Any,
 ) -> Any:
     """A model for `learn(steps, FadeEntropy())`: tuned, or SB3's defaults on one path."""
-    tuned = tuned_settings(algorithm)
+    tuned = tuned_settings(algorithm, **overrides)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
-    settings = ({} if stock else tuned) | overrides
+    settings = overrides if stock else tuned
     envs: VecEnv = AsYouGoVecEnv(
         settings.pop("paths", 1), env=env, full_info=False, scenario=scenario
     )
