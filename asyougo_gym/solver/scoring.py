@@ -17,6 +17,10 @@ from asyougo_gym.solver.results import Score, long_run, reached
 _SCAN = np.linspace(-7, 7, 2801)  # the draws at which a policy is searched for changes of action
 
 
+class NotExact(InputError):
+    """The policy or the scenario has no exact score. Simulate it instead."""
+
+
 def scores_exactly(problem: Problem) -> bool:
     """Whether a policy there sees a single random number at each step."""
     return not (problem.two_way or problem.looks_ahead or problem.scenario.probe_packets)
@@ -32,7 +36,9 @@ def score(policy: Policy, scenario: ScenarioLike = "forest", *, env: str = AS_YO
     problem = Problem(scenario, env)
     if not scores_exactly(problem):
         cause = "with probe_packets" if problem.scenario.probe_packets else f"on {problem.id}"
-        raise InputError(f"score would not be exact {cause}. Simulate with evaluate instead.")
+        raise NotExact(f"score would not be exact {cause}. Simulate with evaluate instead.")
+    if agent := getattr(policy, "act", None):
+        policy = lambda observations: agent(observations, {})  # noqa: E731
     links = Links(problem.scenario)
     placing = np.array(
         [_placed(policy, problem, links, length, False) for length in range(1, problem.max_hop + 1)]
