@@ -1,0 +1,85 @@
+"""What version 0.1 promised. The samples were made by that release, and never change."""
+
+import importlib
+import json
+import runpy
+import shutil
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from asyougo_agents import Pretrained, pretrained
+from asyougo_gym.solver import score
+
+SAMPLES = Path(__file__).with_name("samples")
+RELEASED = json.loads((SAMPLES / "release-0.1.json").read_text())
+TRAILS = json.loads((SAMPLES / "trails-0.1.json").read_text())
+listing = runpy.run_path(str(Path(__file__).with_name("release_names.py")))
+
+
+def breaks(old, new):
+    """How a call that suited the parameters `old` could fail on `new`."""
+    ordered = [each for each in old if not each.startswith("*")]
+    known = {each.lstrip("* ").partition("=")[0] for each in old}
+    names = [each.lstrip("* ") for each in new]
+    found = [f"{each} is gone" for each in old if {each.lstrip("* ")}.isdisjoint(loosened(names))]
+    found += [
+        f"{each} is newly required"
+        for each in new
+        if "=" not in each and each.removeprefix("* ").isidentifier()
+        if each.lstrip("* ") not in known
+    ]
+    order = [each.partition("=")[0] for each in new[: len(ordered)]]
+    return found + ["the order changed"] * (order != [each.partition("=")[0] for each in ordered])
+
+
+def loosened(names):
+    """A parameter that has gained a default still suits calls that give it."""
+    return {*names, *(name.partition("=")[0] for name in names)}
+
+
+@pytest.mark.parametrize(
+    "new", [["a"], ["b=1", "a"], ["a", "b=2"], ["a", "* b=1"], ["a", "b=1", "* c"], ["a", "b"]]
+)
+def test_the_check_sees_each_kind_of_break(new):
+    assert breaks(["a", "b=1"], new) and not breaks(["a", "b=1"], ["a=0", "b=1", "* c=2", "**d"])
+
+
+def test_public_names_keep_their_members_and_parameters():
+    broken = {}
+    for key, released in RELEASED.items():
+        module, _, name = key.partition(":")
+        if name:
+            today = listing["describe"](getattr(importlib.import_module(module), name))
+            for member, old in released.items():
+                gone = member not in today
+                if found := ["gone"] if gone else breaks(old, today[member]) if old else []:
+                    broken[key, member] = found
+    assert not broken
+
+
+def test_modules_keep_their_import_paths():
+    assert all(importlib.import_module(module) for module in RELEASED["modules"])
+
+
+def test_commands_keep_their_flags():
+    today = {f"asyougo {name}": set(flags) for name, flags in listing["flags"]().items()}
+    commands = {key: set(RELEASED[key]) for key in RELEASED if key.startswith("asyougo ")}
+    assert {key: flags & today[key] for key, flags in commands.items()} == commands
+
+
+@pytest.mark.parametrize("env_id", TRAILS)
+def test_the_start_of_a_trail_is_pinned(env_id):
+    env = gym.make(env_id)
+    seen = [env.reset(seed=11)[0], *(env.step(a)[0] for a in (0, 3, 0, 0, 5)), env.reset()[0]]
+    # A margin of some 50 dB, rounded to float32, is an outage good to a few parts in a million.
+    assert np.array(seen) == pytest.approx(np.array(TRAILS[env_id]), rel=1e-5)
+
+
+def test_weights_of_format_1_open(monkeypatch, tmp_path):
+    shutil.copy(SAMPLES / "weights-1.safetensors", tmp_path / "dqn.safetensors")
+    monkeypatch.setattr(pretrained, "WEIGHTS", tmp_path)
+    agent = Pretrained("forest", "dqn")
+    assert score(agent.act).cost == pytest.approx(agent.about["cost"], rel=1e-4)
