@@ -1,17 +1,19 @@
 """The single environment."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from asyougo_gym import streams
+from asyougo_gym.arguments import PlainSpec, scenario_from
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.rendering import METADATA, Sketch
 from asyougo_gym.rule import Tariff
-from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.trail import Ground, trail_keys
 
 __all__ = ["AsYouGoEnv"]
@@ -28,7 +30,7 @@ def _measured(nodes: int, max_hop: int, columns: int) -> tuple[Array, Array]:
     return bits.view(bool), bits.astype(np.float32)[:, None].repeat(columns, axis=1)
 
 
-class AsYouGoEnv(gym.Env[Array, Any]):
+class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
     """Build a chain of radio relays while walking away from a sink, at least cost per step.
 
     ## Description
@@ -81,7 +83,11 @@ class AsYouGoEnv(gym.Env[Array, Any]):
         problem: str = AS_YOU_GO,
         **fields: Any,
     ) -> None:
-        self.scenario = Scenario.load(scenario).replace(**fields)
+        if isinstance(scenario, Mapping):  # RLlib passes all the arguments as one dict
+            fields = {**scenario, **fields}
+            scenario, problem = fields.pop("scenario", "forest"), fields.pop("problem", problem)
+            render_mode = fields.pop("render_mode", render_mode)
+        self.scenario = scenario_from(scenario, fields)
         self.problem = Problem(self.scenario, problem)
         self.observation_space = self.problem.observation_space()
         self.action_space = self.problem.action_space()
@@ -102,8 +108,10 @@ class AsYouGoEnv(gym.Env[Array, Any]):
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         super().reset(seed=seed)
         self._episode += 1
+        if self.np_random_seed == -1:  # the caller gave a generator
+            seed = int(self.np_random.integers(2**63))
         if seed is not None or self._seed_key is None:
-            seed = int(self.np_random.integers(2**63)) if seed is None else seed
+            seed = self.np_random_seed if seed is None else seed
             self._seed_key, self._episode = streams.seed_keys([seed]), 0
         self._key = trail_keys(self._seed_key, self._episode)
         self._position = self._nodes = 0

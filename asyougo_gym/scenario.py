@@ -1,6 +1,7 @@
 """The terrain, the radio and the prices: all that defines one deployment problem."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeAlias
 
@@ -77,8 +78,8 @@ class Scenario(BaseModel):
         """Take numpy's numbers and any sequence, which strict validation would refuse."""
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
-        if isinstance(value, list | range):
-            return tuple(value)
+        if isinstance(value, list | tuple | range):
+            return tuple(each.item() if isinstance(each, np.generic) else each for each in value)
         counts = info.field_name in ("max_hop", "probe_packets")
         return int(value) if counts and isinstance(value, float) and value.is_integer() else value
 
@@ -91,12 +92,15 @@ class Scenario(BaseModel):
 
     @classmethod
     def load(cls, name_or_path: "ScenarioLike") -> "Scenario":
-        """Read a built-in name or a TOML file. A `Scenario` is returned as it is."""
+        """Read a built-in name, a TOML file or a dict of fields. A `Scenario` stays as it is."""
         if isinstance(name_or_path, Scenario):
             return name_or_path
+        if isinstance(name_or_path, Mapping):
+            return cls(**{str(name): value for name, value in name_or_path.items()})
         if not isinstance(name_or_path, str | os.PathLike):
             raise InputError(
-                f"scenario must be a name, a TOML file or a Scenario, not {brief(name_or_path)}."
+                "scenario must be a name, a TOML file, a dict of fields or a Scenario, "
+                f"not {brief(name_or_path)}."
             )
         if name_or_path in BUILT_IN:
             return cls(**BUILT_IN[str(name_or_path)])
@@ -121,4 +125,4 @@ class Scenario(BaseModel):
         return self.replace(outage_budget=None, relay_budget=None)
 
 
-ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str]
+ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]

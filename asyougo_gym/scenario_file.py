@@ -1,6 +1,7 @@
 """Scenario files: TOML, as any editor saves it."""
 
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,10 @@ def read(path: Path) -> dict[str, Any]:
         ) from None
     version = fields.pop("format", FORMAT)
     if type(version) is not int or version != FORMAT:
-        raise InputError(
-            f"format must be {FORMAT}, not {brief(version)}. A newer format needs a newer asyougo."
-        )
+        fix = f"Write `format = {FORMAT}`, a whole number with no quotes."
+        if type(version) is int and version > FORMAT:
+            fix = "A newer format needs a newer asyougo."
+        raise InputError(f"format must be {FORMAT}, not {brief(version)}. {fix}")
+    if not fields:
+        warnings.warn(f"{path} sets no field, so it is the default forest.", stacklevel=3)
     return fields

@@ -9,12 +9,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from asyougo_gym import streams
+from asyougo_gym.arguments import PlainSpec, scenario_from
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError, unknown, whole_number
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS, Problem
 from asyougo_gym.rendering import METADATA, Sketch
 from asyougo_gym.rule import Tariff
-from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.trail import trail_keys
 from asyougo_gym.walkers import Walkers
 
@@ -26,7 +27,7 @@ _MASK_KEYS = [
 ]
 
 
-class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
+class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     """`num_envs` copies of `AsYouGoEnv`. Path `i` under seed `s` is the single one under `s + i`.
 
     >>> envs = gym.make_vec("AsYouGo-v0", num_envs=1024, autoreset_mode="SameStep")
@@ -46,7 +47,7 @@ class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
         **fields: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.scenario = Scenario.load(scenario).replace(**fields)
+        self.scenario = scenario_from(scenario, fields)
         self.problem = Problem(self.scenario, problem)
         self._max_steps = 2**62
         if max_episode_steps not in (None, -1):
@@ -76,8 +77,12 @@ class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
         chosen = self._reset_mask(options)
         seeds = self._seeds(seed)
         super().reset(seed=None if seed is None else seeds[0])
+        if seed is None and self._seed_keys is None and self.np_random_seed != -1:
+            seeds = self._seeds(self.np_random_seed)
         if self._seed_keys is None:
-            self._seed_keys = self.np_random.integers(2**64, size=self.num_envs, dtype=np.uint64)
+            self._seed_keys = np.zeros(self.num_envs, dtype=np.uint64)
+            if self.np_random_seed != -1:
+                self._seed_keys = self.np_random.integers(2**64, size=self.num_envs, dtype="u8")
         given = {path: s for path, s in enumerate(seeds) if s is not None and chosen[path]}
         self._seed_keys[list(given)] = streams.seed_keys(list(given.values()))
         self._episodes[list(given)] = -1
@@ -117,7 +122,7 @@ class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
 
     def action_masks(self) -> Array:
         """Which actions each path is allowed, as booleans."""
-        return self.problem.action_masks(self._walkers.must_place).astype(bool)
+        return self.problem.action_masks(self._walkers.must_place).astype(bool, order="C")
 
     def true_observation(self) -> Array:
         """The observations as exact measurements would give them. For scoring, not for agents."""
@@ -134,6 +139,10 @@ class AsYouGoVectorEnv(VectorEnv[Array, Array, Array]):
         assert self._seed_keys is not None
         paths = np.flatnonzero(chosen)
         self._episodes[paths] += 1
+        if self.np_random_seed == -1:  # the caller gave a generator
+            drawn = paths[self._episodes[paths] > 0]
+            self._seed_keys[drawn] = self.np_random.integers(2**64, size=len(drawn), dtype="u8")
+            self._episodes[drawn] = 0
         self._walkers.start(paths, trail_keys(self._seed_keys[paths], self._episodes[paths]))
         self.awaiting_reset = self.awaiting_reset & ~chosen
 

@@ -1,6 +1,6 @@
 """Many walkers, each on its own trail, stepped as arrays.
 
-Paths are on the last axis in memory, where numpy is fastest. Callers get transposed views.
+Paths are on the last axis in memory, where numpy is fastest. Callers get copies in C order.
 """
 
 from typing import Any
@@ -95,10 +95,10 @@ class Walkers:
             self._look_ahead()
             link = self._ahead[1]
         return self._observation(link), {
-            "action_mask": problem.action_masks(self.must_place),
+            "action_mask": problem.action_masks(self.must_place).copy(),
             "position": self.position.copy(),
-            "measured": (self._nodes > 0).T,
-            "link_outages": seen.T,
+            "measured": (self._nodes > 0).T.copy(),
+            "link_outages": seen.T.copy(),
         }
 
     def true_observation(self) -> Array:
@@ -110,7 +110,7 @@ class Walkers:
         observation[1 : 1 + len(outages)] = outages
         if self._problem.ends:
             observation[-1] = self.at_source
-        return observation.T
+        return observation.T.copy()
 
     def _look_ahead(self) -> None:
         paths = np.flatnonzero(self._distance == 1)

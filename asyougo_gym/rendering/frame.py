@@ -51,7 +51,9 @@ class Painter:
 
         until = time.monotonic() + seconds
         if self._window is None:
-            figure = pyplot.figure("AsYouGo", figsize=_INCHES, dpi=_DPI, clear=True)
+            figure = pyplot.figure(figsize=_INCHES, dpi=_DPI)
+            if figure.canvas.manager:
+                figure.canvas.manager.set_window_title("AsYouGo")
             self._window = figure.figimage(self.paint(sketch))
         canvas = self._window.figure.canvas
         if canvas.required_interactive_framework is None:

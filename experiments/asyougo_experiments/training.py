@@ -77,10 +77,13 @@ def train(
                 progress(model.num_timesteps, run)
             return True
 
+        fade = sb3.FadeEntropy()
+        fade.init_callback(model)
         try:
-            model.learn(steps, [sb3.FadeEntropy(), ConvertCallback(on_step)], tb_log_name=algorithm)
+            model.learn(steps, [fade, ConvertCallback(on_step)], tb_log_name=algorithm)
         except KeyboardInterrupt:
             run.interrupted = True
+            fade.on_training_end()
         if out is not None:
             saved = io.BytesIO()
             model.save(saved)

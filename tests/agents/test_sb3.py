@@ -9,12 +9,13 @@ import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor
 
 from asyougo_agents import Pretrained, pretrained
-from asyougo_agents.sb3 import AsYouGoVecEnv, as_policy, make_model, network
+from asyougo_agents.sb3 import AsYouGoVecEnv, FadeEntropy, as_policy, make_model, network
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.problems import PROBLEMS
 from asyougo_gym.solver import score, solve
@@ -129,3 +130,34 @@ def test_a_model_for_other_spaces_is_refused(fields):
         as_policy(SAMPLES / "model-1.zip", Scenario(**fields))
     with pytest.raises(InputError, match="asyougo train ppo"):
         Pretrained(Scenario(**fields), "ppo")
+
+
+def test_the_adapter_answers_for_each_path():
+    ours, theirs = AsYouGoVecEnv(3), make_vec_env("AsYouGo-v0", 3)
+    for envs in ours, theirs:
+        envs.seed(5), envs.reset(), envs.step(np.array([0, 1, 0]))
+    for name in "action_space", "observation_space", "scenario":
+        assert ours.get_attr(name, [0, 2]) == theirs.get_attr(name, [0, 2])
+    assert ours.env_method("get_wrapper_attr", "scenario") == [Scenario()] * 3
+    for keywords in {}, {"seed": 9}:
+        (mine,), (same,) = (e.env_method("reset", indices=1, **keywords) for e in (ours, theirs))
+        assert np.array_equal(mine[0], same[0]) and mine[1]["position"] == 1
+        assert np.array_equal(*(envs.step(np.zeros(3, int))[0] for envs in (ours, theirs)))
+    assert np.array_equal(*(envs.get_attr("true_observation")[2]() for envs in (ours, theirs)))
+    assert ours.env_method("close") == [None] * 3 and not ours.has_attr("nothing")
+
+
+def test_fading_leaves_the_models_setting_alone():
+    model, seen = make_model("a2c", paths=2), []
+
+    def interrupt(*_):
+        if model.num_timesteps > 50:
+            raise KeyboardInterrupt
+        return True
+
+    with pytest.raises(KeyboardInterrupt):
+        model.learn(64, [FadeEntropy(), ConvertCallback(interrupt)])
+    model.learn(
+        64, [FadeEntropy(), ConvertCallback(lambda *_: seen.append(model.ent_coef) or True)]
+    )
+    assert seen == pytest.approx(0.4 * (1 - np.arange(1, 33) / 32)) and model.ent_coef == 0.4

@@ -1,6 +1,7 @@
 """Builds an untrained SB3 model from the settings in `settings.toml`."""
 
 import tomllib
+import weakref
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +21,22 @@ from asyougo_gym.scenario import ScenarioLike
 
 ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
 SETTINGS = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
+# Kept by model, since an interrupted `learn` tells no callback that it has ended.
+_UNFADED: weakref.WeakKeyDictionary[Any, float] = weakref.WeakKeyDictionary()
 
 
 class FadeEntropy(BaseCallback):
-    """Lowers the entropy bonus linearly to 0, which SB3 cannot schedule. See `settings.toml`."""
+    """Lowers the entropy bonus linearly to 0, which SB3 cannot schedule. See `settings.toml`.
+
+    The model has its own setting back when `learn` ends.
+    """
 
     def _on_training_start(self) -> None:
-        self._start = getattr(self.model, "ent_coef", 0)
+        self._start = _UNFADED.setdefault(self.model, getattr(self.model, "ent_coef", 0))
+
+    def _on_training_end(self) -> None:
+        if start := _UNFADED.pop(self.model, 0):
+            vars(self.model)["ent_coef"] = start
 
     def _on_step(self) -> bool:
         if self._start:

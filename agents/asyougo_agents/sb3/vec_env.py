@@ -1,5 +1,7 @@
 """The native vector environment, as Stable-Baselines3 wants it."""
 
+import inspect
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +41,7 @@ class AsYouGoVecEnv(VecEnv):
         self._reset_options()
         self._totals[:] = 0
         self.reset_infos = [_row(info, path) for path in range(self.num_envs)]
-        return np.ascontiguousarray(observations)
+        return observations
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -60,7 +62,7 @@ class AsYouGoVecEnv(VecEnv):
             }
             self._totals[:, path] = 0
         dones = terminated | truncated
-        return np.ascontiguousarray(observations), rewards.astype(np.float32), dones, infos
+        return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
         self.envs.close()
@@ -69,15 +71,44 @@ class AsYouGoVecEnv(VecEnv):
         return list(self.envs.render() or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        """An attribute for each path, as its single environment would have it."""
+        paths = list(self._get_indices(indices))
+        value = getattr(self.envs, attr_name)
+        if inspect.ismethod(value):
+            return [partial(self._call_one, attr_name, path) for path in paths]
+        value = getattr(self.envs, f"single_{attr_name}", value)
+        return [value[path] if isinstance(value, np.ndarray) else value for path in paths]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         raise InputError("Paths share one immutable scenario. Make a new AsYouGoVecEnv instead.")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        """Call a method that answers for every path, such as `action_masks`."""
+        """Call a single environment's method on each path, or on those in `indices`."""
+        paths = list(self._get_indices(indices))
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(*args, indices=paths)
+        if method_name == "reset":
+            return self._reset_some(paths, *args, **kwargs)
+        if method_name == "step":
+            raise InputError("Paths step together. Call step(actions) on the AsYouGoVecEnv.")
         rows = getattr(self.envs, method_name)(*args, **kwargs)
-        return [rows[path] for path in self._get_indices(indices)]
+        if isinstance(rows, dict):
+            return [_row(rows, path) for path in paths]
+        return [None if rows is None else rows[path] for path in paths]
+
+    def _call_one(self, method_name: str, path: int, *args: Any, **kwargs: Any) -> Any:
+        return self.env_method(method_name, *args, indices=path, **kwargs)[0]
+
+    def _reset_some(
+        self, paths: list[int], *, seed: int | None = None, options: Info | None = None
+    ) -> list[tuple[Array, Info]]:
+        chosen = np.zeros(self.num_envs, dtype=bool)
+        chosen[paths] = True
+        seeds = None if seed is None else [seed] * self.num_envs
+        options = {**(options or {}), "reset_mask": chosen}
+        observations, info = self.envs.reset(seed=seeds, options=options)
+        self._totals[:, chosen] = 0
+        return [(observations[path], _row(info, path)) for path in paths]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
