@@ -11,8 +11,9 @@ from asyougo_agents import Agent, make_agent
 from asyougo_agents.loading import AgentError, blame
 from asyougo_experiments.intervals import Interval, mean_interval, ratio_interval
 from asyougo_gym import InputError, Scenario
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import unknown, whole_number
+from asyougo_gym.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import Solution, solve
@@ -113,7 +114,8 @@ def evaluate(
 
     `belief` is what the agent is built from, by default the truth. `watch` names functions that
     read one number for each path off the agent, at every checkpoint. `progress` is told each
-    batch of steps as it is walked.
+    batch of steps as it is walked. The global generators of Python, numpy and torch are seeded
+    for the agent, and then put back.
 
     >>> evaluate("optimal", paths=10, steps=100).at("regret")
     Interval(mean=0.0, low=0.0, high=0.0)
@@ -127,14 +129,14 @@ def evaluate(
     marks = sorted({whole_number("A checkpoint", mark, 1, steps) for mark in wanted})
     _check_belief(problem.scenario, belief)
     optimum = solve(problem.scenario, env=env)
-    walker = make_agent(agent, problem.scenario, belief=belief, env=env)
+    walker = _build(agent, problem.scenario, belief, env, seed)
 
     size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
     numbers = range(first_path, first_path + paths)
-    batches = [
-        _walk(walker, problem, seed, numbers[start : start + size], marks, watch or {}, progress)
-        for start in range(0, paths, size)
-    ]
+    batches = []
+    for some in (numbers[start : start + size] for start in range(0, paths, size)):
+        with seeded(trail_seed(_agent_seed(seed), some.start + 1)):
+            batches.append(_walk(walker, problem, seed, some, marks, watch or {}, progress))
     totals = {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
     totals["cost"] = optimum.tariff(problem).hop_cost(
         totals["power_mw"], totals["outage"], totals["relays"]
@@ -152,7 +154,8 @@ def evaluate_all(
 ) -> dict[str, Evaluation]:
     """`evaluate` for several agents on the same trails. All are built before any walks."""
     _check_belief(Scenario.load(scenario), belief)
-    agents = {name: make_agent(name, scenario, belief=belief, env=env) for name in names}
+    seed = whole_number("seed", walk.get("seed", 0), 0)
+    agents = {name: _build(name, scenario, belief, env, seed) for name in names}
     walks = {}
     for name, agent in agents.items():
         try:
@@ -162,9 +165,16 @@ def evaluate_all(
     return walks
 
 
+def _build(
+    agent: Any, scenario: ScenarioLike, belief: ScenarioLike | None, env: str, seed: int
+) -> Agent:
+    with seeded(trail_seed(_agent_seed(seed), 0)):
+        return make_agent(agent, scenario, belief=belief, env=env)
+
+
 def _check_belief(scenario: Scenario, belief: ScenarioLike | None) -> None:
     """Refuse a belief that would not fit the environment's observations and actions."""
-    guess = Scenario.load(belief or scenario)
+    guess = Scenario.load(scenario if belief is None else belief)
     if (guess.max_hop, len(guess.powers_dbm)) != (scenario.max_hop, len(scenario.powers_dbm)):
         raise InputError(
             "A guess cannot change max_hop or the number of powers_dbm, which shape the "
@@ -185,20 +195,20 @@ def _walk(
     native = AsYouGoVectorEnv(len(paths), problem.scenario, None, "SameStep", problem=problem.id)
     envs = VectorRecordRegret(native)
     observations, info = envs.reset(seed=trail_seed(seed, paths.start))
+    rewards = np.zeros(len(paths))
     with blame("The agent's reset"):
         agent.reset(num_paths=len(paths), seed=_agent_seed(seed) + paths.start)
     running = {key: np.zeros(len(paths)) for key in _TOTALS}
     totals = {key: np.empty((len(paths), len(checkpoints))) for key in (*_TOTALS, *watch)}
     for column, (walked, mark) in enumerate(zip([0, *checkpoints], checkpoints, strict=False)):
         for step in range(walked + 1, mark + 1):
-            for key in _HIDDEN:
-                info.pop(key, None)
+            told = _told(info, rewards)
             try:
                 with blame("act"):
-                    actions = problem.check_actions(agent.act(observations, info), len(paths))
+                    actions = problem.check_actions(agent.act(observations, told), len(paths))
             except InputError as error:
                 raise AgentError(f"The agent failed at step {step}: {error}") from error
-            observations, _, _, _, info = envs.step(actions)
+            observations, rewards, _, _, info = envs.step(actions)
             for key in _TOTALS[:-1]:
                 running[key] += of_last_action(info, key)
             running["relays"] += of_last_action(info, "hop") > 0
@@ -207,6 +217,14 @@ def _walk(
         for key, values in (running | {name: read(agent) for name, read in watch.items()}).items():
             totals[key][:, column] = values
     return totals
+
+
+def _told(info: Info, rewards: Array) -> Info:
+    """What an agent is told: the last action's outcome, even where it ended a trail."""
+    told = {key: values for key, values in info.items() if key not in _HIDDEN}
+    if "final_info" in info:
+        told |= {key: of_last_action(info, key) for key in ("hop", "power_mw", "outage", "forced")}
+    return told | {"reward": rewards, "episode_start": info["position"] == 1}
 
 
 def _agent_seed(seed: int) -> int:

@@ -1,3 +1,7 @@
+import json
+import random
+import subprocess
+import sys
 import tracemalloc
 
 import gymnasium as gym
@@ -103,3 +107,61 @@ def test_beliefs():
     assert believe(world, path_loss_exponent=3).shadowing_samples_db == (1, 2)
     with pytest.raises(InputError, match="max_hop"):
         evaluate("learning", belief=Scenario(max_hop=3))
+
+
+SAMPLER = """
+import random
+import numpy as np
+
+class Sampler:
+    def __init__(self, scenario):
+        import torch
+        self.torch, self.bias = torch, torch.rand(6) + random.random() + np.random.rand()
+    def reset(self, num_paths):
+        pass
+    def act(self, observations, info):
+        drawn = self.torch.multinomial(self.bias, len(observations), True).numpy()
+        return (drawn + np.random.randint(2) + random.randrange(2)) % 6
+"""
+
+
+def test_one_seed_gives_one_result_and_the_callers_generators_stay(tmp_path):
+    import torch
+
+    (tmp_path / "sampler.py").write_text(SAMPLER)
+    name, costs = f"{tmp_path / 'sampler.py'}:Sampler", []
+    for own_seed in 1, 2:
+        draws = []
+        for walks in True, False:
+            random.seed(own_seed), np.random.seed(own_seed), torch.manual_seed(own_seed)  # noqa: NPY002
+            if walks:
+                costs.append(evaluate(name, paths=5, steps=30, seed=1).at("cost").mean)
+            draws.append((random.random(), np.random.rand(), torch.rand(1).item()))  # noqa: NPY002
+        assert draws[0] == draws[1]
+    # In a new process, torch is first imported by the agent.
+    words = "-m", "asyougo_experiments", "evaluate", "--paths=5", "--steps=30", "--seed=1", "--json"
+    shown = json.loads(subprocess.check_output([sys.executable, *words, name]))
+    assert costs[0] == costs[1] == shown["agents"][name]["cost"]["mean"]
+
+
+def test_agents_are_told_each_reward_and_hop_across_the_ends_of_trails():
+    told = []
+
+    class Listener:
+        def reset(self, num_paths):
+            pass
+
+        def act(self, observations, info):
+            told.append([info[key][1] for key in ("reward", "hop", "forced", "episode_start")])
+            return np.where(observations[:, 0] >= 3, 4, 0)
+
+    evaluate(
+        Listener(), Scenario(source_probability=0.2), env="AsYouGoFinite-v0", paths=2, steps=60
+    )
+    env, expected = gym.make("AsYouGoFinite-v0", source_probability=0.2), [[0, 0, False, True]]
+    observation, _ = env.reset(seed=trail_seed(0, 1))
+    for _ in range(59):
+        observation, reward, ended, _, info = env.step(4 * int(observation[0] >= 3))
+        expected.append([reward, info["hop"], info["forced"], ended])
+        observation = env.reset()[0] if ended else observation
+    assert told == expected and sum(row[-1] for row in told) > 5
