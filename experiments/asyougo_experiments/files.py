@@ -51,7 +51,11 @@ def strict_json(value: Any, indent: int | None = 2) -> str:
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
-    """CSV in which no text can become a spreadsheet formula."""
+    """CSV in which no text can become a spreadsheet formula, split at commas or at semicolons.
+
+    Args:
+        rows: The cells, row by row. Numbers are written as they are.
+    """
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([_inert(cell) for cell in row] for row in rows)
     return text.getvalue()
@@ -60,8 +64,8 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
 def _inert(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
-    cell = printable(cell)
-    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+    # Where the separator is a semicolon, one starts a cell even inside our quotes.
+    return re.sub(r'^(?=\s*[-=+@])|(?<=;)(?=[\s"]*[-=+@])', "'", printable(cell))
 
 
 def printable(text: str) -> str:

@@ -23,10 +23,14 @@ def leaderboard(
     seed: options.Seed = 0,
     force: options.Force = False,
     json: options.Json = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Your agents are unchanged: reuse all their finished pieces.")
+    ] = False,
 ) -> None:
     """Rank your agents beside ours on the fixed suite.
 
-    The same command resumes after an interruption. Exits 1 if an agent fails.
+    Finished pieces are reused where the agent is certainly unchanged, or with --resume.
+    Exits 1 if an agent fails.
     """
     from asyougo_experiments.leaderboard import run_leaderboard
 
@@ -43,9 +47,10 @@ def leaderboard(
                 dask=dask,
                 overwrite=force,
                 progress=lambda done, total: update(completed=done, total=total),
+                resume=resume,
             )
     except KeyboardInterrupt:
-        say("Interrupted. Finished pieces are kept: repeat the command to resume.")
+        say("Interrupted. Finished pieces are kept: repeat the command with --resume.")
         raise Exit(130) from None
     _show(board, out, json)
 

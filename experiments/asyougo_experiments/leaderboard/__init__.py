@@ -1,17 +1,19 @@
 """The leaderboard: a fixed suite, walked in pieces that survive an interruption."""
 
-import contextlib
-import importlib.metadata
+import itertools
 import os
 import platform
-from collections.abc import Callable, Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from asyougo_experiments import files
 from asyougo_experiments.leaderboard import page, suite, tables, workers
 from asyougo_experiments.leaderboard.board import Board, Origin, combine, free_name, mismatch, read
 from asyougo_experiments.leaderboard.entrants import Entrant, enter, library_digest
-from asyougo_experiments.leaderboard.pieces import Outcome, Piece
+from asyougo_experiments.leaderboard.pieces import Outcome, Piece, versions
+from asyougo_experiments.leaderboard.reuse import reusable
 from asyougo_experiments.leaderboard.scoring import make_entry, rank_board
 from asyougo_gym import InputError
 from asyougo_gym.errors import whole_number
@@ -24,11 +26,14 @@ OUTPUTS: dict[str, Callable[[Board], str]] = {
     "results.md": tables.markdown,
     "index.html": page.render,
 }
-_LIBRARIES = "asyougo-gym", "gymnasium", "numpy", "scipy", "torch", "stable-baselines3"
+
+
+def _say(message: str) -> None:
+    print(files.printable(message), file=sys.stderr)
 
 
 def run_leaderboard(
-    agents: Iterable[str],
+    agents: Iterable[Any] | Mapping[str, Any],
     out: str | os.PathLike[str],
     *,
     quick: bool = False,
@@ -39,30 +44,55 @@ def run_leaderboard(
     dask: str | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], object] | None = None,
+    resume: bool = False,
+    notify: Callable[[str], object] = _say,
 ) -> Board:
-    """Rank `agents` beside ours, or `only` them, and write `OUTPUTS` into the folder `out`.
+    """Rank `agents` beside ours, and write `OUTPUTS` into the folder `out`.
 
-    A board already there is added to, or replaced if `overwrite`. `progress` is told how many
-    pieces are done, and of how many.
+    Args:
+        agents: A list of anything that `evaluate` takes, or a mapping to it from names on the
+            board. An agent given as an object walks in this process, and is never reused.
+        out: The board's folder. A board already there is added to.
+        quick: Walk fewer and shorter trails.
+        seed: Chooses the trails and terrains.
+        paths: Trails in each case, if not the suite's.
+        only: Leave out our agents, unless named.
+        jobs: The number of processes.
+        dask: The address of a Dask scheduler to run on.
+        overwrite: Replace a board that is in `out`.
+        progress: Is told how many pieces are done, and of how many.
+        resume: Vouch that the agents are unchanged, so that all their finished pieces are reused.
+        notify: Is told what is taken from earlier runs. By default it prints to standard error.
     """
     chosen, jobs = suite.choose(quick, seed, paths), whole_number("jobs", jobs, 1)
     board = _open(Path(out), chosen, overwrite)
-    entrants = _enter_all(list(agents), only)
-    stretches, folder = list(suite.stretches(chosen)), Path(out, "pieces")
+    entrants = _enter_all(agents, only)
+    stretches, folder = list(suite.stretches(chosen)), Path(out, "pieces").absolute()
     files.claim(folder / "piece", True)
     by_digest = {entrant.digest: entrant for entrant in entrants.values()}
     pieces = [Piece(chosen, s, digest, library_digest()) for s in stretches for digest in by_digest]
 
-    outcomes = {piece.key: kept for piece in pieces if (kept := piece.kept(folder))}
+    outcomes = reusable(pieces, entrants, folder, resume, notify)
+    if earlier := [name for name in board.agents if name not in entrants]:
+        notify(
+            f"Keeping the earlier scores of {', '.join(earlier)}, which may have changed since. "
+            "Name an agent to score it again."
+        )
     # Long pieces go first, so that no worker is left with one at the end.
     waiting = [piece for piece in pieces if piece.key not in outcomes]
     waiting.sort(key=lambda piece: -len(piece.stretch.paths))
+    named = {digest: entrant for digest, entrant in by_digest.items() if entrant.live is None}
+    away = [piece for piece in waiting if piece.agent_digest in named]
+    here = [piece for piece in waiting if piece.agent_digest not in named]
+    if here and (jobs > 1 or dask):
+        notify("Agents given as objects walk in this process. To share one out, give file.py:Name.")
     if dask is None:
-        finished = workers.on_cores(waiting, by_digest, jobs)
+        finished = workers.on_cores(away, named, jobs)
     else:
-        finished = workers.on_dask(waiting, by_digest, dask)
-    for piece, outcome in finished:
-        piece.keep(folder, outcome)
+        finished = workers.on_dask(away, named, dask)
+    for piece, outcome in itertools.chain(finished, workers.on_cores(here, by_digest, 1)):
+        if piece.agent_digest in named:
+            piece.keep(folder, outcome)
         outcomes[piece.key] = outcome
         if progress:
             progress(len(outcomes), len(pieces))
@@ -92,14 +122,10 @@ def merge(
 
 def _open(out: Path, chosen: suite.Suite, overwrite: bool) -> Board:
     """A new board, holding the agents that an earlier run left in `out`, unless they failed."""
-    versions = {"python": platform.python_version()}
-    for library in _LIBRARIES:
-        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-            versions[library] = importlib.metadata.version(library)
     board = Board(
         suite=chosen,
         seed=chosen.seed,
-        versions=versions,
+        versions={"python": platform.python_version()} | versions(),
         agents={},
         scores={track: {} for track in suite.TRACKS},
     )
@@ -122,11 +148,20 @@ def _open(out: Path, chosen: suite.Suite, overwrite: bool) -> Board:
     return board
 
 
-def _enter_all(names: list[str], only: bool) -> dict[str, Entrant]:
-    ours = [] if only else [name for name in suite.DATA["agents"] if name not in names]
+def _enter_all(agents: Iterable[Any] | Mapping[str, Any], only: bool) -> dict[str, Entrant]:
+    if isinstance(agents, str) or callable(agents) or not isinstance(agents, Iterable):
+        raise InputError("Give the agents as a list, such as [agent], or as {name: agent}.")
+    if isinstance(agents, Mapping):
+        entered = [(str(name), enter(agent)) for name, agent in agents.items()]
+    else:
+        entered = [(entrant.name, entrant) for entrant in map(enter, agents)]
+    if not only:
+        entered += [
+            (name, enter(name)) for name in suite.DATA["agents"] if name not in dict(entered)
+        ]
     entrants: dict[str, Entrant] = {}
-    for name in names + ours:
-        entrants[free_name(name.encode(errors="replace").decode(), entrants)] = enter(name)
+    for name, entrant in entered:
+        entrants[free_name(name.encode(errors="replace").decode(), entrants)] = entrant
     if not entrants:
         raise InputError("--only leaves no agent. Name at least one.")
     return entrants

@@ -1,96 +1,163 @@
 """An agent with the files that it is made of, so that it can be fingerprinted and sent away."""
 
-import ast
 import contextlib
+import dataclasses
 import functools
 import hashlib
-import importlib.util
+import importlib
+import os
+import re
+import secrets
 import sys
 import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import asyougo_agents
 import asyougo_experiments
 import asyougo_gym
 from asyougo_agents import catalogue, loading
 from asyougo_agents.base import NotApplicable
-from asyougo_gym import InputError
-from asyougo_gym.reading import read_within
+from asyougo_experiments.leaderboard import sources
+from asyougo_experiments.leaderboard.watching import Reads, watch
+from asyougo_gym.generators import seeded
 
-MAX_BYTES = 200_000_000
+_PACKAGES = asyougo_gym, asyougo_agents, asyougo_experiments
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Entrant:
+    """An agent as workers get it. Paths are text with `/`, which every system can unpickle.
+
+    Attributes:
+        name: As the user typed it.
+        reference: The name for `make_agent`. A path in it is relative to `folder`.
+        folder: The agent's folder, or nothing if it has no files.
+        files: Their content, by path from `folder`.
+        digest: A fingerprint of `reference` and `files`.
+        start: The user's working folder.
+        plain: Whether whatever else it reads would be seen.
+        live: The agent itself, if it was given as an object. It stays in this process.
+    """
+
     name: str
-    """As the user typed it."""
     reference: str
-    """The name for `make_agent`. A path in it is relative to `folder`."""
-    folder: Path | None
+    folder: str | None
     files: dict[str, bytes]
     digest: str
+    start: str = ""
+    plain: bool = False
+    live: Any = None
 
 
-def enter(name: str) -> Entrant:
-    """Gather an agent's files. A name that points to nothing is refused."""
-    folder, files, reference = None, {}, name
-    if not catalogue.is_shipped(name):
-        source, _, attribute = name.rpartition(":")
-        if model := catalogue.model_path(name):
-            path = Path(model).resolve()
-            reference, folder, files = path.name, path.parent, {path.name: _read(path, MAX_BYTES)}
-        elif source.endswith(".py") and Path(source).is_file():
-            path = Path(source).resolve()
-            reference, folder = f"{path.name}:{attribute}", path.parent
-            files = _gather(folder, [path])
-        elif source and not source.endswith(".py"):
-            folder = _home_of(source)
-            files = _gather(folder, list(_module_files(folder, source)))
-    entrant = Entrant(name, reference, folder, files, _digest({"": reference.encode()} | files))
+def enter(name: Any) -> Entrant:
+    """Gather an agent's files. A name that points to nothing is refused.
+
+    Args:
+        name: Anything that `make_agent` takes.
+    """
+    if isinstance(name, str | os.PathLike):
+        entrant = _named(os.fspath(name))
+    else:
+        title = str(getattr(name, "__name__", type(name).__name__))
+        entrant = Entrant(title, title, None, {}, secrets.token_hex(8), live=name)
     # What the agent itself does wrong goes on the board. Any other fault is in the name.
-    with contextlib.suppress(loading.AgentError, NotApplicable), unpacked(entrant) as agent:
+    with (
+        seeded(0),
+        unpacked(entrant) as (agent, reads),
+        contextlib.suppress(loading.AgentError, NotApplicable),
+    ):
         asyougo_agents.make_agent(agent)
-    return entrant
+    return _with_files(entrant, reads.opened - reads.written)
+
+
+def _named(name: str) -> Entrant:
+    if catalogue.is_shipped(name):
+        return Entrant(name, name, None, {}, _digest({"": name.encode()}), plain=True)
+    source, _, attribute = name.rpartition(":")
+    if model := catalogue.model_path(name):
+        # Not resolved: the statistics of a linked model may be beside the link.
+        path = Path(model).parent.resolve() / Path(model).name
+        reference, folder, files = path.name, path.parent, {path.name: sources.read(path)}
+    elif source.endswith(".py") and Path(source).is_file():
+        path = Path(source).resolve()
+        reference, folder = f"{path.name}:{attribute}", path.parent
+        files = sources.gather(folder, [path])
+    elif source and not source.endswith(".py"):
+        reference, folder = name, sources.home_of(source)
+        files = sources.gather(folder, list(sources.module_files(folder, source)))
+    else:
+        return Entrant(name, name, None, {}, "")  # `make_agent` says what is wrong
+    if model:
+        plain = sources.is_stock(files[reference])
+    else:
+        plain = bool(files) and sources.is_plain(files) and not sources.is_installed(folder)
+    return Entrant(name, reference, folder.as_posix(), files, "", Path.cwd().as_posix(), plain)
+
+
+def _with_files(entrant: Entrant, opened: set[Path]) -> Entrant:
+    """Add the user's files that loading the agent opened, as far as there is room."""
+    if entrant.folder is None:
+        return entrant
+    files, plain = dict(entrant.files), entrant.plain
+    for path in sorted(opened):
+        near = any(map(path.is_relative_to, (entrant.folder, entrant.start)))
+        ours = any(path.is_relative_to(package.__path__[0]) for package in _PACKAGES)
+        if near and not ours and not sources.is_installed(path) and path.is_file():
+            try:
+                name = Path(os.path.relpath(path, entrant.folder)).as_posix()
+                if name not in files:
+                    room = sources.MAX_BYTES - sum(map(len, files.values()))
+                    files[name] = sources.read(path, room)
+            except (ValueError, asyougo_gym.InputError):  # on another drive, or too large
+                plain = False
+    digest = _digest({"": entrant.reference.encode(errors="replace")} | files)
+    return dataclasses.replace(entrant, files=files, digest=digest, plain=plain)
 
 
 @contextlib.contextmanager
-def unpacked(entrant: Entrant) -> Iterator[str]:
-    """A name that loads the entrant afresh: in place if its files are there, else from a copy."""
+def unpacked(entrant: Entrant) -> Iterator[tuple[Any, Reads]]:
+    """Load the entrant afresh: in place if its files are there, else from a copy.
+
+    Args:
+        entrant: The agent and its files.
+
+    Yields:
+        What to give `make_agent`, and a record of what is read meanwhile.
+    """
     if entrant.folder is None:
-        yield entrant.reference
+        yield entrant.reference if entrant.live is None else entrant.live, Reads((), unseen=False)
         return
-    folder, modules, path = entrant.folder, set(sys.modules), list(sys.path)
+    folder, start = Path(entrant.folder), Path(entrant.start)
     with contextlib.ExitStack() as stack:
         if not all(_holds(folder / name, data) for name, data in entrant.files.items()):
-            folder = Path(stack.enter_context(tempfile.TemporaryDirectory())).resolve()
-            stack.enter_context(contextlib.chdir(folder))
+            copy = Path(stack.enter_context(tempfile.TemporaryDirectory())).resolve()
+            folder, start = (
+                copy / re.sub(r"^(\w:)?/+", "", place) for place in (entrant.folder, entrant.start)
+            )
+            start.mkdir(parents=True, exist_ok=True)
             for name, data in entrant.files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_bytes(data)
-        sys.path.insert(0, str(folder))
+        folder = folder.absolute()
+        paths = {os.path.normpath(folder / name) for name in entrant.files}
+        stack.enter_context(contextlib.chdir(start if start.is_dir() else folder))
+        stack.enter_context(_fresh_imports(folder, paths))
         is_path = not {entrant.reference, entrant.reference.rpartition(":")[0]}.isdisjoint(
             entrant.files
         )
-        # Bytecode is dated to the second, and could outlive a quick edit.
-        caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
-        try:
-            yield str(folder / entrant.reference) if is_path else entrant.reference
-        finally:
-            sys.path[:], sys.dont_write_bytecode = path, caching
-            if not _is_installed(folder):
-                _forget(set(sys.modules) - modules, {folder / name for name in entrant.files})
+        with watch(paths) as reads:
+            yield str(folder / entrant.reference) if is_path else entrant.reference, reads
 
 
 @functools.cache
 def library_digest() -> str:
     """A fingerprint of AsYouGo itself."""
-    packages = asyougo_gym, asyougo_agents, asyougo_experiments
     return _digest(
         {
             path.relative_to(root.parent).as_posix(): path.read_bytes().replace(b"\r\n", b"\n")
-            for root in (Path(package.__path__[0]) for package in packages)
+            for root in (Path(package.__path__[0]) for package in _PACKAGES)
             for path in root.rglob("*")
             if path.suffix in (".py", ".toml", ".safetensors")
         }
@@ -109,80 +176,30 @@ def _holds(path: Path, data: bytes) -> bool:
         return False
 
 
-def _forget(modules: set[str], paths: set[Path]) -> None:
-    """Drop an agent's modules, so that no state passes from one piece to the next."""
-    files = {name: getattr(sys.modules[name], "__file__", None) for name in modules}
-    packages = {name.partition(".")[0] for name in modules if Path(files[name] or "") in paths}
-    for name in modules:
-        if name.partition(".")[0] in packages and not name.startswith("asyougo_"):
+@contextlib.contextmanager
+def _fresh_imports(folder: Path, paths: set[str]) -> Iterator[None]:
+    """Import the agent's modules anew, so that nothing they loaded earlier is scored."""
+
+    def theirs() -> list[str]:
+        if sources.is_installed(folder):
+            return []
+        spaces = {name: getattr(each, "__dict__", {}) for name, each in sys.modules.copy().items()}
+        tops = {name.partition(".")[0] for name in spaces if spaces[name].get("__file__") in paths}
+        tops -= {"__main__", "__mp_main__", *(package.__name__ for package in _PACKAGES)}
+        return [name for name in spaces if name.partition(".")[0] in tops]
+
+    earlier = {name: sys.modules.pop(name) for name in theirs()}
+    before, saved = set(sys.modules), (list(sys.path), sys.dont_write_bytecode)
+    sys.path.insert(0, str(folder))
+    sys.dont_write_bytecode = True  # it is dated to the second, and could outlive a quick edit
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path[:], sys.dont_write_bytecode = saved
+        # A module beside the agent may have been imported by a computed name.
+        late = (getattr(sys.modules[name], "__file__", None) for name in set(sys.modules) - before)
+        paths = paths | {file for file in late if file and Path(file).parent == folder}
+        for name in theirs():
             del sys.modules[name]
-
-
-def _is_installed(folder: Path) -> bool:
-    return folder.name in ("site-packages", "dist-packages") or (folder / "os.py").exists()
-
-
-def _home_of(module: str) -> Path:
-    """The folder from which a module is imported."""
-    top = module.partition(".")[0]
-    spec = None
-    with contextlib.suppress(ValueError):
-        spec = importlib.util.find_spec(top)
-    if spec and (places := list(spec.submodule_search_locations or [spec.origin or ""])):
-        return Path(places[0]).resolve().parent
-    if not any(_module_files(Path.cwd(), module)):
-        raise InputError(
-            f"No module named {module!r}. Give an agent as module:Name or file.py:Name."
-        )
-    return Path.cwd()
-
-
-def _module_files(folder: Path, module: str) -> Iterator[Path]:
-    for part in filter(None, module.split(".")):
-        folder /= part
-        yield from filter(Path.is_file, (folder / "__init__.py", folder.with_suffix(".py")))
-
-
-def _gather(folder: Path, waiting: list[Path]) -> dict[str, bytes]:
-    """These files, the modules in `folder` that they import, and the files that they name."""
-    files: dict[str, bytes] = {}
-    homes = {path.relative_to(folder).parts[0] for path in waiting}
-    while waiting:
-        path = waiting.pop()
-        name = path.relative_to(folder)
-        if name.as_posix() in files or (_is_installed(folder) and name.parts[0] not in homes):
-            continue
-        data = files[name.as_posix()] = _read(path, MAX_BYTES - sum(map(len, files.values())))
-        if path.suffix == ".py":
-            waiting += [each for each in _needs(folder, path, data) if each.is_relative_to(folder)]
-    return files
-
-
-def _needs(folder: Path, path: Path, source: bytes) -> Iterator[Path]:
-    try:
-        nodes = list(ast.walk(ast.parse(source)))
-    except (SyntaxError, ValueError):
-        return  # loading the agent will report it
-    for node in nodes:
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            level, module = getattr(node, "level", 0), getattr(node, "module", None) or ""
-            base = path.parents[min(level, len(path.parents)) - 1] if level else folder
-            for alias in node.names:
-                yield from _module_files(base, f"{module}.{alias.name}")
-        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-            with contextlib.suppress(OSError, ValueError):
-                if (named := (path.parent / node.value).resolve()).is_file():
-                    yield named
-
-
-def _read(path: Path, room: int) -> bytes:
-    try:
-        data = read_within(path, room)
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
-    if data is None:
-        raise InputError(
-            f"With {path}, the agent's files are over the limit of 200 MB. Keep large files "
-            "outside the agent's folder, where every worker can read them."
-        )
-    return data
+        sys.modules.update(earlier)

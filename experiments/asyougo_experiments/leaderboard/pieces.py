@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import importlib.metadata
 import json
 import random
 import sys
@@ -9,7 +10,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -23,14 +24,28 @@ from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.leaderboard.entrants import Entrant, library_digest, unpacked
 from asyougo_experiments.leaderboard.suite import Stretch, Suite
 from asyougo_gym import InputError
-from asyougo_gym.problems import Problem
+from asyougo_gym.generators import seeded
 from asyougo_gym.solver import score, solve
-from asyougo_gym.solver.scoring import policy_actions
+from asyougo_gym.solver.scoring import NotExact
 
 Outcome: TypeAlias = dict[str, Any]
-"""A `status`, then either a `note` or `figures`, which have one row for each block."""
+"""A `status`, then either a `note` or `figures`, which have one row for each block.
 
+It is `certain` if nothing but the fingerprinted files can have shaped it.
+"""
+
+_LIBRARIES = "asyougo-gym", "gymnasium", "numpy", "scipy", "torch", "stable-baselines3"
 _ONE_AT_A_TIME = threading.Lock()  # a piece borrows the process's imports and generators
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The versions of the installed libraries that scores depend on."""
+    found = {}
+    for library in _LIBRARIES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            found[library] = importlib.metadata.version(library)
+    return found
 
 
 @dataclass(frozen=True)
@@ -42,7 +57,7 @@ class Piece:
 
     @cached_property
     def key(self) -> str:
-        return hashlib.sha256(repr((self, np.__version__)).encode()).hexdigest()[:24]
+        return hashlib.sha256(repr((self, versions())).encode()).hexdigest()[:24]
 
     def kept(self, folder: Path) -> Outcome | None:
         """The outcome that an earlier run left, if it is whole."""
@@ -58,6 +73,10 @@ class Piece:
             stored = {"check": _check(outcome), "outcome": outcome}
             files.write(folder / f"{self.key}.json", files.strict_json(stored, None))
 
+    def discard(self, folder: Path) -> None:
+        """Remove the outcome kept in `folder`."""
+        (folder / f"{self.key}.json").unlink(missing_ok=True)
+
 
 def _check(outcome: Outcome) -> str:
     return hashlib.sha256(json.dumps(outcome).encode()).hexdigest()[:16]
@@ -68,41 +87,40 @@ def failure(cause: str) -> Outcome:
 
 
 def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
+    """Load an agent afresh and measure it.
+
+    Args:
+        piece: The stretch to walk.
+        entrant: The agent, with its files.
+    """
     if piece.library != library_digest():
         raise InputError("its copy of AsYouGo differs from this one")
-    with _ONE_AT_A_TIME, _isolated(piece), unpacked(entrant) as name:
+    with _ONE_AT_A_TIME, _isolated(piece), unpacked(entrant) as (agent, reads):
         try:
-            measured = _measure(name, piece.suite, piece.stretch)
-            return {"status": "ok", "paths": len(piece.stretch.paths)} | measured
+            outcome = {"status": "ok", "paths": len(piece.stretch.paths)}
+            outcome |= _measure(agent, piece.suite, piece.stretch)
         except NotApplicable as error:
-            return {"status": "not applicable", "note": str(error)}
+            outcome = {"status": "not applicable", "note": str(error)}
         except InputError as error:
+            name = agent if isinstance(agent, str) else entrant.name
             return failure(str(error).replace(name.rpartition(":")[0] or name, entrant.name))
+    return outcome | {"certain": entrant.plain and reads.contained}
 
 
 @contextlib.contextmanager
 def _isolated(piece: Piece) -> Iterator[None]:
     """Seed the global generators, so that an agent which draws on them is repeatable too."""
-    generators: list[tuple[Any, Any]] = [
-        (random.setstate, random.getstate()),
-        (np.random.set_state, np.random.get_state()),  # noqa: NPY002
-    ]
     seed = random.Random(repr((piece.suite.seed, piece.stretch.paths))).getrandbits(32)
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    try:
-        with warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
-            warnings.filterwarnings("ignore", "The budgets cannot be met on the guessed")
-            yield
-    finally:
-        for restore, state in generators:
-            restore(state)
+    with seeded(seed), warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
+        warnings.filterwarnings("ignore", "The budgets cannot be met on the guessed")
+        yield
 
 
-def _measure(name: str, suite: Suite, stretch: Stretch) -> Outcome:
+def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     world, blocks = stretch.world, suite.blocks
-    agent = make_agent(name, world, belief=stretch.belief)
-    trained = getattr(agent, "training_steps", 0 if catalogue.is_shipped(name) else None)
+    agent = make_agent(given, world, belief=stretch.belief)
+    shipped = isinstance(given, str) and catalogue.is_shipped(given)
+    trained = getattr(agent, "training_steps", 0 if shipped else None)
     about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
     if stretch.track == "known" and (gap := _exact_gap(agent, stretch)) is not None:
         return about | {"exact": True, "figures": {"gap": [gap] * blocks}}
@@ -126,17 +144,10 @@ def _exact_gap(agent: Any, stretch: Stretch) -> float | None:
     """The gap of a policy that has no memory and throws no dice."""
     if getattr(agent, "stationary", False) is not True:
         return None
-    problem, margins_db = Problem(stretch.world), np.linspace(-20, 50, 1000)
-
-    def policy(observations: Any) -> Any:
-        return agent.act(observations, {})
-
     with blame("act"):
         agent.reset()
-        for length in range(1, problem.max_hop + 1):
-            order = np.random.default_rng(length).permutation(len(margins_db))
-            first = policy_actions(policy, problem, length, margins_db)[order]
-            if (first != policy_actions(policy, problem, length, margins_db[order])).any():
-                return None
-        gap = score(policy, stretch.world).cost / solve(stretch.world).cost - 1
+        try:
+            gap = score(agent, stretch.world).cost / solve(stretch.world).cost - 1
+        except NotExact:
+            return None
     return round(gap, 7) + 0.0  # the integrals' precision

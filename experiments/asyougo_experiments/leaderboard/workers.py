@@ -1,8 +1,11 @@
 """Runs pieces on this machine's cores or on a Dask cluster, yielding each as it finishes."""
 
+import os
 import warnings
+from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any
+from unittest import mock
 
 from joblib import Parallel, delayed
 from joblib.externals.loky.process_executor import TerminatedWorkerError
@@ -16,18 +19,27 @@ _DIED = "The process running it died, more than once. Look for a crash or a lack
 _CONNECT_SECONDS = 10
 
 
-def _keyed(piece: Piece, entrant: Entrant) -> tuple[str, Outcome]:
-    return piece.key, run_piece(piece, entrant)
+def _keyed(piece: Piece, entrant: Entrant, variables: dict[str, str]) -> tuple[str, Outcome]:
+    with mock.patch.dict(os.environ, variables):  # joblib's processes outlive a run
+        return piece.key, run_piece(piece, entrant)
 
 
 def on_cores(
     pieces: list[Piece], entrants: Mapping[str, Entrant], jobs: int
 ) -> Iterator[tuple[Piece, Outcome]]:
+    """Run pieces in processes of this machine.
+
+    Args:
+        pieces: What to run.
+        entrants: The agents, by digest.
+        jobs: The number of processes. With 1, pieces run in this one.
+    """
     waiting = {piece.key: piece for piece in pieces}
 
     def attempt(chosen: list[Piece]) -> Iterator[tuple[Piece, Outcome]]:
         pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-        for key, outcome in pool(delayed(_keyed)(p, entrants[p.agent_digest]) for p in chosen):
+        calls = (delayed(_keyed)(p, entrants[p.agent_digest], dict(os.environ)) for p in chosen)
+        for key, outcome in pool(calls):
             yield waiting.pop(key), outcome
 
     while waiting:
@@ -45,6 +57,13 @@ def on_cores(
 def on_dask(
     pieces: list[Piece], entrants: Mapping[str, Entrant], address: str
 ) -> Iterator[tuple[Piece, Outcome]]:
+    """Run pieces on a Dask cluster.
+
+    Args:
+        pieces: What to run.
+        entrants: The agents, by digest.
+        address: The scheduler's.
+    """
     require("cluster")
     import distributed
 
@@ -60,20 +79,59 @@ def on_dask(
     with client:
         if not client.nthreads():
             warnings.warn("The cluster has no workers yet. Waiting for one.", stacklevel=1)
-        # As tasks, not scattered data, so that the files outlive the worker that holds them.
-        sent = {key: client.submit(_same, entrants[key], pure=False) for key in entrants}
-        futures = {client.submit(run_piece, p, sent[p.agent_digest], pure=False): p for p in pieces}
-        for future in dask.as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except dask.KilledWorker:
-                outcome = failure(_DIED)
-            except Exception as error:
-                raise InputError(
-                    f"The cluster could not run a piece: {error}. Check that it is up and has this "
-                    "version of AsYouGo, then repeat the command to resume."
-                ) from error
-            yield futures[future], outcome
+        try:
+            yield from _share_out(dask, client, deque(pieces), entrants)
+        except Exception as error:
+            raise InputError(
+                f"The cluster could not run a piece: {error}. Check that it is up and has this "
+                "version of AsYouGo, then repeat the command with --resume."
+            ) from error
+
+
+def _share_out(
+    dask: Any, client: Any, waiting: deque[Piece], entrants: Mapping[str, Entrant]
+) -> Iterator[tuple[Piece, Outcome]]:
+    """Dask blames a death on every task that the worker held, so suspects are tried alone."""
+    sent: dict[str, Any] = {}
+    running: dict[Any, Piece] = {}
+    suspects: deque[Piece] = deque()
+    fatal: set[tuple[str, str]] = set()  # one such piece fails the agent's whole track
+    finished = dask.as_completed(loop=client.loop)
+
+    def submit(piece: Piece) -> None:
+        digest = piece.agent_digest
+        if digest not in sent or sent[digest].status == "error":
+            # As a task, not scattered data, so that the files outlive the worker that holds them.
+            sent[digest] = client.submit(_same, entrants[digest], pure=False)
+        future = client.submit(run_piece, piece, sent[digest], pure=False)
+        running[future] = piece
+        finished.add(future)
+
+    while waiting or suspects or running:
+        alone = bool(suspects) and not running
+        room = int(alone) if suspects else 2 * max(len(client.nthreads()), 1)
+        queue = suspects or waiting
+        while queue and len(running) < room:
+            piece = queue.popleft()
+            if (piece.agent_digest, piece.stretch.track) in fatal:
+                yield piece, failure(_DIED)
+            else:
+                submit(piece)
+        if not running:
+            continue
+        future = next(finished)
+        piece = running.pop(future)
+        try:
+            outcome = future.result()
+        except dask.KilledWorker:
+            if not alone:
+                suspects.append(piece)
+                continue
+            outcome = failure(_DIED)
+            fatal.add((piece.agent_digest, piece.stretch.track))
+        finally:
+            future.release()  # or Dask would run it again when its worker is lost
+        yield piece, outcome
 
 
 def _same(entrant: Entrant) -> Entrant:

@@ -1,0 +1,134 @@
+"""Finds the files that an agent is made of, and tells whether they could be all of it."""
+
+import ast
+import contextlib
+import importlib.util
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+from asyougo_gym import InputError
+from asyougo_gym.reading import read_within
+
+MAX_BYTES = 200_000_000
+# Modules that read only through Python, where `watching` sees it, and names that get round it.
+_PLAIN = {"__future__", "abc", "bisect", "collections", "copy", "csv", "dataclasses", "enum"}
+_PLAIN |= {"functools", "heapq", "itertools", "json", "math", "operator", "os", "pathlib"}
+_PLAIN |= {"random", "signal", "statistics", "tomllib", "typing", "numpy", "asyougo_gym"}
+_ROUNDABOUT = {"__import__", "eval", "exec", "environ", "environb", "getenv", "getenvb", "sys"}
+_ROUNDABOUT |= {"expandvars", "getcwd", "cwd", "lstat", "lexists", "islink", "is_symlink"}
+_STOCK = {"stable_baselines3", "sb3_contrib", "torch", "gymnasium", "numpy", "collections", "abc"}
+
+
+def is_plain(files: dict[str, bytes]) -> bool:
+    """Whether this code can read only in ways that `watching` sees.
+
+    Args:
+        files: The agent's files, by their paths from its folder.
+    """
+    code = {PurePosixPath(name): data for name, data in files.items() if name.endswith(".py")}
+    known = _PLAIN | {path.parts[0].removesuffix(".py") for path in code}
+    for node in (node for source in code.values() for node in _nodes(source)):
+        if isinstance(node, ast.Import):
+            modules = [alias.name for alias in node.names]
+        else:
+            absolute = isinstance(node, ast.ImportFrom) and not node.level
+            modules = [getattr(node, "module", "")] * absolute
+        if any(module.partition(".")[0] not in known for module in modules):
+            return False
+        if any(getattr(node, key, None) in _ROUNDABOUT for key in ("id", "attr", "name")):
+            return False
+    return True
+
+
+def is_stock(model: bytes) -> bool:
+    """Whether a saved SB3 model names no class of its owner's, whose code is not in the file.
+
+    Args:
+        model: The content of the `.zip`.
+    """
+    try:
+        settings = zipfile.ZipFile(io.BytesIO(model)).read("data").decode()
+    except (zipfile.BadZipFile, KeyError, ValueError):
+        return False
+    named = re.findall(r"""(?:<class '|"__module__": ")(\w+)\.""", settings)
+    named += re.findall(r'"__module__": "(\w+)"', settings)
+    return all(name in _STOCK or name.startswith("asyougo_") for name in named)
+
+
+def _nodes(source: bytes) -> list[ast.AST]:
+    try:
+        return list(ast.walk(ast.parse(source)))
+    except (SyntaxError, ValueError):
+        return []  # loading the agent will report it
+
+
+def is_installed(path: Path) -> bool:
+    """Whether `path` is among Python's own or installed modules."""
+    return bool({"site-packages", "dist-packages"} & {*path.parts}) or (path / "os.py").exists()
+
+
+def home_of(module: str) -> Path:
+    """The folder from which a module is imported."""
+    top = module.partition(".")[0]
+    spec = None
+    with contextlib.suppress(ValueError):
+        spec = importlib.util.find_spec(top)
+    if spec and (places := list(spec.submodule_search_locations or [spec.origin or ""])):
+        return Path(places[0]).resolve().parent
+    if not any(module_files(Path.cwd(), module)):
+        raise InputError(
+            f"No module named {module!r}. Give an agent as module:Name or file.py:Name."
+        )
+    return Path.cwd()
+
+
+def module_files(folder: Path, module: str) -> Iterator[Path]:
+    """The files in `folder` that importing `module` runs."""
+    for part in filter(None, module.split(".")):
+        folder /= part
+        yield from filter(Path.is_file, (folder / "__init__.py", folder.with_suffix(".py")))
+
+
+def gather(folder: Path, waiting: list[Path]) -> dict[str, bytes]:
+    """These files, the modules in `folder` that they import, and the files that they name."""
+    files: dict[str, bytes] = {}
+    homes = {path.relative_to(folder).parts[0] for path in waiting}
+    while waiting:
+        path = waiting.pop()
+        name = path.relative_to(folder)
+        if name.as_posix() in files or (is_installed(folder) and name.parts[0] not in homes):
+            continue
+        data = files[name.as_posix()] = read(path, MAX_BYTES - sum(map(len, files.values())))
+        if path.suffix == ".py":
+            waiting += [each for each in _needs(folder, path, data) if each.is_relative_to(folder)]
+    return files
+
+
+def _needs(folder: Path, path: Path, source: bytes) -> Iterator[Path]:
+    for node in _nodes(source):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            level, module = getattr(node, "level", 0), getattr(node, "module", None) or ""
+            base = path.parents[min(level, len(path.parents)) - 1] if level else folder
+            for alias in node.names:
+                yield from module_files(base, f"{module}.{alias.name}")
+        elif isinstance(node, ast.Constant) and isinstance(node.value, str):
+            with contextlib.suppress(OSError, ValueError):
+                if (named := (path.parent / node.value).resolve()).is_file():
+                    yield named
+
+
+def read(path: Path, room: int = MAX_BYTES) -> bytes:
+    """The content of an agent's file, which may take `room` bytes."""
+    try:
+        data = read_within(path, room)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    if data is None:
+        raise InputError(
+            f"With {path}, the agent's files are over the limit of 200 MB. Keep large files "
+            "outside the agent's folder, where every worker can read them."
+        )
+    return data
