@@ -4,11 +4,9 @@ import contextlib
 import dataclasses
 import functools
 import hashlib
-import importlib
 import os
 import re
 import secrets
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -39,6 +37,7 @@ class Entrant:
         start: The user's working folder.
         plain: Whether whatever else it reads would be seen.
         live: The agent itself, if it was given as an object. It stays in this process.
+        statistics: The path from `folder` of a model's statistics, if the name gave one.
     """
 
     name: str
@@ -49,6 +48,7 @@ class Entrant:
     start: str = ""
     plain: bool = False
     live: Any = None
+    statistics: str = ""
 
 
 def enter(name: Any) -> Entrant:
@@ -93,7 +93,11 @@ def _named(name: str) -> Entrant:
         plain = sources.is_stock(files[reference])
     else:
         plain = bool(files) and sources.is_plain(files) and not sources.is_installed(folder)
-    return Entrant(name, reference, folder.as_posix(), files, "", Path.cwd().as_posix(), plain)
+    entrant = Entrant(name, reference, folder.as_posix(), files, "", Path.cwd().as_posix(), plain)
+    if given := catalogue.statistics_path(name):
+        statistics = Path(os.path.relpath(Path(given).resolve(), folder)).as_posix()
+        return dataclasses.replace(entrant, statistics=statistics)
+    return entrant
 
 
 def _with_files(entrant: Entrant, opened: set[Path]) -> Entrant:
@@ -104,6 +108,7 @@ def _with_files(entrant: Entrant, opened: set[Path]) -> Entrant:
     for path in sorted(opened):
         near = any(map(path.is_relative_to, (entrant.folder, entrant.start)))
         ours = any(path.is_relative_to(package.__path__[0]) for package in _PACKAGES)
+        near |= path.suffix == ".pkl"  # a model's statistics may be anywhere
         if near and not ours and not sources.is_installed(path) and path.is_file():
             try:
                 name = Path(os.path.relpath(path, entrant.folder)).as_posix()
@@ -112,7 +117,7 @@ def _with_files(entrant: Entrant, opened: set[Path]) -> Entrant:
                     files[name] = sources.read(path, room)
             except (ValueError, asyougo_gym.InputError):  # on another drive, or too large
                 plain = False
-    digest = _digest({"": entrant.reference.encode(errors="replace")} | files)
+    digest = _digest({"": ascii((entrant.reference, entrant.statistics)).encode()} | files)
     return dataclasses.replace(entrant, files=files, digest=digest, plain=plain)
 
 
@@ -143,12 +148,15 @@ def unpacked(entrant: Entrant) -> Iterator[tuple[Any, Reads]]:
         folder = folder.absolute()
         paths = {os.path.normpath(folder / name) for name in entrant.files}
         stack.enter_context(contextlib.chdir(start if start.is_dir() else folder))
-        stack.enter_context(_fresh_imports(folder, paths))
+        stack.enter_context(sources.fresh_imports(folder, paths))
         is_path = not {entrant.reference, entrant.reference.rpartition(":")[0]}.isdisjoint(
             entrant.files
         )
+        agent = str(folder / entrant.reference) if is_path else entrant.reference
+        if entrant.statistics:
+            agent += "+" + os.path.normpath(folder / entrant.statistics)
         with watch(paths) as reads:
-            yield str(folder / entrant.reference) if is_path else entrant.reference, reads
+            yield agent, reads
 
 
 @functools.cache
@@ -174,32 +182,3 @@ def _holds(path: Path, data: bytes) -> bool:
         return path.read_bytes() == data
     except OSError:
         return False
-
-
-@contextlib.contextmanager
-def _fresh_imports(folder: Path, paths: set[str]) -> Iterator[None]:
-    """Import the agent's modules anew, so that nothing they loaded earlier is scored."""
-
-    def theirs() -> list[str]:
-        if sources.is_installed(folder):
-            return []
-        spaces = {name: getattr(each, "__dict__", {}) for name, each in sys.modules.copy().items()}
-        tops = {name.partition(".")[0] for name in spaces if spaces[name].get("__file__") in paths}
-        tops -= {"__main__", "__mp_main__", *(package.__name__ for package in _PACKAGES)}
-        return [name for name in spaces if name.partition(".")[0] in tops]
-
-    earlier = {name: sys.modules.pop(name) for name in theirs()}
-    before, saved = set(sys.modules), (list(sys.path), sys.dont_write_bytecode)
-    sys.path.insert(0, str(folder))
-    sys.dont_write_bytecode = True  # it is dated to the second, and could outlive a quick edit
-    importlib.invalidate_caches()
-    try:
-        yield
-    finally:
-        sys.path[:], sys.dont_write_bytecode = saved
-        # A module beside the agent may have been imported by a computed name.
-        late = (getattr(sys.modules[name], "__file__", None) for name in set(sys.modules) - before)
-        paths = paths | {file for file in late if file and Path(file).parent == folder}
-        for name in theirs():
-            del sys.modules[name]
-        sys.modules.update(earlier)

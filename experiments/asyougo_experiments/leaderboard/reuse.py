@@ -23,7 +23,7 @@ def reusable(
         resume: Whether the user vouches that the agents are unchanged.
         notify: Is told what is reused, and what is not.
     """
-    outcomes, sure, trusted, doubted = {}, set(), set(), set()
+    outcomes, sure, trusted, doubted = {}, set[str](), set[str](), set[str]()
     for piece in pieces:
         if not (kept := piece.kept(folder)):
             continue

@@ -1,10 +1,11 @@
-"""Finds the files that an agent is made of, and tells whether they could be all of it."""
+"""The files that an agent is made of: which they are, and whether they could be all of it."""
 
 import ast
 import contextlib
 import importlib.util
 import io
 import re
+import sys
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
@@ -132,3 +133,32 @@ def read(path: Path, room: int = MAX_BYTES) -> bytes:
             "outside the agent's folder, where every worker can read them."
         )
     return data
+
+
+@contextlib.contextmanager
+def fresh_imports(folder: Path, paths: set[str]) -> Iterator[None]:
+    """Import the agent's modules anew, so that nothing they loaded earlier is scored."""
+
+    def theirs() -> list[str]:
+        if is_installed(folder):
+            return []
+        spaces = {name: getattr(each, "__dict__", {}) for name, each in sys.modules.copy().items()}
+        tops = {name.partition(".")[0] for name in spaces if spaces[name].get("__file__") in paths}
+        tops = {top for top in tops if not top.startswith(("__", "asyougo_"))}
+        return [name for name in spaces if name.partition(".")[0] in tops]
+
+    earlier = {name: sys.modules.pop(name) for name in theirs()}
+    before, saved = set(sys.modules), (list(sys.path), sys.dont_write_bytecode)
+    sys.path.insert(0, str(folder))
+    sys.dont_write_bytecode = True  # it is dated to the second, and could outlive a quick edit
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path[:], sys.dont_write_bytecode = saved
+        # A module beside the agent may have been imported by a computed name.
+        late = (getattr(sys.modules[name], "__file__", None) for name in set(sys.modules) - before)
+        paths = paths | {file for file in late if file and Path(file).parent == folder}
+        for name in theirs():
+            del sys.modules[name]
+        sys.modules.update(earlier)

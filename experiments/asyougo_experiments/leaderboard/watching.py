@@ -50,7 +50,9 @@ def watch(code: Collection[str]) -> Iterator[Reads]:
         code: The absolute paths of the agent's files.
     """
     _listen()
-    asking = {name: _noted(getattr(os, name)) for name in ("stat", "access", "readlink")}
+    asking: dict[str, Any] = {
+        name: _noted(getattr(os, name)) for name in ("stat", "access", "readlink")
+    }
     _active.append(Reads(code))
     try:
         with mock.patch.multiple(os, **asking):
