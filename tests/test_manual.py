@@ -59,6 +59,7 @@ def test_links_lead_somewhere(page):
         ("own_site", "Exponent 3.5"),
         ("record_a_walk", "Wrote walk.gif"),
         ("train_with_sb3", "above the optimum"),
+        ("train_with_torch", "above the optimum"),
     ],
 )
 def test_examples_run(name, printed, capsys, monkeypatch, tmp_path):

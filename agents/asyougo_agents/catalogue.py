@@ -14,7 +14,7 @@ from asyougo_agents.bayes import Bayes, BayesBudget
 from asyougo_agents.explore_forward import ExploreForwardLearning
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
 from asyougo_agents.q_learning import QLearning
-from asyougo_gym import InputError, Scenario
+from asyougo_gym import InputError, Scenario, networks
 from asyougo_gym.errors import unknown
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
@@ -63,16 +63,34 @@ def is_shipped(name: str) -> bool:
     return name in _SHIPPED or bool(_SPACING.fullmatch(name))
 
 
-def model_path(name: str) -> str | None:
-    """The file that a name points to. SB3 adds `.zip` when it saves, so that may be left out."""
+def _split(name: str) -> tuple[str, str | None]:
+    """The two parts of `model.zip+statistics.pkl`. Either may hold a plus of its own."""
+    if name.endswith(".pkl"):
+        for plus in re.finditer(r"\+", name):
+            if _model_file(name[: plus.start()]):
+                return name[: plus.start()], name[plus.end() :]
+    return name, None
+
+
+def _model_file(name: str) -> str | None:
     files = () if name.endswith(".py") else (name, f"{name}.zip")
     return next(filter(os.path.isfile, files), None)
 
 
-def _from_model(model: Any, problem: Problem) -> Agent:
+def model_path(name: str) -> str | None:
+    """The file that a name points to. SB3 adds `.zip` when it saves, so that may be left out."""
+    return _model_file(_split(name)[0])
+
+
+def statistics_path(name: str) -> str | None:
+    """The statistics in a name of the form `model.zip+statistics.pkl`."""
+    return _split(name)[1]
+
+
+def _from_model(model: Any, problem: Problem, statistics: Any) -> Agent:
     from asyougo_agents.sb3 import ModelAgent  # loads torch
 
-    return ModelAgent(problem.scenario, model, env=problem.id)
+    return ModelAgent(problem.scenario, model, env=problem.id, statistics=statistics)
 
 
 def make_agent(
@@ -81,28 +99,37 @@ def make_agent(
     *,
     belief: ScenarioLike | None = None,
     env: str = AS_YOU_GO,
+    statistics: Any = None,
 ) -> Agent:
-    """An agent that takes batches, built on `belief`. Only `optimal` is shown the true `scenario`.
+    """An agent that takes batches, for `evaluate`, `score` or a loop of your own.
 
-    `agent` is a name as the command line takes it, an agent class or instance, an SB3 model, or
-    a function from one observation to one action.
+    Args:
+        agent: A name as the command line takes it; an agent class or instance; a function of one
+            observation or of a batch; a torch module of action scores; or an SB3 model or its path.
+        scenario: The true world. Only `optimal` is shown it, if there is a `belief`.
+        belief: What the agent is built on, by default `scenario`.
+        env: The environment's id.
+        statistics: An SB3 model's `VecNormalize`, or the path of one, where it is not found.
     """
     informed = belief is None or (isinstance(agent, str) and agent == "optimal")
     problem = Problem(scenario if informed else belief, env)  # type: ignore[arg-type]
     if isinstance(agent, os.PathLike):
         agent = os.fspath(agent)
-    if hasattr(agent, "predict") and hasattr(agent, "policy"):
-        return _from_model(agent, problem)
+    if isinstance(agent, str) and not is_shipped(agent):
+        if path := model_path(agent):
+            return _from_model(path, problem, statistics or statistics_path(agent))
+        if ":" in agent:
+            agent = loading.find(agent)
+    if networks.is_model(agent) and not hasattr(agent, "act"):
+        return _from_model(agent, problem, statistics)
+    if statistics is not None:
+        raise InputError("statistics are for an SB3 model, or the path of one that exists.")
     if not isinstance(agent, str):
         return loading.adapt(agent, problem)
     if agent in _SHIPPED:
         return _SHIPPED[agent](problem.scenario, env=env)
     if spacing := _SPACING.fullmatch(agent):
         return FixedSpacing(problem.scenario, int(spacing[1]), env=env)
-    if path := model_path(agent):
-        return _from_model(path, problem)
-    if ":" in agent:
-        return loading.adapt(loading.find(agent), problem)
     raise InputError(
         f"{unknown('agent', agent, AGENT_NAMES)} "
         "Or give your own: module:Name, file.py:Name, or the path of a trained model."

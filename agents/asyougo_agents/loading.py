@@ -1,7 +1,6 @@
 """Users' own agents: finding them, and fitting them to batches."""
 
 import contextlib
-import copy
 import hashlib
 import importlib
 import inspect
@@ -15,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from asyougo_agents.base import Agent, BatchAgent
-from asyougo_gym import InputError
+from asyougo_agents.functions import FunctionAgent
+from asyougo_gym import InputError, memory
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import brief, unknown
 from asyougo_gym.problems import Problem
@@ -40,8 +40,7 @@ def blame(doing: str) -> Iterator[None]:
 
 
 def _is_library(filename: str) -> bool:
-    libraries = {"site-packages", "asyougo_gym", "asyougo_agents", "asyougo_experiments"}
-    return filename.startswith(("<", sys.base_prefix)) or bool(libraries & {*Path(filename).parts})
+    return filename.startswith("<") or memory.is_library(filename)
 
 
 def find(reference: str) -> Any:
@@ -87,20 +86,36 @@ def _run_file(path: Path) -> types.ModuleType:
 
 
 def adapt(agent: Any, problem: Problem) -> Agent:
-    """Make a batch agent of a class, an instance or a plain function."""
+    """Make a batch agent of a class, an instance, a function or a torch module."""
     if not (hasattr(agent, "act") and hasattr(agent, "reset")):
         if inspect.isclass(agent) or not callable(agent):
             raise InputError(
-                f"{brief(agent)} is not an agent. Give a class with reset and act, or a function "
-                "from one observation to one action."
+                f"{brief(agent)} is not an agent. Give a class with reset and act, a function of "
+                "one observation or of a batch, a torch module or a model."
             )
-        return _Function(agent, problem)
-    if inspect.isclass(agent):
+        return FunctionAgent(agent, problem)
+
+    def another(seed: int) -> Any:
+        if not inspect.isclass(agent):
+            return _copy(agent, seed)
         env = {"env": problem.id} if "env" in inspect.signature(agent).parameters else {}
-        build: Callable[..., Any] = agent
         with blame(f"Building {agent.__name__}(scenario)"):
-            agent = build(problem.scenario, **env)
-    return _Batch(agent) if _takes(agent.reset, "num_paths") else _OneForEachPath(agent, problem)
+            return agent(problem.scenario, **env)
+
+    first = another(0) if inspect.isclass(agent) else agent
+    if _takes(first.reset, "num_paths"):
+        return _Batch(first)
+    return _OneForEachPath(another, problem, getattr(first, "training_steps", None))
+
+
+def _copy(agent: Any, seed: int) -> Any:
+    twin = memory.duplicate(agent, seed)
+    if twin is agent:
+        raise AgentError(
+            f"This {type(agent).__name__} walks one path, and cannot be copied for the others. "
+            "Give its class instead."
+        )
+    return twin
 
 
 def _takes(method: Callable[..., Any], name: str) -> bool:
@@ -125,30 +140,17 @@ class _Batch:
         return getattr(vars(self).get("_agent"), name)
 
 
-class _Function(BatchAgent):
-    stationary = True
-
-    def __init__(self, function: Callable[[Array], Any], problem: Problem) -> None:
-        super().__init__(problem.scenario, env=problem.id)
-        self._function = function
-        self.training_steps = getattr(function, "training_steps", None)
-
-    def _act(self, observations: Array, info: Info) -> Array:
-        check = self.problem.check_action
-        return np.array([check(self._function(row)) for row in observations.copy()])
-
-
 class _OneForEachPath(BatchAgent):
-    """Copies of an agent whose `reset` has no `num_paths`, and which so walks one path."""
+    """Agents whose `reset` has no `num_paths`, and which so walk one path each."""
 
-    def __init__(self, agent: Any, problem: Problem) -> None:
+    def __init__(
+        self, another: Callable[[int], Any], problem: Problem, training_steps: int | None
+    ) -> None:
         super().__init__(problem.scenario, env=problem.id)
-        self._agent = agent
-        self.training_steps = getattr(agent, "training_steps", None)
+        self._another, self.training_steps = another, training_steps
 
     def _forget(self) -> None:
-        shared = {id(self.scenario): self.scenario}
-        self._copies = [copy.deepcopy(self._agent, dict(shared)) for _ in range(self._num_paths)]
+        self._copies = [self._another(self._seed + path) for path in range(self._num_paths)]
         for path, agent in enumerate(self._copies):
             _reset(agent, self._seed + path)
 

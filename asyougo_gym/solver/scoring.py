@@ -1,24 +1,23 @@
 """The exact long-run cost of a stationary policy, with no simulation."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from asyougo_gym import channel
 from asyougo_gym.arrays import Array, Policy
-from asyougo_gym.errors import InputError
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.budgets import budget_prices
 from asyougo_gym.solver.quadrature import Links, live_margins_db, switches
 from asyougo_gym.solver.results import Score, long_run, reached
+from asyougo_gym.solver.stationary import NotExact, probabilities
+
+__all__ = ["NotExact", "policy_actions", "score", "scores_exactly"]
 
 _SCAN = np.linspace(-7, 7, 2801)  # the draws at which a policy is searched for changes of action
-
-
-class NotExact(InputError):
-    """The policy or the scenario has no exact score. Simulate it instead."""
 
 
 def scores_exactly(problem: Problem) -> bool:
@@ -26,8 +25,18 @@ def scores_exactly(problem: Problem) -> bool:
     return not (problem.two_way or problem.looks_ahead or problem.scenario.probe_packets)
 
 
-def score(policy: Policy, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Score:
-    """Integrate a deterministic `policy`, which maps a batch of observations to their actions.
+def score(policy: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Score:
+    """The exact long-run figures of a policy that depends on the observation alone.
+
+    Args:
+        policy: A function of one observation or of a batch, which returns actions or their
+            probabilities; a torch module of action scores; an SB3 model; or an agent whose
+            `stationary` is true.
+        scenario: The world to score it in.
+        env: The environment's id.
+
+    Raises:
+        NotExact: The policy throws dice or has memory, or sees more than one random number.
 
     >>> import numpy as np
     >>> round(score(lambda obs: np.where(obs[:, 0] == 2, 5, 0)).hop, 9)
@@ -37,16 +46,13 @@ def score(policy: Policy, scenario: ScenarioLike = "forest", *, env: str = AS_YO
     if not scores_exactly(problem):
         cause = "with probe_packets" if problem.scenario.probe_packets else f"on {problem.id}"
         raise NotExact(f"score would not be exact {cause}. Simulate with evaluate instead.")
-    if agent := getattr(policy, "act", None):
-        policy = lambda observations: agent(observations, {})  # noqa: E731
-    links = Links(problem.scenario)
-    placing = np.array(
-        [_placed(policy, problem, links, length, False) for length in range(1, problem.max_hop + 1)]
-    )
-    if problem.ends:
-        source = problem.scenario.source_probability
-        for row, placed in enumerate(placing):
-            placed += source * (_placed(policy, problem, links, row + 1, True) - placed)
+    links, lengths = Links(problem.scenario), range(1, problem.max_hop + 1)
+    with probabilities(policy, problem) as chances:
+        placing = np.array([_placed(chances, problem, links, length, False) for length in lengths])
+        if problem.ends:
+            source = problem.scenario.source_probability
+            for row, placed in enumerate(placing):
+                placed += source * (_placed(chances, problem, links, row + 1, True) - placed)
     tariff = Tariff(problem.powers_mw, *budget_prices(problem))
     return long_run(problem, tariff, placing * reached(placing[:, 0])[:, None])
 
@@ -55,24 +61,47 @@ def policy_actions(
     policy: Policy, problem: Problem, length: int, margin_db: Array, at_source: bool = False
 ) -> Array:
     """What a policy does on links of one length, as the environment would carry it out."""
-    observations = np.full((len(margin_db), problem.width), at_source, dtype=np.float32)
-    observations[:, 0] = length
-    observations[:, 1 : 1 + problem.columns] = channel.level_outages(margin_db, problem.powers_mw)
+    observations = _observations(problem, length, margin_db, at_source)
     must_place = problem.must_place(observations)
     return problem.carried_out(
         problem.check_actions(policy(observations), len(margin_db)), must_place
     )
 
 
-def _placed(policy: Policy, problem: Problem, links: Links, length: int, at_source: bool) -> Array:
+def _observations(problem: Problem, length: int, margin_db: Array, at_source: bool) -> Array:
+    observations = np.full((len(margin_db), problem.width), at_source, dtype=np.float32)
+    observations[:, 0] = length
+    observations[:, 1 : 1 + problem.columns] = channel.level_outages(margin_db, problem.powers_mw)
+    return observations
+
+
+def _carried_out(
+    chances: Policy, problem: Problem, length: int, at_source: bool, margin_db: Array
+) -> Array:
+    """The probability of each action taking effect, by link: a masked walk is full power."""
+    observations = _observations(problem, length, margin_db, at_source)
+    shares: Array = chances(observations)
+    forced = shares[:, 0] * problem.must_place(observations)
+    shares[:, 0] -= forced
+    shares[:, -1] += forced
+    return shares
+
+
+def _label(shares: Array) -> Array:
+    """A number for each row that changes when any probability moves by a thousandth."""
+    steps = np.rint(shares * 1000).astype(np.uint64)
+    return np.asarray(steps @ np.uint64(1009) ** np.arange(shares.shape[1], dtype=np.uint64))
+
+
+def _placed(chances: Policy, problem: Problem, links: Links, length: int, at_source: bool) -> Array:
     """E[1, power, outage; the policy places at this distance]."""
-    act = partial(policy_actions, policy, problem, length, at_source=at_source)
+    act = partial(_carried_out, chances, problem, length, at_source)
     jumps_db = np.empty(0)
     if not links.shadowing.discrete:
         scan_db = np.union1d(links.margin_db(length, _SCAN), live_margins_db(problem.scenario, 0.1))
-        jumps_db = switches(act, scan_db)
+        jumps_db = switches(lambda margin_db: _label(act(margin_db)), scan_db)
     draws, weights = links.nodes(length, jumps_db)
     margin_db = links.margin_db(length, draws)
-    actions = act(margin_db)
-    outage = problem.paid_outage(channel.level_outages(margin_db, problem.powers_mw), actions)
-    return np.asarray(np.array([actions > 0, problem.action_mw[actions], outage]) @ weights)
+    placing = act(margin_db)[:, 1:]
+    outage = (placing * channel.level_outages(margin_db, problem.powers_mw)).sum(axis=1)
+    return np.asarray([placing.sum(axis=1), placing @ problem.action_mw[1:], outage] @ weights)

@@ -2,73 +2,128 @@
 
 import inspect
 import os
+import pickle
+import warnings
 import zipfile
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from stable_baselines3.common.save_util import load_from_zip_file
+from stable_baselines3.common.vec_env import VecNormalize
 
+from asyougo_agents import model_files
 from asyougo_agents.base import BatchAgent, NotApplicable
 from asyougo_agents.loading import blame
-from asyougo_gym import InputError
+from asyougo_gym import InputError, networks
 from asyougo_gym.arrays import Array, Info, Policy
-from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 
 
-def as_policy(model: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Policy:
-    """A model's deterministic actions, masked if it takes masks. `model` may be a path."""
-    return ModelAgent(scenario, model, env=env).act
+def as_policy(
+    model: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO, statistics: Any = None
+) -> Policy:
+    """A model's deterministic actions, masked if it takes masks.
+
+    Args:
+        model: An SB3 or sb3-contrib model, or the path of one.
+        scenario: Where it is to act.
+        env: The environment's id.
+        statistics: As for `ModelAgent`.
+    """
+    return ModelAgent(scenario, model, env=env, statistics=statistics).act
 
 
 class ModelAgent(BatchAgent):
-    """An SB3 model, or the path of one. The files hold pickles: load only those you trust."""
+    """An SB3 model as an agent. The files hold pickles: load only those you trust.
+
+    Args:
+        scenario: Where it is to act.
+        model: An SB3 or sb3-contrib model, or the path of one.
+        env: The environment's id.
+        statistics: The `VecNormalize` that it was trained behind, or the path of one. By
+            default a live model's own, or the file beside a saved model.
+    """
 
     stationary = True
 
-    def __init__(self, scenario: ScenarioLike, model: Any, *, env: str = AS_YOU_GO) -> None:
+    def __init__(
+        self, scenario: ScenarioLike, model: Any, *, env: str = AS_YOU_GO, statistics: Any = None
+    ) -> None:
         super().__init__(scenario, env=env)
+        if statistics is not None:
+            statistics = _statistics(statistics)
         if isinstance(model, str | os.PathLike):
-            self._policy, self.training_steps = _load(os.fspath(model))
-        else:
-            self._policy, self.training_steps = model.policy, model.num_timesteps
-        if hasattr(self._policy, "lstm_actor"):
-            raise InputError("A recurrent model has memory. Wrap it in an agent class instead.")
-        ours = self.problem.observation_space(), self.problem.action_space()
-        theirs = self._policy.observation_space, self._policy.action_space
-        if theirs != ours:
-            raise NotApplicable(
-                f"The model was trained for other spaces: {_describe(*theirs)}. This scenario has "
-                f"{_describe(*ours)}. Use the scenario and environment id that it was trained on."
-            )
-        self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
+            path = os.fspath(model)
+            model = _load(path)
+            if statistics is None and networks.was_normalised(model, self.problem):
+                statistics = _find_statistics(model, path, self.problem)
+        self.training_steps = getattr(model, "num_timesteps", None)
+        try:
+            self._model = networks.Model(model, self.problem, statistics)
+        except networks.OtherSpaces as error:
+            raise NotApplicable(str(error)) from None
+        self.stationary = not self._model.has_memory
+
+    def _forget(self) -> None:
+        self._model.forget()
 
     def _act(self, observations: Array, info: Info) -> Array:
-        masks = self.problem.action_masks(self.problem.must_place(observations)).astype(bool)
-        masking = {"action_masks": masks.copy()} if self._masked else {}
-        actions: Array = self._policy.predict(observations, deterministic=True, **masking)[0]
-        return actions
+        starts = info.get("episode_start", np.equal(info.get("position", 0), 1))
+        return self._model(observations, np.full(len(observations), starts, dtype=bool))
 
 
-def _describe(observations: Any, actions: Any) -> str:
-    first = (
-        f", the first up to {observations.high.flat[0]:g}" if hasattr(observations, "high") else ""
-    )
-    return f"observations of shape {observations.shape}{first}, and actions {actions}"
-
-
-def _load(path: str) -> tuple[Any, int]:
-    """The policy alone, so that it does not matter which algorithm trained it."""
+def _load(path: str) -> SimpleNamespace:
+    """The policy and what it last saw, so that it does not matter which algorithm trained it."""
     refusal = InputError(f"{path} is not a Stable-Baselines3 model. Give a file from model.save().")
     if not zipfile.is_zipfile(path):
         raise refusal
     schedules = dict.fromkeys(
-        ("learning_rate", "lr_schedule", "clip_range", "exploration_schedule")
+        ("learning_rate", "lr_schedule", "clip_range", "exploration_schedule", "delta_std_schedule")
     )
     with blame(f"Loading {path}"):
         data, weights, _ = load_from_zip_file(path, custom_objects=schedules, device="cpu")
         if not data or "policy_class" not in data or "policy" not in weights:
             raise refusal
-        spaces = data["observation_space"], data["action_space"]
-        policy = data["policy_class"](*spaces, lambda _: 0.0, **data["policy_kwargs"])
+        build, spaces = data["policy_class"], (data["observation_space"], data["action_space"])
+        rate = [lambda _: 0.0] if "lr_schedule" in inspect.signature(build).parameters else []
+        policy = build(*spaces, *rate, **data["policy_kwargs"])
         policy.load_state_dict(weights["policy"])
-    return policy, data["num_timesteps"]
+    return SimpleNamespace(**{"_last_obs": None} | data | {"policy": policy, "env": None})
+
+
+def _statistics(given: Any) -> VecNormalize:
+    found = given
+    if isinstance(given, str | os.PathLike):
+        with blame(f"Loading {given}"), Path(given).open("rb") as file:
+            found = pickle.load(file)
+    if not isinstance(found, VecNormalize):
+        raise InputError(f"{given} is not a VecNormalize. Give a file from VecNormalize.save().")
+    return found
+
+
+def _find_statistics(model: Any, path: str, problem: Problem) -> VecNormalize | None:
+    files = model_files.beside(path, problem.id)
+    for file in files:
+        found = _statistics(file)
+        if file.stem.endswith("_steps") or _saved_together(model, found):
+            return found
+    if not files:
+        return None
+    warnings.warn(
+        f"Normalising with {files[0]}, which may be of another run or moment than {path}. "
+        f"To confirm it or choose another, name it: {path}+{files[0]}.",
+        stacklevel=2,
+    )
+    return _statistics(files[0])
+
+
+def _saved_together(model: Any, statistics: Any) -> bool:
+    """Whether the statistics turn their last observation into the model's last."""
+    if not statistics.norm_obs or model._last_obs is None:
+        return False
+    last = statistics.normalize_obs(statistics.old_obs)
+    seen = model._last_obs[:, -last.shape[-1] :]
+    return bool(seen.shape == last.shape and np.allclose(seen, last, atol=1e-5))

@@ -12,7 +12,8 @@ if TYPE_CHECKING:
 DEFAULT_ENV = "AsYouGo-v0"
 AGENT = (
     "A shipped agent such as optimal, fixed, learning, adaptive, bayes, spacing-2 or ppo; "
-    "module:Name; file.py:Name; or the path of a trained model."
+    "module:Name; file.py:Name; or the path of a trained model, as model.zip or, to name its "
+    "VecNormalize statistics, model.zip+statistics.pkl."
 )
 _IDS = "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0 or AsYouGoExploreForward-v0."
 
