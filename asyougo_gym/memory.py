@@ -17,6 +17,7 @@ import numpy as np
 
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 _OUTSIDE = (type, types.ModuleType, types.CodeType, io.IOBase, logging.Logger)
+_SHARED = {"BaseAlgorithm", "BasePolicy", "VecEnv", "Scenario"}
 _LIBRARIES = {"site-packages", "asyougo_gym", "asyougo_agents", "asyougo_experiments"}
 
 
@@ -128,7 +129,7 @@ def _is_users_function(each: Any) -> bool:
 def _is_shared(each: Any) -> bool:
     """Not a policy's own: a module, a file, a scenario, or an SB3 model with all its buffers."""
     kinds = {kind.__name__ for kind in type(each).__mro__}
-    return isinstance(each, _OUTSIDE) or bool(kinds & {"BaseAlgorithm", "VecEnv", "Scenario"})
+    return isinstance(each, _OUTSIDE) or bool(kinds & _SHARED)
 
 
 def _is_torch(each: Any, name: str) -> bool:

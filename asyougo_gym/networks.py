@@ -72,9 +72,11 @@ class Module:
 
 def wrappers(model: Any) -> dict[str, Any]:
     """The wrappers around a live model's environment, by the names of their classes and bases."""
-    found, env = {}, getattr(model, "env", None)
+    found: dict[str, Any] = {}
+    env = getattr(model, "env", None)
     while env is not None:
-        found |= {kind.__name__: env for kind in type(env).__mro__}
+        if type(env).__name__ != "FlattenObservation":  # which changes nothing here
+            found |= {kind.__name__: env for kind in type(env).__mro__}
         inner = vars(env)
         single = inner["envs"][0] if isinstance(inner.get("envs"), list) else inner.get("env")
         env = inner.get("venv", single)
@@ -96,7 +98,8 @@ def _is_raw(seen: Any, problem: Problem) -> bool:
         return False
     newest = seen[:, -problem.width :]
     outages = newest[:, 1 : problem.width - problem.ends].reshape(-1, len(problem.powers_mw))
-    falling = problem.scenario.probe_packets or (np.diff(outages) <= 1e-6).all()
+    # More power lowers the outage, though counted packets show that only on average.
+    falling = (outages[:, -1] - outages[:, 0]).mean() < 0.05
     whole = np.isin(newest[:, 0], range(1, problem.max_hop + 1)).all()
     return bool(whole and falling and outages.min() >= 0 and outages.max() <= 1)
 
@@ -115,7 +118,7 @@ class Model:
         self._frames = _frames(self._policy, problem)
         around = wrappers(model)
         statistics = statistics or around.get("VecNormalize")
-        self._statistics = statistics if statistics and statistics.norm_obs else None
+        self._statistics: Any = statistics if statistics and statistics.norm_obs else None
         self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
         self.has_memory = self._frames > 1 or hasattr(self._policy, "lstm_actor")
         self.forget()

@@ -82,7 +82,7 @@ class Function:
                 return np.asarray(array / totals)
         actions = array[:, 0] if array.shape == (count, 1) else array
         chosen = self._problem.check_actions(actions, count)
-        return (chosen[:, None] == np.arange(self._actions)).astype(np.float64)
+        return np.asarray(chosen[:, None] == np.arange(self._actions), dtype=np.float64)
 
     def _takes_batches(self) -> bool:
         # Sizes that no other axis has, so that a misread batch cannot give the right shape.

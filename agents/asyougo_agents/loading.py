@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import importlib
 import inspect
+import itertools
 import sys
 import traceback
 import types
@@ -99,13 +100,14 @@ def adapt(agent: Any, problem: Problem) -> Agent:
         if not inspect.isclass(agent):
             return _copy(agent, seed)
         env = {"env": problem.id} if "env" in inspect.signature(agent).parameters else {}
+        build: Callable[..., Any] = agent
         with blame(f"Building {agent.__name__}(scenario)"):
-            return agent(problem.scenario, **env)
+            return build(problem.scenario, **env)
 
     first = another(0) if inspect.isclass(agent) else agent
     if _takes(first.reset, "num_paths"):
         return _Batch(first)
-    return _OneForEachPath(another, problem, getattr(first, "training_steps", None))
+    return _OneForEachPath(another, problem, first)
 
 
 def _copy(agent: Any, seed: int) -> Any:
@@ -143,11 +145,10 @@ class _Batch:
 class _OneForEachPath(BatchAgent):
     """Agents whose `reset` has no `num_paths`, and which so walk one path each."""
 
-    def __init__(
-        self, another: Callable[[int], Any], problem: Problem, training_steps: int | None
-    ) -> None:
+    def __init__(self, another: Callable[[int], Any], problem: Problem, first: Any) -> None:
         super().__init__(problem.scenario, env=problem.id)
-        self._another, self.training_steps = another, training_steps
+        self._another, self.training_steps = another, getattr(first, "training_steps", None)
+        self.stationary = getattr(first, "stationary", False) is True
 
     def _forget(self) -> None:
         self._copies = [self._another(self._seed + path) for path in range(self._num_paths)]
@@ -158,7 +159,8 @@ class _OneForEachPath(BatchAgent):
         keys = [key for key in info if not key.startswith(("_", "final_"))]
         rows = observations.copy()
         actions = (
-            agent.act(rows[path], {key: info[key][path] for key in keys})
-            for path, agent in enumerate(self._copies)
+            agent.act(rows[path], type(info)({key: info[key][path] for key in keys}))
+            # A stationary agent takes any number of rows.
+            for path, agent in zip(range(len(rows)), itertools.cycle(self._copies))
         )
         return np.array([self.problem.check_action(action) for action in actions])

@@ -153,6 +153,25 @@ def test_a_learner_has_no_exact_score():
             score(given)
 
 
+def test_a_class_that_says_it_is_stationary_is_scored_unless_it_reads_more():
+    class Steady:
+        stationary, key = True, "action_mask"
+
+        def __init__(self, scenario):
+            pass
+
+        def reset(self):
+            pass
+
+        def act(self, observation, info):
+            return 4 * int(observation[0] >= 2 and np.any(info[self.key]))
+
+    assert score(make_agent(Steady)).cost == pytest.approx(score(batch).cost)
+    Steady.key = "position"
+    with pytest.raises(NotExact, match="position"):
+        score(make_agent(Steady))
+
+
 def gambler(built):
     entropy = np.random.SeedSequence(0)
 
