@@ -68,7 +68,11 @@ def enter(name: Any) -> Entrant:
         unpacked(entrant) as (agent, reads),
         contextlib.suppress(loading.AgentError, NotApplicable),
     ):
-        asyougo_agents.make_agent(agent)
+        if entrant.folder and not catalogue.model_path(agent):
+            agent = loading.find(agent)
+        # Building from a function calls it, and a crash there must cost only a worker.
+        if isinstance(agent, type) or not callable(agent):
+            asyougo_agents.make_agent(agent)
     return _with_files(entrant, reads.opened - reads.written)
 
 
