@@ -1,5 +1,6 @@
 """What a Dask cluster is sent, and what a lost worker costs."""
 
+import os
 import pickle
 import shutil
 from pathlib import Path
@@ -24,6 +25,7 @@ class Agent:
             file.write(".")
         if os.path.getsize("log") == 6:
             time.sleep(0.5)
+            os.kill(int(open("worker").read()), 9)
             os._exit(1)
 """
 
@@ -50,6 +52,8 @@ def test_a_lost_worker_costs_only_the_piece_under_way(tmp_path, monkeypatch):
     with LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as cluster:
         monkeypatch.chdir(tmp_path)
         Path("a.py").write_text(DIES_ONCE), Path("level.txt").write_text("4")
+        with cluster.get_client() as client:
+            Path("worker").write_text(str(*client.run(os.getpid).values()))
         board = run_leaderboard(["a.py:Agent"], "out", dask=cluster.scheduler_address, **SMALL)
     assert not board.failed("a.py:Agent")
     assert len(Path("log").read_text()) == len(list(Path("out/pieces").iterdir())) + 1
@@ -60,8 +64,6 @@ def test_an_agent_that_kills_its_worker_fails_alone(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("bad.py").write_text("import os\ndef crash(observation):\n    os._exit(1)\n")
     names = ["bad.py:crash", "spacing-2", "spacing-3", "random"]
-    # Dask then blames every task that the dead worker held.
-    strict = {"scheduler_kwargs": {"allowed_failures": 0}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL, **strict) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster:
         board = run_leaderboard(names, "out", dask=cluster.scheduler_address, **SMALL)
     assert [name for name in names if board.failed(name)] == names[:1]

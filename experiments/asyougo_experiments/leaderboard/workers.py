@@ -1,6 +1,9 @@
 """Runs pieces on this machine's cores or on a Dask cluster, yielding each as it finishes."""
 
+import functools
+import multiprocessing
 import os
+import threading
 import warnings
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -8,7 +11,7 @@ from typing import Any
 from unittest import mock
 
 from joblib import Parallel, delayed
-from joblib.externals.loky.process_executor import TerminatedWorkerError
+from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
 from asyougo_agents.extras import require
 from asyougo_experiments.leaderboard.entrants import Entrant
@@ -16,7 +19,8 @@ from asyougo_experiments.leaderboard.pieces import Outcome, Piece, failure, run_
 from asyougo_gym import InputError
 
 _DIED = "The process running it died, more than once. Look for a crash or a lack of memory."
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS = _IDLE_SECONDS = 10
+_CHILD_IN_USE = threading.Lock()
 
 
 def _keyed(piece: Piece, entrant: Entrant, variables: dict[str, str]) -> tuple[str, Outcome]:
@@ -103,7 +107,7 @@ def _share_out(
         if digest not in sent or sent[digest].status == "error":
             # As a task, not scattered data, so that the files outlive the worker that holds them.
             sent[digest] = client.submit(_same, entrants[digest], pure=False)
-        future = client.submit(run_piece, piece, sent[digest], pure=False)
+        future = client.submit(_in_a_child, piece, sent[digest], pure=False)
         running[future] = piece
         finished.add(future)
 
@@ -128,10 +132,29 @@ def _share_out(
                 suspects.append(piece)
                 continue
             outcome = failure(_DIED)
-            fatal.add((piece.agent_digest, piece.stretch.track))
         finally:
             future.release()  # or Dask would run it again when its worker is lost
+        if outcome == failure(_DIED):
+            fatal.add((piece.agent_digest, piece.stretch.track))
         yield piece, outcome
+
+
+def _in_a_child(piece: Piece, entrant: Entrant) -> Outcome:
+    """Keep a crash from the worker, which Dask does not restart if it dies while starting."""
+    with _CHILD_IN_USE:
+        for _ in range(2):
+            try:
+                outcome: Outcome = _child().submit(run_piece, piece, entrant).result()
+                return outcome
+            except TerminatedWorkerError:
+                _child.cache_clear()
+    return failure(_DIED)
+
+
+@functools.cache
+def _child() -> Any:
+    multiprocessing.current_process().daemon = False  # or it may start no process
+    return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS)
 
 
 def _same(entrant: Entrant) -> Entrant:
