@@ -9,7 +9,7 @@ run: .venv/.run
 test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	if $(BIN)/python -m pip show -q torch; then $(BIN)/mypy; else echo "No torch: types are not checked."; fi
 	$(BIN)/pytest -q -n 2
 
 test-slow: .venv/.dev

@@ -1,3 +1,4 @@
+import importlib.util
 import json
 import os
 import sys
@@ -13,6 +14,31 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # for the processes that tests start
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+HAS_TORCH = bool(importlib.util.find_spec("torch"))
+
+
+def skipped_for_torch(report):
+    """On a platform without torch, what fails for the lack of it is skipped."""
+    lacks = (
+        "No module named 'torch'",
+        "No module named 'stable_",
+        "No module named 'sb3",
+        "sb3 extra",
+    )
+    if not HAS_TORCH and report.failed and any(words in str(report.longrepr) for words in lacks):
+        report.outcome, report.longrepr = "skipped", (report.nodeid, 0, "needs torch")
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return skipped_for_torch((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return skipped_for_torch((yield))
 
 
 @pytest.fixture

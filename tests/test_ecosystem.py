@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import gymnasium as gym
@@ -75,3 +76,17 @@ def test_the_zoo_learns_with_our_settings(tmp_path, algorithm):
     settings = "--conf-file", ROOT / "examples" / "zoo_settings.py", "--eval-freq", "-1"
     run(sys.executable, "-m", "rl_zoo3.train", *words.split(), *settings, cwd=tmp_path)
     assert score(as_policy(next(tmp_path.rglob("AsYouGo-v0.zip")))).cost < 2.3
+
+
+def test_the_lower_bounds_work_together(tmp_path):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    bounded = *project["dependencies"], *extras["sb3"], *extras["cluster"]
+    # An old torch is a download of several GB, so it stays at the pinned version.
+    oldest = [each.replace(">=", "==") for each in bounded if not each.startswith("torch")]
+    install(tmp_path, "-c", ROOT / "constraints.txt", f"{ROOT}[dev]", *oldest)
+    tests = "gym/test_scenario", "gym/test_contracts", "agents/test_sb3", "experiments/test_cli"
+    tests += "experiments/test_leaderboard", "experiments/test_leaderboard_workers"
+    tests += "experiments/test_survey_reading", "experiments/test_training", "test_release"
+    files = [ROOT / "tests" / f"{name}.py" for name in tests]
+    assert "passed" in run("venv/bin/pytest", "-q", *files, cwd=tmp_path)
