@@ -129,7 +129,7 @@ def agents():
 
 FIT = """
 import resource, sys, time
-from asyougo_experiments.survey import fit_survey
+from asyougo_experiments.field.survey import fit_survey
 start = time.perf_counter()
 fit_survey(sys.argv[1], 14, origin=(51, 3) if "lat" in sys.argv[2] else None)
 print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1024)

@@ -13,12 +13,12 @@ def compare(
     json: options.Json = False,
 ) -> None:
     """Compare as-you-go with ways that may turn back."""
-    from asyougo_experiments import comparison
+    from asyougo_experiments.studies import deployments
     from asyougo_gym.solver import at_optimal_prices
 
     world = at_optimal_prices(options.world(scenario, settings))
     with working(paths) as advance:
-        methods = comparison.compare(world, paths=paths, steps=steps, seed=seed, progress=advance)
+        methods = deployments.compare(world, paths=paths, steps=steps, seed=seed, progress=advance)
     if json:
         run = {"scenario": dict(world), "paths": paths, "steps": steps, "seed": seed}
         figures = {name: {key: f[key].as_dict() for key in f} for name, f in methods.items()}

@@ -10,7 +10,7 @@ from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say, show_json, table
 
 if TYPE_CHECKING:
-    from asyougo_experiments.survey import Site
+    from asyougo_experiments.field.survey import Site
 
 _PICTURES = ".png", ".svg", ".pdf"
 
@@ -48,7 +48,7 @@ def fit(
 
     --scenario and --set describe your radio.
     """
-    from asyougo_experiments.survey import fit_survey, make_site
+    from asyougo_experiments.field.survey import fit_survey, make_site
 
     _check_outputs(file, out, plot, force)
     options.world(scenario, settings)  # refuses bad settings before a long read
@@ -58,7 +58,7 @@ def fit(
     site = make_site(fitted, scenario, keep_residuals=keep_residuals, **options.fields(settings))
     if plot:
         from asyougo_experiments import plots
-        from asyougo_experiments.survey.figure import draw
+        from asyougo_experiments.field.survey.figure import draw
 
         files.write(plot, plots.image(draw(fitted), plot.suffix[1:].lower()))
     if out:
@@ -100,7 +100,7 @@ def _position(text: str | None) -> tuple[float, float] | None:
 
 
 def _show(site: "Site") -> None:
-    from asyougo_experiments.survey.readings import tally
+    from asyougo_experiments.field.survey.readings import tally
 
     fitted, scenario = site.fit, site.scenario
     for taken in fitted.survey.taken:

@@ -17,7 +17,12 @@ def headline(
     json: options.Json = False,
 ) -> None:
     """Train every learner, and draw its exact gap."""
-    from asyougo_experiments.headline import AGENTS, OUTPUTS, final_gaps, make_headline
+    from asyougo_experiments.studies.learning_curves import (
+        AGENTS,
+        OUTPUTS,
+        final_gaps,
+        make_headline,
+    )
 
     with working(len(AGENTS) * seeds) as advance:
         runs = make_headline(

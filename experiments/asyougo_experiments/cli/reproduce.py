@@ -16,13 +16,13 @@ def reproduce(
     json: options.Json = False,
 ) -> None:
     """Run the paper's study, and check each figure it prints."""
-    from asyougo_experiments import study
-    from asyougo_experiments.study.claims import HEADER
+    from asyougo_experiments.studies import paper
+    from asyougo_experiments.studies.paper.claims import HEADER
 
-    with working(len(study.CASES) * paths * study.STEPS) as advance:
-        claims = study.reproduce(out, paths=paths, seed=seed, overwrite=force, progress=advance)
+    with working(len(paper.CASES) * paths * paper.STEPS) as advance:
+        claims = paper.reproduce(out, paths=paths, seed=seed, overwrite=force, progress=advance)
     if json:
         show_json({"paths": paths, "seed": seed, "claims": [claim._asdict() for claim in claims]})
         return
     table(HEADER, (claim.cells() for claim in claims), left=(0, 3, 4))
-    line(f"Wrote {', '.join(study.OUTPUTS)} in {out}.")
+    line(f"Wrote {', '.join(paper.OUTPUTS)} in {out}.")

@@ -7,7 +7,7 @@ from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say, show_json, table
 
 if TYPE_CHECKING:
-    from asyougo_experiments.card import Card
+    from asyougo_experiments.field.card import Card
     from asyougo_gym.problems import Problem
     from asyougo_gym.solver import Solution
 
@@ -19,7 +19,7 @@ def solve(
     json: options.Json = False,
 ) -> None:
     """The optimal policy, its figures, and a card to carry."""
-    from asyougo_experiments.card import has_card, make_card, per_kilometre
+    from asyougo_experiments.field.card import has_card, make_card, per_kilometre
     from asyougo_gym import solver
     from asyougo_gym.problems import Problem
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asyougo_experiments.survey import cells, names
-from asyougo_experiments.survey.choices import Choices
-from asyougo_experiments.survey.columns import Layout, choose_tables, find_layout
-from asyougo_experiments.survey.gps import distances_m
-from asyougo_experiments.survey.sheets import open_sheets
-from asyougo_experiments.survey.table import MISALIGNED, Table
+from asyougo_experiments.field.survey import cells, names
+from asyougo_experiments.field.survey.choices import Choices
+from asyougo_experiments.field.survey.columns import Layout, choose_tables, find_layout
+from asyougo_experiments.field.survey.gps import distances_m
+from asyougo_experiments.field.survey.sheets import open_sheets
+from asyougo_experiments.field.survey.table import MISALIGNED, Table
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import brief

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from asyougo_experiments import plots
-from asyougo_experiments.survey.regression import Fit
+from asyougo_experiments.field.survey.regression import Fit
 
 _MOST_POINTS = 5000
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Collection
 
-from asyougo_experiments.survey import cells, names
+from asyougo_experiments.field.survey import cells, names
 
 
 def folded(name: str) -> str:

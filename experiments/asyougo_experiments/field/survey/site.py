@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from asyougo_experiments.field.survey.regression import Fit
 from asyougo_experiments.files import printable
-from asyougo_experiments.survey.regression import Fit
 from asyougo_gym import InputError, Scenario, scenario_file
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.design import WORKABLE_PROBABILITY, workable_probability

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asyougo_experiments.survey.readings import Survey, tally
+from asyougo_experiments.field.survey.readings import Survey, tally
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 

@@ -3,10 +3,10 @@
 import os
 from typing import Any
 
-from asyougo_experiments.survey.choices import Choices
-from asyougo_experiments.survey.readings import read_survey
-from asyougo_experiments.survey.regression import Fit, regress
-from asyougo_experiments.survey.site import Site, make_site
+from asyougo_experiments.field.survey.choices import Choices
+from asyougo_experiments.field.survey.readings import read_survey
+from asyougo_experiments.field.survey.regression import Fit, regress
+from asyougo_experiments.field.survey.site import Site, make_site
 from asyougo_gym import InputError
 
 __all__ = ["Fit", "Site", "fit_survey", "make_site"]

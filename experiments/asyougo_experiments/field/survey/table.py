@@ -6,9 +6,9 @@ from collections.abc import Collection
 
 import numpy as np
 
-from asyougo_experiments.survey import cells, names
-from asyougo_experiments.survey.header import find_header, folded
-from asyougo_experiments.survey.sheets import Sheet
+from asyougo_experiments.field.survey import cells, names
+from asyougo_experiments.field.survey.header import find_header, folded
+from asyougo_experiments.field.survey.sheets import Sheet
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
-from asyougo_experiments.survey import cells, names
-from asyougo_experiments.survey.choices import Choices
-from asyougo_experiments.survey.sheets import Sheet
-from asyougo_experiments.survey.table import Table
+from asyougo_experiments.field.survey import cells, names
+from asyougo_experiments.field.survey.choices import Choices
+from asyougo_experiments.field.survey.sheets import Sheet
+from asyougo_experiments.field.survey.table import Table
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief, unknown
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from asyougo_experiments import files, plots
 from asyougo_experiments.evaluation import Progress
-from asyougo_experiments.study import figures
-from asyougo_experiments.study.claims import HEADER, Claim, check_claims
-from asyougo_experiments.study.runs import CASES, STEPS, run_cases
+from asyougo_experiments.studies.paper import figures
+from asyougo_experiments.studies.paper.claims import HEADER, Claim, check_claims
+from asyougo_experiments.studies.paper.runs import CASES, STEPS, run_cases
 
 __all__ = ["CASES", "STEPS", "Claim", "reproduce"]
 

@@ -10,8 +10,8 @@ from asyougo_agents import pretrained
 from asyougo_agents.extras import require
 from asyougo_experiments import files, plots
 from asyougo_experiments.evaluation import Progress
-from asyougo_experiments.headline import figures, runs
-from asyougo_experiments.headline.runs import Run
+from asyougo_experiments.studies.learning_curves import figures, runs
+from asyougo_experiments.studies.learning_curves.runs import Run
 from asyougo_gym.errors import whole_number
 
 __all__ = ["Run", "make_headline"]

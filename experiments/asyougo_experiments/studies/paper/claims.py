@@ -5,7 +5,7 @@ from typing import NamedTuple
 from asyougo_experiments.cases import BUDGETS
 from asyougo_experiments.evaluation import Evaluation
 from asyougo_experiments.intervals import Interval
-from asyougo_experiments.study.figures import LABELS
+from asyougo_experiments.studies.paper.figures import LABELS
 from asyougo_gym import Scenario
 from asyougo_gym.solver import choose_max_hop
 

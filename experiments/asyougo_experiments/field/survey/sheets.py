@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asyougo_experiments.survey import cells
+from asyougo_experiments.field.survey import cells
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 

@@ -7,9 +7,9 @@ from matplotlib.patches import Patch
 
 from asyougo_agents import OptAsYouGo
 from asyougo_experiments import plots
-from asyougo_experiments.headline import runs
-from asyougo_experiments.headline.runs import FOREST, SIGNALS_DBM, Run
 from asyougo_experiments.intervals import Interval
+from asyougo_experiments.studies.learning_curves import runs
+from asyougo_experiments.studies.learning_curves.runs import FOREST, SIGNALS_DBM, Run
 
 LABELS = {
     "learning": "learning (the paper's)",

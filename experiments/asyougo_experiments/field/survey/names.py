@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from asyougo_experiments.survey import cells
+from asyougo_experiments.field.survey import cells
 
 _USUAL = {
     "distance": r"\b(dist(an[a-z]*)?|range|separation|entfernung|abstand|afstand)\b|^d( \w+)?$",

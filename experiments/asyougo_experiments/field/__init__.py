@@ -1,0 +1,1 @@
+"""Tools for a real site: fit its survey, and print the card that a walker carries."""
