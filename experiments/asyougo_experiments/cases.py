@@ -1,7 +1,6 @@
 """The guesses, budgets and terrains that the study and the leaderboard share."""
 
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
@@ -9,15 +8,15 @@ from asyougo_gym import streams
 
 __all__ = ["BUDGETS", "GUESSES", "START_PRICES", "draw_terrains", "two_humped_shadowing_db"]
 
-GUESSES: dict[int, dict[str, Any]] = {
+GUESSES: dict[int, dict[str, float]] = {
     1: {"path_loss_exponent": 5, "shadowing_db": 8},
     2: {"path_loss_exponent": 4, "shadowing_db": 7},
 }
-BUDGETS: dict[str, Any] = {"outage_budget": 0.0044, "relay_budget": 1 / 2.285}
-START_PRICES: dict[str, Any] = {"outage_price": 100, "relay_price": 3}
+BUDGETS: dict[str, float] = {"outage_budget": 0.0044, "relay_budget": 1 / 2.285}
+START_PRICES: dict[str, float] = {"outage_price": 100, "relay_price": 3}
 
 
-def draw_terrains(seed: int, count: int) -> list[dict[str, Any]]:
+def draw_terrains(seed: int, count: int) -> list[dict[str, float]]:
     """Channels with exponents from 3.5 to 5.5 and shadowing from 4 to 10 dB, in even strata."""
     keys = streams.branch(streams.seed_keys([seed]), 2**63)
     first, second, order = streams.uniform(streams.at(keys, np.arange(3 * count))).reshape(3, -1)

@@ -1,7 +1,7 @@
 """95% intervals over independent paths, which run along the first axis."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from scipy.special import stdtrit
@@ -10,33 +10,35 @@ from asyougo_gym.arrays import Array
 
 __all__ = ["Interval", "mean_interval", "ratio_interval"]
 
+Value = TypeVar("Value")
 
-class Interval(NamedTuple):
-    """Numbers, or arrays of them. What cannot be estimated is NaN."""
 
-    mean: Any
-    low: Any
-    high: Any
+class Interval(NamedTuple, Generic[Value]):
+    """An `Interval[float]` or an `Interval[Array]`. What cannot be estimated is NaN.
+
+    Args:
+        mean: The estimate.
+        low: The lower end of its 95% interval.
+        high: The upper end.
+    """
+
+    mean: Value
+    low: Value
+    high: Value
 
     def text(self, style: str) -> str:
         """The mean and the half-width, in a format such as `.2f`."""
-        if math.isnan(self.mean):
-            return "-"
-        error = "" if math.isnan(self.high) else f" ±{self.high - self.mean:{style.lstrip('+')}}"
-        return f"{self.mean:{style}}{error}"
+        mean, _, high = cast("Interval[float]", self)
+        error = "" if math.isnan(high) else f" ±{high - mean:{style.lstrip('+')}}"
+        return "-" if math.isnan(mean) else f"{mean:{style}}{error}"
 
-    def as_dict(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Value | None]:
         """For strict JSON: NaN becomes None."""
-        return {key: _plain(np.asarray(value).tolist()) for key, value in self._asdict().items()}
+        ends = self._asdict().items()
+        return {key: np.where(np.isfinite(end), end, np.array(None)).tolist() for key, end in ends}
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    return value if math.isfinite(value) else None
-
-
-def mean_interval(samples: Array) -> Interval:
+def mean_interval(samples: Array) -> Interval[Array]:
     """Student's interval for a mean."""
     count, mean = len(samples), samples.mean(axis=0)
     if count < 2:
@@ -45,7 +47,7 @@ def mean_interval(samples: Array) -> Interval:
     return Interval(mean, mean - half, mean + half)
 
 
-def ratio_interval(above: Array, below: Array) -> Interval:
+def ratio_interval(above: Array, below: Array) -> Interval[Array]:
     """The interval for a ratio of means, by the delta method."""
     scale = np.where(below.mean(axis=0) > 0, below.mean(axis=0), np.nan)
     ratio = above.mean(axis=0) / scale

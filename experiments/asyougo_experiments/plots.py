@@ -5,8 +5,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from asyougo_experiments.intervals import Interval
+from asyougo_gym.arrays import Array
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555"
@@ -22,7 +24,12 @@ def panels(rows: int, columns: int, width: float, height: float) -> tuple[Figure
 
 
 def band(
-    axes: Axes, steps: Any, interval: Interval, colour: str, shade: float = 0.2, **style: Any
+    axes: Axes,
+    steps: ArrayLike,
+    interval: Interval[Array],
+    colour: str,
+    shade: float = 0.2,
+    **style: Any,
 ) -> None:
     axes.plot(steps, interval.mean, color=colour, **style)
     axes.fill_between(steps, interval.low, interval.high, color=colour, alpha=shade, lw=0)

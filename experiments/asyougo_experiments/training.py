@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from asyougo_agents import sb3
 from asyougo_experiments import files
@@ -17,6 +17,9 @@ from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import Solution, at_optimal_prices, score, solve
 from asyougo_gym.solver.scoring import scores_exactly
 
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
 __all__ = ["Training", "train"]
 
 _FIGURES = "cost", "power_mw", "outage", "hop"
@@ -25,7 +28,7 @@ _FIRST_SCORE = 1000  # steps
 
 @dataclass
 class Training:
-    model: Any
+    model: "BaseAlgorithm"
     optimum: Solution
     exact: bool
     """Whether scores are exact. Where they cannot be, they are simulated."""
@@ -69,7 +72,7 @@ def train(
         run = Training(model, solve(priced, env=env), scores_exactly(Problem(priced, env)))
         agent = sb3.ModelAgent(priced, model, env=env)
 
-        def on_step(*_: Any) -> bool:
+        def on_step(*_: object) -> bool:
             if due and model.num_timesteps >= due[0]:
                 due[:] = [mark for mark in due if mark > model.num_timesteps]
                 _record(run, agent, simulated_steps=100)

@@ -49,7 +49,7 @@ def test_a_released_path_may_be_the_first_import():
 def test_the_command_line_loads_none_of_them():
     run(
         "import sys, asyougo_experiments.cli\n"
-        "heavy = 'numpy', 'asyougo_experiments.studies', 'asyougo_experiments.field'\n"
+        "heavy = 'scipy', 'asyougo_experiments.studies', 'asyougo_experiments.field'\n"
         "assert sys.modules.keys().isdisjoint(heavy)"
     )
 

@@ -1,6 +1,6 @@
 """`asyougo evaluate`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
@@ -38,21 +38,15 @@ def evaluate(
 
     problem = Problem(options.world(scenario, settings), env)
     world, guessed = problem.scenario, options.fields(guesses)
+    size: dict[str, Any] = {"paths": paths, "steps": steps, "seed": seed}
+    belief = believe(world, **guessed)
     with working(len(set(agents)) * paths * steps) as advance:
         walks = evaluate_all(
-            agents,
-            world,
-            belief=believe(world, **guessed),
-            env=env,
-            paths=paths,
-            steps=steps,
-            seed=seed,
-            checkpoints=(),
-            progress=advance,
+            agents, world, belief=belief, env=env, checkpoints=(), progress=advance, **size
         )
     best = walks[agents[0]].optimum
     if json:
-        run = {"env": problem.id, "guess": guessed, "paths": paths, "steps": steps, "seed": seed}
+        run = {"env": problem.id, "guess": guessed, **size}
         optimum = {"outage_price": best.outage_price, "relay_price": best.relay_price}
         show_json(
             {"scenario": dict(world), **run, "starts_from": "guess" if guessed else "truth"}

@@ -100,12 +100,12 @@ def _position(text: str | None) -> tuple[float, float] | None:
 
 
 def _show(site: "Site") -> None:
-    from asyougo_experiments.field.survey.readings import tally
+    from asyougo_experiments.field.survey.reasons import tally
 
     fitted, scenario = site.fit, site.scenario
     for taken in fitted.survey.taken:
         line(f"Took {taken}.")
-    line(f"Left out: {tally(fitted.survey.left_out)}.")
+    line(f"Left out: {tally(fitted.survey.reasons)}.")
     line(f"Fitted {fitted.readings:,} readings on {fitted.links:,} links.")
     errors = fitted.standard_errors.items()
     rows = [(key, f"{getattr(fitted, key):.3f}", f"{error:.3f}") for key, error in errors]

@@ -17,20 +17,15 @@ def headline(
     json: options.Json = False,
 ) -> None:
     """Train every learner, and draw its exact gap."""
-    from asyougo_experiments.studies.learning_curves import (
-        AGENTS,
-        OUTPUTS,
-        final_gaps,
-        make_headline,
-    )
+    from asyougo_experiments.studies import learning_curves as study
 
-    with working(len(AGENTS) * seeds) as advance:
-        runs = make_headline(
+    with working(len(study.AGENTS) * seeds) as advance:
+        runs = study.make_headline(
             out, steps=steps, seeds=seeds, jobs=jobs, overwrite=force, progress=advance
         )
     if json:
         show_json({"gaps": {name: [run.gaps[-1] for run in runs[name]] for name in runs}})
         return
-    header, *rows = final_gaps(runs)
+    header, *rows = study.final_gaps(runs)
     table(header, rows)
-    line(f"Wrote {', '.join(OUTPUTS)} in {out}.")
+    line(f"Wrote {', '.join(study.OUTPUTS)} in {out}.")

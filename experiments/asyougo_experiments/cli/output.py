@@ -3,7 +3,6 @@
 import contextlib
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
 
 from asyougo_experiments.files import printable, strict_json
 
@@ -16,7 +15,7 @@ def line(text: str = "") -> None:
     print(printable(text))
 
 
-def show_json(value: Any) -> None:
+def show_json(value: object) -> None:
     print(strict_json(value))
 
 
@@ -40,19 +39,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[i
 @contextlib.contextmanager
 def working(total: int | None) -> Iterator[Callable[..., None]]:
     """A progress bar. Meanwhile, whatever a user's agent prints goes to standard error."""
+    from rich import progress
     from rich.console import Console
-    from rich.progress import (
-        BarColumn,
-        Progress,
-        TaskProgressColumn,
-        TextColumn,
-        TimeRemainingColumn,
-    )
 
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
-    bar = Progress(
-        *columns,
-        TimeRemainingColumn(),
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
         console=Console(stderr=True),
         transient=True,
         disable=not sys.stderr.isatty(),

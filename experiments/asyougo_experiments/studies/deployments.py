@@ -43,7 +43,7 @@ def compare(
     steps: int = 2000,
     seed: int = 0,
     progress: Progress | None = None,
-) -> dict[str, dict[str, Interval]]:
+) -> dict[str, dict[str, Interval[float]]]:
     """Each method's `FIGURES`, per step of chain built. With budgets, at as-you-go's prices."""
     world = Scenario.load(scenario)
     if world.probe_packets:
@@ -51,9 +51,8 @@ def compare(
     paths = whole_number("paths", paths, 1, MAX_PATHS)
     steps = whole_number("steps", steps, world.max_hop, _MAX_STEPS)
     seed, world = whole_number("seed", seed, 0), at_optimal_prices(world)
-    size = int(
-        np.clip(_NUMBERS_AT_ONCE // (steps * (world.max_hop + len(world.powers_dbm))), 1, 1000)
-    )
+    numbers_a_path = steps * (world.max_hop + len(world.powers_dbm))
+    size = min(max(_NUMBERS_AT_ONCE // numbers_a_path, 1), 1000)
     batches = []
     for first in range(0, paths, size):
         batches.append(_totals(world, range(first, min(first + size, paths)), steps, seed))

@@ -20,14 +20,8 @@ def draw(fit: Fit) -> Figure:
     metres = fit.distances_m[links]
     levels = sign * survey.levels_db[readings]
     line.plot(survey.distances_m[readings], levels, ".", color=grey, alpha=0.3, label="readings")
-    line.plot(
-        metres,
-        (fitted + sign * fit.residuals_db)[links],
-        "o",
-        ms=3.5,
-        color=blue,
-        label="link means",
-    )
+    means = fitted + sign * fit.residuals_db
+    line.plot(metres, means[links], "o", ms=3.5, color=blue, label="link means")
     label = f"exponent {fit.path_loss_exponent:.2f}"
     line.plot(fit.distances_m[[0, -1]], fitted[[0, -1]], color=red, lw=2, label=label)
     line.set(ylabel="Path loss (dB)" if survey.is_loss else "Signal (dBm)")

@@ -1,7 +1,5 @@
 """Distances between GPS positions."""
 
-from typing import Any
-
 import numpy as np
 
 from asyougo_gym.arrays import Array
@@ -15,7 +13,7 @@ def distances_m(origin: tuple[float, float], lat: Array, lon: Array) -> Array:
     return np.asarray(2 * _MEAN_RADIUS_M * np.arcsin(np.minimum(chord / 2 / _MEAN_RADIUS_M, 1)))
 
 
-def _point(lat: Any, lon: Any) -> Array:
+def _point(lat: Array | float, lon: Array | float) -> Array:
     lat, lon = np.radians(lat), np.radians(lon)
     radius = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
     ring, height = radius * np.cos(lat), radius * (1 - _ECCENTRICITY_SQUARED) * np.sin(lat)

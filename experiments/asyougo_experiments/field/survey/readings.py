@@ -12,8 +12,9 @@ from asyougo_experiments.field.survey import cells, names
 from asyougo_experiments.field.survey.choices import Choices
 from asyougo_experiments.field.survey.columns import Layout, choose_tables, find_layout
 from asyougo_experiments.field.survey.gps import distances_m
+from asyougo_experiments.field.survey.reasons import Kind, Reason, tally
 from asyougo_experiments.field.survey.sheets import open_sheets
-from asyougo_experiments.field.survey.table import MISALIGNED, Table
+from asyougo_experiments.field.survey.table import Table
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import brief
@@ -31,7 +32,13 @@ class Survey:
     """Signal strengths in dBm, or minus the path losses."""
     is_loss: bool
     taken: list[str]
-    left_out: Counter[str]
+    reasons: Counter[Reason]
+    """How many readings each reason left out."""
+
+    @property
+    def left_out(self) -> Counter[str]:
+        """`reasons`, by their words."""
+        return Counter({str(why): count for why, count in self.reasons.items()})
 
 
 def read_survey(path: str | os.PathLike[str], choices: Choices) -> Survey:
@@ -40,11 +47,11 @@ def read_survey(path: str | os.PathLike[str], choices: Choices) -> Survey:
     if len({layout.is_loss for layout in layouts}) > 1:
         raise InputError("Some sheets hold strengths and others losses. Give them one title.")
     taken = list(dict.fromkeys([*note, *(line for each in layouts for line in each.taken)]))
-    left_out: Counter[str] = Counter()
+    left_out: Counter[Reason] = Counter()
     parts = [_read(*pair, choices, left_out) for pair in zip(tables, layouts, strict=True)]
     metres, levels = np.concatenate(parts, axis=1)
     left_out = +left_out  # drops the reasons that count 0
-    unread = sum(n for why, n in left_out.items() if "not a number" in why or why == MISALIGNED)
+    unread = sum(n for why, n in left_out.items() if why.kind is Kind.UNREADABLE)
     if not len(levels) or unread > len(levels):
         raise InputError(
             f"Too few readings can be used ({len(levels):,}). Left out: {tally(left_out)}. "
@@ -53,19 +60,20 @@ def read_survey(path: str | os.PathLike[str], choices: Choices) -> Survey:
     return Survey(metres, levels, layouts[0].is_loss, taken, left_out)
 
 
-def tally(left_out: Counter[str]) -> str:
-    counted = [f"{count:,} {reason}" for reason, count in left_out.most_common()]
-    return "; ".join(counted) or "nothing"
-
-
-def _read(table: Table, layout: Layout, choices: Choices, left_out: Counter[str]) -> Array:
+def _read(table: Table, layout: Layout, choices: Choices, left_out: Counter[Reason]) -> Array:
     """Distances and levels, as two rows."""
     labels = [0] if layout.lengths and 0 not in layout.signals else []
     text = table.read({*layout.signals, *layout.places, *layout.where, *labels}, left_out)
     signals = [cell for column in layout.signals for cell in text[column]]
     wanted = np.ones(len(text[layout.signals[0]]), dtype=bool)
     for column, values in layout.where.items():
-        _drop(wanted, ~_equals_any(text[column], values), "not kept by --where", left_out)
+        _drop(
+            wanted,
+            ~_equals_any(text[column], values),
+            "not kept by --where",
+            left_out,
+            Kind.SKIPPED,
+        )
     for column in labels:
         is_summary = np.array([bool(_SUMMARY.match(cell)) for cell in text[column]], dtype=bool)
         _drop(wanted, is_summary, "summary row", left_out)
@@ -94,7 +102,7 @@ def _read(table: Table, layout: Layout, choices: Choices, left_out: Counter[str]
 
 
 def _levels(
-    signals: list[str], layout: Layout, choices: Choices, wanted: Array, left_out: Counter[str]
+    signals: list[str], layout: Layout, choices: Choices, wanted: Array, left_out: Counter[Reason]
 ) -> Array:
     values = cells.numbers(signals, cells.DECIBELS)
     _drop_unread(wanted, values, signals, "signal", left_out)
@@ -160,18 +168,18 @@ def _equals_any(text: Sequence[str], values: Sequence[str]) -> Array:
     return np.fromiter(map(matching.__contains__, text), bool, len(text))
 
 
-def _drop(wanted: Array, faulty: Array, reason: str, left_out: Counter[str]) -> None:
-    left_out[reason] += int((wanted & faulty).sum())
+def _drop(
+    wanted: Array, faulty: Array, why: str, left_out: Counter[Reason], kind: Kind = Kind.UNUSABLE
+) -> None:
+    left_out[Reason(why, kind)] += int((wanted & faulty).sum())
     wanted &= ~faulty
 
 
 def _drop_unread(
-    wanted: Array, values: Array, text: Sequence[str], what: str, left_out: Counter[str]
+    wanted: Array, values: Array, text: Sequence[str], what: str, left_out: Counter[Reason]
 ) -> None:
     unread = [text[row].strip() for row in np.flatnonzero(wanted & np.isnan(values)).tolist()]
-    left_out[f"blank {what}"] += unread.count("")
+    left_out[Reason(f"blank {what}", Kind.SKIPPED)] += unread.count("")
     if words := [cell for cell in unread if cell]:
-        reason = f"{what} not a number"
-        earlier = (key for key in left_out if key.startswith(reason))
-        left_out[next(earlier, f"{reason} (such as {brief(words[0])})")] += len(words)
+        left_out[Reason(f"{what} not a number", Kind.UNREADABLE, brief(words[0]))] += len(words)
     wanted &= ~np.isnan(values)

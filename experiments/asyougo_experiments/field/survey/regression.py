@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asyougo_experiments.field.survey.readings import Survey, tally
+from asyougo_experiments.field.survey.readings import Survey
+from asyougo_experiments.field.survey.reasons import Kind, tally
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 
@@ -46,7 +47,7 @@ def regress(survey: Survey, tx_dbm: float | None) -> Fit:
     if len(distances_m) < 3:
         raise InputError(
             f"A fit needs three or more distances, and it has {len(distances_m)}. Survey more. "
-            f"Taken: {'; '.join(survey.taken)}. Left out: {tally(survey.left_out)}."
+            f"Taken: {'; '.join(survey.taken)}. Left out: {tally(survey.reasons)}."
         )
     if tx_dbm is None and not survey.is_loss:
         raise InputError("It holds signal strengths. Pass --tx-dbm, the power they were sent at.")
@@ -70,17 +71,8 @@ def regress(survey: Survey, tx_dbm: float | None) -> Fit:
         "shadowing_db": shadowing_db / math.sqrt(2 * (links - 2)),
     }
     doubts = _doubts(survey, exponent, errors["path_loss_exponent"], counts)
-    return Fit(
-        exponent,
-        reference_db,
-        shadowing_db,
-        errors,
-        distances_m,
-        residuals_db,
-        survey,
-        sent_dbm,
-        doubts,
-    )
+    channel = exponent, reference_db, shadowing_db
+    return Fit(*channel, errors, distances_m, residuals_db, survey, sent_dbm, doubts)
 
 
 def _doubts(survey: Survey, exponent: float, error: float, counts: Array) -> list[str]:
@@ -110,9 +102,7 @@ def _doubts(survey: Survey, exponent: float, error: float, counts: Array) -> lis
         doubts.append(
             "With one reading per link, fading is counted as shadowing, which overstates it."
         )
-    spoilt = {
-        why: n for why, n in survey.left_out.items() if not why.startswith(("blank", "not kept"))
-    }
-    if sum(spoilt.values()) > 0.05 * len(lowest):
-        doubts.append(f"Many readings are unusable: {tally(Counter(spoilt))}.")
+    spoilt = Counter({why: n for why, n in survey.reasons.items() if why.kind is not Kind.SKIPPED})
+    if spoilt.total() > 0.05 * len(lowest):
+        doubts.append(f"Many readings are unusable: {tally(spoilt)}.")
     return doubts

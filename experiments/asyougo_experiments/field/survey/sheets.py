@@ -49,8 +49,7 @@ def _workbook(data: bytes) -> list[Sheet]:
         if data.startswith(b"PK"):
             _check_unpacked(zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        return [Sheet(name, _spelt(book.get_sheet_by_name(name))) for name in names]
+        return [Sheet(name, _spelt(book.get_sheet_by_name(name))) for name in book.sheet_names]
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in calamine is no Exception

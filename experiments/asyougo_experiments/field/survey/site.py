@@ -9,6 +9,7 @@ import numpy as np
 from asyougo_experiments.field.survey.regression import Fit
 from asyougo_experiments.files import printable
 from asyougo_gym import InputError, Scenario, scenario_file
+from asyougo_gym.arrays import Array
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.design import WORKABLE_PROBABILITY, workable_probability
 
@@ -75,17 +76,16 @@ def make_site(
     proposed = "step_m" not in {*fields, *radio.model_fields_set}
     if proposed:
         chances = workable_probability(site.replace(step_m=1), _STEPS_M * site.max_hop)
-        site = site.replace(
-            step_m=_STEPS_M[chances > WORKABLE_PROBABILITY].max(initial=_STEPS_M[0])
-        )
+        workable = _STEPS_M[chances > WORKABLE_PROBABILITY]
+        site = site.replace(step_m=workable.max(initial=_STEPS_M[0]))
     return Site(site, fit, proposed, fit.warnings + _doubts(site, fit, proposed))
 
 
-def _thinned(residuals_db: Any) -> Any:
+def _thinned(residuals_db: Array) -> Array:
     """All the residuals or, of very many, even quantiles."""
     count = min(len(residuals_db), _MOST_SAMPLES)
     middles = (np.arange(count) + 0.5) * len(residuals_db) / count
-    return np.sort(residuals_db)[middles.astype(int)].round(2)
+    return np.asarray(np.sort(residuals_db)[middles.astype(int)].round(2))
 
 
 def _doubts(site: Scenario, fit: Fit, proposed: bool) -> list[str]:

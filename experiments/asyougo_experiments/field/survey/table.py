@@ -8,6 +8,7 @@ import numpy as np
 
 from asyougo_experiments.field.survey import cells, names
 from asyougo_experiments.field.survey.header import find_header, folded
+from asyougo_experiments.field.survey.reasons import Kind, Reason
 from asyougo_experiments.field.survey.sheets import Sheet
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
@@ -15,7 +16,8 @@ from asyougo_gym.errors import brief
 _TOP_ROWS = 200  # where a header is looked for
 _MOST_COLUMNS = 2000
 _MOST_LISTED = 30
-MISALIGNED = "cells that do not line up with the columns"
+MISALIGNED = Reason("cells that do not line up with the columns", Kind.UNREADABLE)
+_BLANK = Reason("blank row", Kind.SKIPPED)
 
 
 class Table:
@@ -78,7 +80,7 @@ class Table:
         opposite = (values[:, distance] > 0).mean() > 0.5 and (values[:, signal] < 0).mean() > 0.5
         return (distance, signal) if opposite and not counts_up else None  # never a packet index
 
-    def read(self, columns: Collection[int], left_out: Counter[str]) -> dict[int, list[str]]:
+    def read(self, columns: Collection[int], left_out: Counter[Reason]) -> dict[int, list[str]]:
         """The cells of these columns. Can be called once."""
         width, by_spaces = len(self.titles), self.sheet.separator == " "
         kept: dict[int, list[str]] = {column: [] for column in columns}
@@ -89,7 +91,7 @@ class Table:
                 rows = []
                 for row in batch:
                     if not "".join(row).strip():
-                        left_out["blank row"] += 1
+                        left_out[_BLANK] += 1
                     elif "".join(row[width:]).strip() or (by_spaces and len(row) < width):
                         left_out[MISALIGNED] += 1
                     else:

@@ -37,10 +37,10 @@ class Claim(NamedTuple):
         return [self.figure, f"{self.printed:g}", f"{self.ours:.4g}{error}", self.test, verdict]
 
 
-def _near(figure: str, printed: float, ours: Interval | float, tolerance: float) -> Claim:
-    ours = ours if isinstance(ours, Interval) else Interval(ours, ours, ours)
-    holds = abs(ours.mean / printed - 1) <= tolerance
-    return Claim(figure, printed, *ours, f"within {tolerance:.0%}", holds)
+def _near(figure: str, printed: float, ours: Interval[float] | float, tolerance: float) -> Claim:
+    mean, low, high = ours if isinstance(ours, Interval) else (ours, ours, ours)
+    holds = abs(mean / printed - 1) <= tolerance
+    return Claim(figure, printed, mean, low, high, f"within {tolerance:.0%}", holds)
 
 
 def check_claims(walks: dict[str, Evaluation]) -> list[Claim]:

@@ -1,7 +1,7 @@
 """The paper's four-panel and six-panel figures, and their data."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
@@ -40,7 +40,7 @@ LAYOUTS = {
 }
 
 
-def rows(layout: Layout, walks: dict[str, Evaluation]) -> Iterator[tuple[Any, ...]]:
+def rows(layout: Layout, walks: dict[str, Evaluation]) -> Iterator[tuple[object, ...]]:
     yield "case", "figure", "step", "mean", "low", "high"
     for case in layout.cases:
         for key in layout.panels:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from asyougo_agents import (
     Agent,
@@ -20,7 +19,7 @@ _PRINTED = partial(OptAsYouGoLearning, step_size="printed")
 _CAPPED = partial(OptAsYouGoLearning, step_size=StepSize(120, 1, cap=1))
 
 # The agent and its belief. All walk the forest.
-CASES: dict[str, tuple[Callable[[Scenario], Agent], dict[str, Any]]] = {"OAYG": (OptAsYouGo, {})}
+CASES: dict[str, tuple[Callable[[Scenario], Agent], dict[str, float]]] = {"OAYG": (OptAsYouGo, {})}
 for _case, _guess in GUESSES.items():
     CASES |= {
         f"OAYGL {_case}": (OptAsYouGoLearning, _guess),

@@ -1,0 +1,35 @@
+"""Why readings are left out."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import Enum
+
+Kind = Enum("Kind", ["SKIPPED", "UNREADABLE", "UNUSABLE"])
+"""Blank or not asked for; not a number in its column; or a number that is no reading."""
+
+
+@dataclass(frozen=True)
+class Reason:
+    """A reason to leave readings out.
+
+    Args:
+        text: What the user is told.
+        kind: What decides whether many such readings give a warning or an error.
+        example: A cell, quoted. It is not compared, so a counter keeps the first.
+    """
+
+    text: str
+    kind: Kind = Kind.UNUSABLE
+    example: str = field(default="", compare=False)
+
+    def __str__(self) -> str:
+        return self.text + f" (such as {self.example})" * bool(self.example)
+
+
+def tally(left_out: Counter[Reason]) -> str:
+    """The counts in words, commonest first.
+
+    Args:
+        left_out: How many readings each reason left out.
+    """
+    return "; ".join(f"{count:,} {why}" for why, count in left_out.most_common()) or "nothing"
