@@ -3,14 +3,17 @@
 import dataclasses
 import enum
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from asyougo_gym.errors import InputError, brief, unknown
+from asyougo_gym.ground import Ground
 from asyougo_gym.scenario import Scenario, ScenarioLike
+
+GroundMaker: TypeAlias = Callable[[Scenario, int, int], Ground]
 
 
 class UnknownKeyword(InputError, TypeError):

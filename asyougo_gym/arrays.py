@@ -6,6 +6,10 @@ from typing import Any, TypeAlias
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+Numbers: TypeAlias = float | Array
+"""One number, or an array of them."""
+Paths: TypeAlias = Array | slice
+"""An index into the paths of a batch."""
 Info: TypeAlias = dict[str, Any]
 Policy: TypeAlias = Callable[[Array], Any]
 """Maps a batch of observations to as many actions."""

@@ -6,11 +6,10 @@ in dB above the receiver's sensitivity.
 
 import math
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, Numbers
 from asyougo_gym.scenario import Scenario
 
 _LOG_PER_DB = math.log(10) / 10
@@ -22,7 +21,7 @@ def powers_mw(scenario: Scenario) -> Array:
     return np.array([10 ** (dbm / 10) for dbm in scenario.powers_dbm])
 
 
-def median_margin_db(scenario: Scenario, steps: Any = None) -> Array:
+def median_margin_db(scenario: Scenario, steps: Array | None = None) -> Array:
     """The margin of links without shadowing, by default for lengths 1 to `max_hop`."""
     steps = np.arange(1, scenario.max_hop + 1) if steps is None else steps
     loss_db = 10 * scenario.path_loss_exponent * np.log10(steps * scenario.step_m)
@@ -37,9 +36,13 @@ def needed_mw(margin_db: Array) -> Array:
 
 def outage(needed: Array, power_mw: Array) -> Array:
     """The chance that a Rayleigh-faded packet arrives below the sensitivity."""
-    lost: Array = needed * (-1 / power_mw)
-    np.expm1(lost, out=lost)
-    np.negative(lost, out=lost)
+    # 1 - exp(-x), as 2t / (1 + t) with t = tanh(x / 2). That keeps small outages as expm1 does,
+    # and numpy vectorises it on more processors.
+    lost: Array = needed / power_mw
+    lost *= 0.5
+    np.tanh(lost, out=lost)
+    lost /= lost + 1
+    lost *= 2
     return lost
 
 
@@ -48,7 +51,7 @@ def level_outages(margin_db: Array, levels_mw: Array) -> Array:
     return outage(needed_mw(margin_db)[..., None], levels_mw)
 
 
-def margin_db_at(outages: Any, power_mw: Any) -> Array:
+def margin_db_at(outages: Numbers, power_mw: Numbers) -> Array:
     """The margin of a link that has this outage at this power: the inverse of `outage`."""
     with np.errstate(divide="ignore"):
         return np.asarray(-10 * np.log10(-power_mw * np.log1p(-outages)))

@@ -10,6 +10,13 @@ class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause and the fix."""
 
 
+class NoExactOptimum(InputError):
+    """The optimum is not known exactly here, so there is no regret either."""
+
+    def __str__(self) -> str:
+        return f"There is no exact optimum {self.args[0]}. `evaluate` still gives costs."
+
+
 def unknown(kind: str, name: object, choices: Iterable[str]) -> str:
     """Word a refusal of `name`, with the nearest choice if one is close."""
     known = list(choices)

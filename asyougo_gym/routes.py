@@ -7,10 +7,11 @@ import numpy as np
 from asyougo_gym import streams
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import whole_number
-from asyougo_gym.problems import Problem
+from asyougo_gym.ground import Simulated
+from asyougo_gym.radio import Radio
 from asyougo_gym.rule import Tariff
-from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.trail import Ground, trail_keys
+from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.trail import Trails, trail_keys
 
 __all__ = ["least_costs", "link_costs", "planned_chain", "skipping_costs"]
 
@@ -20,15 +21,15 @@ def link_costs(scenario: ScenarioLike, seeds: Sequence[int], steps: int) -> Arra
 
     Entry `[trail, p - 1, r - 1]` is for the link that reaches `r` steps back from position `p`.
     """
-    problem = Problem(scenario)
-    ground, tariff = Ground(problem), Tariff.of(problem.scenario)
+    scenario, steps = Scenario.load(scenario), whole_number("steps", steps, 1)
     keys = trail_keys(streams.seed_keys([whole_number("seed", seed, 0) for seed in seeds]), 0)
-    positions = np.arange(1, whole_number("steps", steps, 1) + 1)[:, None]
-    costs = np.empty((len(keys), steps, problem.max_hop))
-    for length in range(1, problem.max_hop + 1):
-        outages = ground.outages(ground.needed_mw(keys, positions, np.array(length)))
-        costs[..., length - 1] = tariff.least_cost(outages.T)
-        costs[:, : length - 1, length - 1] = np.inf  # these would end behind the sink
+    trails = Trails(Simulated(scenario, len(keys), 1), len(keys))
+    trails.start(np.arange(len(keys)), keys)
+    radio, tariff, needed = Radio(scenario), Tariff.of(scenario), trails.needed_mw(steps)
+    costs = np.empty((len(keys), steps, scenario.max_hop))
+    for row in range(scenario.max_hop):
+        costs[..., row] = tariff.least_cost(radio.outages(needed[:, :, row])).T
+        costs[:, :row, row] = np.inf  # these would end behind the sink
     return costs
 
 

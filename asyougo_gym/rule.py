@@ -1,14 +1,16 @@
 """What a hop costs, and the threshold rule that decides on it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
 from asyougo_gym import channel
-from asyougo_gym.arrays import Array
-from asyougo_gym.problems import Problem
+from asyougo_gym.arrays import Array, Numbers
 from asyougo_gym.scenario import Scenario
+
+if TYPE_CHECKING:
+    from asyougo_gym.problems import Problem
 
 
 @dataclass
@@ -19,14 +21,19 @@ class Tariff:
     """
 
     powers_mw: Array
-    outage_price: Any
-    relay_price: Any
+    outage_price: Numbers
+    relay_price: Numbers
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Tariff":
         return cls(channel.powers_mw(scenario), scenario.outage_price, scenario.relay_price)
 
-    def hop_cost(self, power_mw: Any, outage: Any, relays: Any = 1) -> Any:
+    @overload
+    def hop_cost(self, power_mw: float, outage: float, relays: float = 1) -> float: ...
+    @overload
+    def hop_cost(self, power_mw: Array, outage: Array, relays: Numbers = 1) -> Array: ...
+    def hop_cost(self, power_mw: Numbers, outage: Numbers, relays: Numbers = 1) -> Numbers:
+        """In mW: `power_mw + outage_price * outage + relay_price * relays`."""
         return power_mw + self.outage_price * outage + self.relay_price * relays
 
     def least_cost(self, outages: Array) -> Array:
@@ -39,9 +46,9 @@ class Tariff:
         shape = [len(self.powers_mw)] * len(levels)
         return np.asarray(1 + np.ravel_multi_index(tuple(levels), shape)).T
 
-    def weakest_margin_db(self, allowance: Any) -> Array:
+    def weakest_margin_db(self, allowance: Array) -> Array:
         """The least margin at which one direction's power and outage cost at most `allowance`."""
-        spare = np.asarray(allowance)[..., None] - self.powers_mw
+        spare = allowance[..., None] - self.powers_mw
         affordable = np.clip(spare, 0, self.outage_price) / (self.outage_price or 1)
         affordable[spare >= self.outage_price] = 1
         return np.asarray(channel.margin_db_at(affordable, self.powers_mw).min(axis=-1))
@@ -63,31 +70,19 @@ def thresholds(values: Array) -> Array:
     return walk
 
 
-def walking_cost(problem: Problem, tariff: Tariff, values: Array, observations: Array) -> Array:
-    """The value of action 0, for one row of `values` or one row for each path."""
-    distance = problem.distance(observations)
-    if problem.looks_ahead:  # the best later link, less the credit V(1) for each further step
-        further = np.arange(1, problem.max_hop + 1) - distance[:, None]
-        later = tariff.least_cost(problem.links_ahead(observations)) - values[..., :1] * further
-        return np.asarray(np.where(further > 0, later, np.inf).min(axis=1))
-    table = thresholds(values)
-    walk = table[distance - 1] if table.ndim == 1 else table[np.arange(len(table)), distance - 1]
-    return np.where(problem.must_place(observations), np.inf, walk)
-
-
-def decide(problem: Problem, tariff: Tariff, values: Array, observations: Array) -> Array:
+def decide(problem: "Problem", tariff: Tariff, values: Array, observations: Array) -> Array:
     """Place, at the best power, wherever that costs no more than walking on."""
     link = problem.link(observations)
-    place = tariff.least_cost(link) <= walking_cost(problem, tariff, values, observations)
+    place = tariff.least_cost(link) <= problem.walking_cost(tariff, values, observations)
     return np.where(place, tariff.best_action(link), 0)
 
 
 def regret(
-    problem: Problem, tariff: Tariff, values: Array, observations: Array, actions: Array
+    problem: "Problem", tariff: Tariff, values: Array, observations: Array, actions: Array
 ) -> Array:
     """What each action loses against the best one, given the optimal `values` and true outages."""
     link = problem.link(observations)
-    walk = walking_cost(problem, tariff, values, observations)
+    walk = problem.walking_cost(tariff, values, observations)
     actions = problem.carried_out(actions, np.isinf(walk))
     placed = tariff.hop_cost(problem.action_mw[actions], problem.paid_outage(link, actions))
     chosen = np.where(actions > 0, placed, walk)

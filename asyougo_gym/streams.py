@@ -15,6 +15,8 @@ from asyougo_gym.arrays import Array
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+_SLOTS = 256  # at each location: above the largest max_hop, so that it does not change the trail
+REVERSE, PACKETS = 1, 2  # branches of a link's address
 
 
 def _scramble(address: Array) -> Array:
@@ -41,6 +43,11 @@ def _fold(seed: int) -> int:
 def at(key: Array, index: Any) -> Array:
     """The address of a stream's `index`-th draw."""
     return np.asarray(key + np.array(index, dtype=np.uint64, ndmin=1) * _STRIDE)
+
+
+def place(keys: Array, position: Any, slot: Any) -> Array:
+    """The address of a draw that belongs to a location on a trail."""
+    return at(at(keys, position * _SLOTS), slot)
 
 
 def branch(key: Array, index: Any) -> Array:

@@ -86,8 +86,7 @@ class OptAsYouGoLearning(ThresholdAgent):
         actions = self._decide(observations)
         measured, outages = self._measurements(info)
         walk = rule.thresholds(self.values)
-        if self.problem.ends:  # no link that reaches the source can be walked past
-            walk[observations[:, -1] > 0] = np.inf
+        walk[self.problem.at_end(observations)] = np.inf  # the source cannot be walked past
         target = np.minimum(self._tariff.least_cost(outages), walk)
         self._updates += measured
         step = self._step_size(np.maximum(self._updates, 1))

@@ -10,7 +10,6 @@ from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.solver.budgets import InfeasibleBudgets, budget_prices, least_outage
 from asyougo_gym.solver.design import choose_max_hop, price_bounds, workable_probability
-from asyougo_gym.solver.optimum import Optimiser
 from asyougo_gym.solver.results import Score, Solution
 from asyougo_gym.solver.scoring import score
 
@@ -31,7 +30,7 @@ __all__ = [
 def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solution:
     """The optimal policy for exact measurements, at the scenario's prices or within its budgets."""
     problem = Problem(scenario, env)
-    return Optimiser(problem).at(*budget_prices(problem))
+    return problem.optimiser().at(*budget_prices(problem))
 
 
 def at_optimal_prices(scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> Scenario:

@@ -11,7 +11,6 @@ from scipy.optimize import brentq
 from asyougo_gym.errors import InputError
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import MAX_PRICE, Scenario, ScenarioLike
-from asyougo_gym.solver.optimum import Optimiser
 from asyougo_gym.solver.results import Solution
 
 _SLACK = 1e-9  # relative room for rounding in a budget that is met with equality
@@ -89,15 +88,12 @@ class _Search:
 
     def __init__(self, problem: Problem) -> None:
         scenario = problem.scenario
-        self.optimiser = Optimiser(problem)
+        self.optimiser = problem.optimiser()
         self._lowest_mw = float(problem.powers_mw[0])
         self.outage_budget = np.inf if scenario.outage_budget is None else scenario.outage_budget
         self._relay_budget = scenario.relay_budget or np.inf
         self._tried: list[Solution] = []
-        fewest = 1 / problem.max_hop
-        if problem.ends:
-            source = scenario.source_probability
-            fewest = source / (1 - (1 - source) ** problem.max_hop)
+        fewest = self.optimiser.fewest_relays
         if fewest > self._relay_budget * (1 + _SLACK):
             raise InfeasibleBudgets(
                 f"relay_budget {self._relay_budget:.6g} cannot be met: with max_hop "

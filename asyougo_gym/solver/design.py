@@ -1,9 +1,9 @@
 """The paper's rules for choosing `max_hop` and the adaptive learner's price bounds."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from asyougo_gym import channel
@@ -13,14 +13,14 @@ from asyougo_gym.problems import Problem
 from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import MAX_HOP, MAX_PRICE, Scenario, ScenarioLike
 from asyougo_gym.solver.budgets import budget_prices
-from asyougo_gym.solver.optimum import Optimiser, best_levels
+from asyougo_gym.solver.optimum import best_levels
 
 WORKABLE_OUTAGE = 0.03
 WORKABLE_PROBABILITY = 0.2
 
 
 def workable_probability(
-    scenario: ScenarioLike, steps: Any, outage: float = WORKABLE_OUTAGE
+    scenario: ScenarioLike, steps: ArrayLike, outage: float = WORKABLE_OUTAGE
 ) -> Array:
     """The chance that a link `steps` steps long has less than `outage` at full power."""
     scenario = Scenario.load(scenario)
@@ -59,7 +59,7 @@ def price_bounds(scenario: ScenarioLike, kappa: float = 0.05) -> tuple[float, fl
     """
     _check_share("kappa", kappa)
     problem = Problem(scenario)
-    scenario, optimiser = problem.scenario, Optimiser(problem)
+    scenario, optimiser = problem.scenario, problem.optimiser()
     if not scenario.has_budget:
         raise InputError("Price bounds need a budget. Set outage_budget, relay_budget or both.")
     outage_price, relay_price = budget_prices(problem)

@@ -1,4 +1,4 @@
-"""What the solver returns, and the renewal-reward ratio behind it."""
+"""What the solver returns."""
 
 from dataclasses import dataclass
 
@@ -43,13 +43,3 @@ def reached(placing: Array) -> Array:
     """The chance of reaching each distance (first axis), from the chance of placing at each."""
     walks = np.maximum(1 - placing[:-1], 0)
     return np.concatenate([np.ones_like(placing[:1]), np.cumprod(walks, axis=0)])
-
-
-def long_run(problem: Problem, tariff: Tariff, hops: Array) -> Score:
-    """Figures per step. Row `r - 1` of `hops` is E[1, power, outage; the hop has length r]."""
-    hop = float(hops[:, 0] @ np.arange(1, len(hops) + 1) / hops[:, 0].sum())
-    relays, power_mw, outage = (hops.sum(axis=0) / hop).tolist()
-    cost = float(tariff.hop_cost(power_mw, outage, relays))
-    total = cost / problem.scenario.source_probability if problem.ends else None
-    prices = float(tariff.outage_price), float(tariff.relay_price)
-    return Score(cost, power_mw, outage, hop, hops[:, 0], *prices, total)

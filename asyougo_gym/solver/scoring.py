@@ -8,11 +8,10 @@ import numpy as np
 from asyougo_gym import channel
 from asyougo_gym.arrays import Array, Policy
 from asyougo_gym.problems import AS_YOU_GO, Problem
-from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.budgets import budget_prices
 from asyougo_gym.solver.quadrature import Links, live_margins_db, switches
-from asyougo_gym.solver.results import Score, long_run, reached
+from asyougo_gym.solver.results import Score, reached
 from asyougo_gym.solver.stationary import NotExact, probabilities
 
 __all__ = ["NotExact", "policy_actions", "score", "scores_exactly"]
@@ -22,7 +21,7 @@ _SCAN = np.linspace(-7, 7, 2801)  # the draws at which a policy is searched for 
 
 def scores_exactly(problem: Problem) -> bool:
     """Whether a policy there sees a single random number at each step."""
-    return not (problem.two_way or problem.looks_ahead or problem.scenario.probe_packets)
+    return problem.one_link and not problem.scenario.probe_packets
 
 
 def score(policy: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Score:
@@ -46,15 +45,14 @@ def score(policy: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_G
     if not scores_exactly(problem):
         cause = "with probe_packets" if problem.scenario.probe_packets else f"on {problem.id}"
         raise NotExact(f"score would not be exact {cause}. Simulate with evaluate instead.")
-    links, lengths = Links(problem.scenario), range(1, problem.max_hop + 1)
+    optimiser = problem.optimiser()
+    links, lengths = optimiser.links, range(1, problem.max_hop + 1)
     with probabilities(policy, problem) as chances:
         placing = np.array([_placed(chances, problem, links, length, False) for length in lengths])
-        if problem.ends:
-            source = problem.scenario.source_probability
+        if source := optimiser.end_chance:
             for row, placed in enumerate(placing):
                 placed += source * (_placed(chances, problem, links, row + 1, True) - placed)
-    tariff = Tariff(problem.powers_mw, *budget_prices(problem))
-    return long_run(problem, tariff, placing * reached(placing[:, 0])[:, None])
+    return optimiser.long_run(*budget_prices(problem), placing * reached(placing[:, 0])[:, None])
 
 
 def policy_actions(

@@ -19,13 +19,13 @@ def solve(
     json: options.Json = False,
 ) -> None:
     """The optimal policy, its figures, and a card to carry."""
-    from asyougo_experiments.field.card import has_card, make_card, per_kilometre
+    from asyougo_experiments.field.card import make_card, per_kilometre
     from asyougo_gym import solver
     from asyougo_gym.problems import Problem
 
     problem = Problem(options.world(scenario, settings), env)
     best = solver.solve(problem.scenario, env=env)
-    card = make_card(problem.scenario, env=env) if has_card(problem) else None
+    card = make_card(problem.scenario, env=env) if problem.one_link else None
     per_km = per_kilometre(best, problem)
     if problem.scenario.probe_packets:
         say("Warning: this optimum assumes exact measurements, not probe_packets.")
@@ -35,7 +35,7 @@ def solve(
         return
     _show_optimum(problem, best)
     if card:
-        _show_card(card, problem)
+        _show_card(card, problem, best)
     line(
         f"Per kilometre: {per_km['relays']:.3g} relays, {per_km['power_mw']:.3g} mW, "
         f"end-to-end outage {per_km['outage']:.1%}."
@@ -56,14 +56,14 @@ def _show_optimum(problem: "Problem", best: "Solution") -> None:
     if best.total_cost is not None:
         line(f"Expected cost of a whole trail: {best.total_cost:.6g}.")
     columns = {"steps": [str(length + 1) for length in range(problem.max_hop)]}
-    if not problem.looks_ahead:
+    if len(best.values) == problem.max_hop:
         columns["V"] = [f"{value:.6f}" for value in best.values]
         columns["place at a cost up to"] = [f"{cost:.6f}" for cost in best.thresholds] + ["any"]
     columns["share of hops"] = [f"{share:.2%}" for share in best.hop_lengths]
     table(list(columns), zip(*columns.values(), strict=True), left=())
 
 
-def _show_card(card: "Card", problem: "Problem") -> None:
+def _show_card(card: "Card", problem: "Problem", best: "Solution") -> None:
     full = problem.scenario.powers_dbm[-1]
     line(f"Card. Measure the mean signal from the last node, sent at {full:g} dBm.")
     rows = []
@@ -76,7 +76,7 @@ def _show_card(card: "Card", problem: "Problem") -> None:
             cases.append((_span(None, above), "walk on"))
         rows += [(f"{stop.distance_m:g} m" * (not k), *case) for k, case in enumerate(cases)]
     table(("distance", "signal (dBm)", "do"), rows, left=(1, 2))
-    if problem.ends:
+    if best.total_cost is not None:
         line("At the source, place whatever the signal, with the powers of the last distance.")
     line(
         f"Below {card.broken_below_dbm:.1f} dBm at {card.stops[-1].distance_m:g} m the chain is "

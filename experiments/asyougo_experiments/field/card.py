@@ -36,14 +36,10 @@ class Card:
     """Below this signal even full power loses nine packets in ten."""
 
 
-def has_card(problem: Problem) -> bool:
-    return not (problem.two_way or problem.looks_ahead)
-
-
 def make_card(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Card:
     """The card for the optimal policy, with signals rounded to 0.1 dB."""
     problem = Problem(scenario, env)
-    if not has_card(problem):
+    if not problem.one_link:
         raise InputError(f"{problem.id} has no card: its decisions rest on more than one signal.")
     scenario, best = problem.scenario, solve(problem.scenario, env=env)
     tariff = best.tariff(problem)
@@ -69,7 +65,7 @@ def make_card(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Car
 def per_kilometre(figures: Score, problem: Problem) -> dict[str, float]:
     """Relays, their total power, and the chance that a packet is lost somewhere on the way."""
     steps = 1000 / problem.scenario.step_m
-    hop_outage = figures.outage * figures.hop / (1 + problem.two_way)
+    hop_outage = figures.outage * figures.hop / problem.directions
     return {
         "relays": steps / figures.hop,
         "power_mw": steps * figures.power_mw,

@@ -1,0 +1,6 @@
+"""The ground: what the links of a trail are like, whoever walks it."""
+
+from asyougo_gym.ground.base import Ground
+from asyougo_gym.ground.simulated import Simulated
+
+__all__ = ["Ground", "Simulated"]

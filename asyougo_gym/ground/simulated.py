@@ -1,0 +1,39 @@
+"""The paper's ground: a line in log distance, and shadowing drawn for each link."""
+
+import math
+
+import numpy as np
+
+from asyougo_gym import channel, streams
+from asyougo_gym.arrays import Array, Paths
+from asyougo_gym.ground.base import Ground
+from asyougo_gym.scenario import Scenario
+
+_ODD_THEN_EVEN = np.array([1, 0])[:, None, None]
+
+
+class Simulated(Ground):
+    """The ground that a scenario describes. Its arguments are `Ground`'s."""
+
+    def __init__(self, scenario: Scenario, paths: int, directions: int) -> None:
+        super().__init__(scenario, paths, directions)
+        self._shadowing = channel.Shadowing(scenario)
+        self._median_db = channel.median_margin_db(scenario).astype(np.float32)[:, None, None]
+
+    def margins_db(self, paths: Paths, keys: Array, position: Array, steps: int) -> Array:
+        """See `Ground.margins_db`."""
+        margin_db = self._shadowing.from_normal(self._draws(keys, position, steps))
+        margin_db += self._median_db
+        return margin_db.transpose(2, 3, 1, 0)
+
+    def _draws(self, keys: Array, position: Array, steps: int) -> Array:
+        """Independent normals by direction, length, step and path, so numpy's loops are long."""
+        max_hop, shared = self.scenario.max_hop, self.scenario.two_way_correlation
+        # Lengths 2k - 1 and 2k take the two draws of slot k.
+        slots = np.arange(1, (max_hop + 3) // 2).reshape(-1, 1, 1, 1)
+        address = streams.place(keys, position + np.arange(steps)[:, None], slots)
+        draws = streams.normal(address, _ODD_THEN_EVEN)[None]
+        if self.directions == 2:
+            own = streams.normal(streams.branch(address, streams.REVERSE), _ODD_THEN_EVEN)
+            draws = np.concatenate([draws, shared * draws + math.sqrt(1 - shared**2) * own])
+        return draws.reshape(self.directions, -1, steps, len(keys))[:, :max_hop]

@@ -1,0 +1,171 @@
+"""What a problem is: what the walker sees and may do, when it ends, what walking on is worth."""
+
+import operator
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+import numpy as np
+from gymnasium import spaces
+
+from asyougo_gym import channel, rule
+from asyougo_gym.arrays import Array
+from asyougo_gym.errors import InputError, NoExactOptimum, brief, unknown
+from asyougo_gym.scenario import Scenario, ScenarioLike
+
+if TYPE_CHECKING:
+    from asyougo_gym.solver.optimum import Optimiser
+
+AS_YOU_GO = "AsYouGo-v0"
+KINDS: dict[str, type["Problem"]] = {}
+
+
+class Walk(Protocol):
+    """What a problem may ask of one walker, or of many, whose arrays start with a path axis.
+
+    With `exact`, outages are the true ones and not those counted from probe packets.
+    """
+
+    def reading(self, exact: bool) -> Array:
+        """A new float32 array: the steps from the last node, then that link's outages."""
+
+    def links_ahead(self, exact: bool) -> Array:
+        """The outages from the last node to each location in its reach, in one row."""
+
+    def at_source(self) -> Array:
+        """Whether the ground has the source here."""
+
+
+class Problem:
+    """The rules of one environment id. `Problem(scenario, env)` builds the subclass for `env`.
+
+    A subclass sets `id`, and overrides what differs from `AsYouGo-v0`. Methods that take
+    `observations` take a batch.
+
+    Args:
+        scenario: The site.
+        env: The environment's id.
+
+    Attributes:
+        directions: 1, or 2 if a hop also carries traffic the other way.
+        extras: How many numbers from 0 to 1 follow the outages in an observation.
+        one_link: Whether a policy sees one random number, so that `score` and a card apply.
+        action_mw: The power that each action spends, in mW.
+        action_columns: By direction and action, which of the link's outages is paid.
+    """
+
+    id: ClassVar[str]
+    directions, extras, one_link = 1, 0, False
+
+    def __new__(cls, scenario: Any = None, env: str = AS_YOU_GO) -> "Problem":
+        """Choose the subclass."""
+        kind = KINDS.get(str(env).removeprefix("asyougo_gym:")) if cls is Problem else cls
+        if kind is None:
+            raise InputError(unknown("environment", env, KINDS))
+        return super().__new__(kind)
+
+    def __init__(self, scenario: ScenarioLike, env: str = AS_YOU_GO) -> None:
+        self.scenario = Scenario.load(scenario)
+        self.max_hop = self.scenario.max_hop
+        self.powers_mw = channel.powers_mw(self.scenario)
+        levels = len(self.powers_mw)
+        self.columns = self.directions * levels  # outages that describe one link
+        self.width = 1 + self.columns + self.extras
+        self.full_power = int(levels**self.directions)  # the last action
+        chosen = np.indices((levels,) * self.directions).reshape(self.directions, -1)
+        self.action_mw = np.append(0.0, self.powers_mw[chosen].sum(axis=0))
+        columns = chosen + levels * np.arange(self.directions)[:, None]
+        self.action_columns = np.insert(columns, 0, 0, axis=1)
+
+    def observe(self, walk: Walk, exact: bool) -> Array:
+        """What the walker sees: a new float32 array with `width` numbers on its last axis."""
+        return walk.reading(exact)
+
+    def ends_here(self, walk: Walk) -> Array | bool:
+        """Whether a node must go at this location, and end the episode."""
+        return False
+
+    def at_end(self, observations: Array) -> Array | bool:
+        """`ends_here`, as the observations show it."""
+        return False
+
+    def link(self, observations: Array) -> Array:
+        """The outages of the link from here to the last node, by path and column."""
+        return observations[:, 1 : 1 + self.columns]
+
+    def walking_cost(self, tariff: rule.Tariff, values: Array, observations: Array) -> Array:
+        """What walking on is worth in mW, for one row of V or a row for each path."""
+        table, row = rule.thresholds(values), self.distance(observations) - 1
+        walk = table[row] if table.ndim == 1 else table[np.arange(len(table)), row]
+        return np.where(self.at_end(observations), np.inf, walk)
+
+    def optimiser(self) -> "Optimiser":
+        """This problem's part of the solver. Without one, agents get costs but no regret."""
+        raise NoExactOptimum(f"on {self.id}")
+
+    def observation_space(self) -> spaces.Box:
+        """The distance up to `max_hop`, and all else from 0 to 1."""
+        high = np.ones(self.width, dtype=np.float32)
+        high[0] = self.max_hop
+        return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
+
+    def action_space(self) -> spaces.Space[Any]:
+        """0 walks on, and the others place a relay."""
+        return spaces.Discrete(self.full_power + 1)
+
+    def distance(self, observations: Array) -> Array:
+        """Steps from the last node."""
+        return observations[:, 0].astype(np.intp)
+
+    def must_place(self, observations: Array) -> Array:
+        """Where walking on is masked."""
+        return np.asarray((observations[:, 0] >= self.max_hop) | self.at_end(observations))
+
+    def action_masks(self, must_place: Array) -> Array:
+        """1 for the allowed actions, as int8 by path and action."""
+        masks = np.ones((len(must_place), self.full_power + 1), dtype=np.int8)
+        masks[:, 0] = ~must_place
+        return masks
+
+    def carried_out(self, actions: Array, must_place: Array) -> Array:
+        """The actions that take effect: a masked walk becomes a relay at full power."""
+        return np.where(must_place & (actions == 0), self.full_power, actions)
+
+    def paid_outage(self, link: Array, actions: Array) -> Array:
+        """The outage that each action takes on, given each path's link."""
+        paths = np.arange(len(link))
+        paid = link[paths, self.action_columns[:, actions]].sum(axis=0, dtype=np.float64)
+        return np.asarray(paid * (actions > 0))
+
+    def check_action(self, action: Any) -> int:
+        """One action as an int, or an error that names the valid range."""
+        try:
+            number = operator.index(action)
+        except TypeError:
+            number = -1
+        if not 0 <= number <= self.full_power:
+            raise self._invalid(action)
+        return number
+
+    def check_actions(self, actions: Any, paths: int) -> Array:
+        """One action for each path as an array, or an error."""
+        try:
+            array = np.asarray(actions)
+        except ValueError:
+            raise self._invalid(actions) from None
+        if array.shape != (paths,):
+            raise InputError(
+                f"Expected {paths} actions, one for each observation, but got shape {array.shape}."
+            )
+        if array.dtype.kind not in "iub":
+            raise self._invalid(array.tolist()[0])
+        array = array.astype(np.int64, copy=False)
+        unsigned = array.view(np.uint64)  # negatives become huge, so one pass finds both faults
+        worst = unsigned.argmax()
+        if unsigned.item(worst) > self.full_power:
+            raise self._invalid(array.item(worst))
+        return array
+
+    def _invalid(self, action: object) -> InputError:
+        return InputError(
+            f"Invalid action {brief(action)}: give an integer from 0 to {self.full_power} "
+            "(0 walks on, the others place a relay)."
+        )

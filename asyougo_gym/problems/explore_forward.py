@@ -1,0 +1,43 @@
+"""The walker measures every location within reach of the last node before choosing one."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asyougo_gym.arrays import Array
+from asyougo_gym.problems.base import AS_YOU_GO, Problem, Walk
+from asyougo_gym.rule import Tariff
+from asyougo_gym.scenario import ScenarioLike
+
+if TYPE_CHECKING:
+    from asyougo_gym.solver.optimum import Optimiser
+
+
+class ExploreForward(Problem):
+    id = "AsYouGoExploreForward-v0"
+
+    def __init__(self, scenario: ScenarioLike, env: str = AS_YOU_GO) -> None:
+        super().__init__(scenario)
+        self.width = 1 + self.columns * self.max_hop
+
+    def observe(self, walk: Walk, exact: bool) -> Array:
+        return np.concatenate([walk.reading(exact)[..., :1], walk.links_ahead(exact)], axis=-1)
+
+    def links_ahead(self, observations: Array) -> Array:
+        """The outages, by path, length and level."""
+        return observations[:, 1:].reshape(len(observations), self.max_hop, -1)
+
+    def link(self, observations: Array) -> Array:
+        here = np.arange(len(observations)), self.distance(observations) - 1
+        return np.asarray(self.links_ahead(observations)[here])
+
+    def walking_cost(self, tariff: Tariff, values: Array, observations: Array) -> Array:
+        """The best later link, less the credit V(1) for each further step."""
+        further = np.arange(1, self.max_hop + 1) - self.distance(observations)[:, None]
+        later = tariff.least_cost(self.links_ahead(observations)) - values[..., :1] * further
+        return np.asarray(np.where(further > 0, later, np.inf).min(axis=1))
+
+    def optimiser(self) -> "Optimiser":
+        from asyougo_gym.solver.explore_forward import ExploreForwardOptimiser
+
+        return ExploreForwardOptimiser(self)

@@ -1,0 +1,29 @@
+"""The trail ends at a source, which the walker sees only on getting there."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from asyougo_gym.arrays import Array
+from asyougo_gym.problems.base import Problem, Walk
+
+if TYPE_CHECKING:
+    from asyougo_gym.solver.optimum import Optimiser
+
+
+class Finite(Problem):
+    id, extras, one_link = "AsYouGoFinite-v0", 1, True
+
+    def observe(self, walk: Walk, exact: bool) -> Array:
+        return np.concatenate([walk.reading(exact), walk.at_source()[..., None]], axis=-1)
+
+    def ends_here(self, walk: Walk) -> Array:
+        return walk.at_source()
+
+    def at_end(self, observations: Array) -> Array:
+        return observations[:, -1] > 0
+
+    def optimiser(self) -> "Optimiser":
+        from asyougo_gym.solver.finite import FiniteOptimiser
+
+        return FiniteOptimiser(self)
