@@ -136,7 +136,9 @@ class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
         if self._sketch:
             self._sketch.close()
 
-    def _observe(self, hop: int, power_mw: float, outage: float, forced: bool) -> tuple[Array, Info]:
+    def _observe(
+        self, hop: int, power_mw: float, outage: float, forced: bool
+    ) -> tuple[Array, Info]:
         problem, walker = self.problem, self._walker
         self._at_end = bool(problem.ends_here(walker))
         self._must_place = self._at_end or walker.distance == problem.max_hop

@@ -97,7 +97,7 @@ def _is_raw(seen: Any, problem: Problem) -> bool:
     if np.ndim(seen) != 2 or seen.shape[1] < problem.width:
         return False
     newest = seen[:, -problem.width :]
-    outages = newest[:, 1 : problem.width - problem.ends].reshape(-1, len(problem.powers_mw))
+    outages = newest[:, 1 : problem.width - problem.extras].reshape(-1, len(problem.powers_mw))
     # More power lowers the outage, though counted packets show that only on average.
     falling = (outages[:, -1] - outages[:, 0]).mean() < 0.05
     whole = np.isin(newest[:, 0], range(1, problem.max_hop + 1)).all()

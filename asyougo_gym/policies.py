@@ -19,10 +19,10 @@ def trial_observations(problem: Problem, count: int, seed: int = 0) -> Array:
     """`(count, width)` observations such as the problem gives, at all distances."""
     dice = np.random.default_rng(seed)
     distances = dice.integers(1, problem.max_hop + 1, count)
-    links = (problem.width - 1 - problem.ends) // len(problem.powers_mw)
+    links = (problem.width - 1 - problem.extras) // len(problem.powers_mw)
     median_db = channel.median_margin_db(problem.scenario)[distances - 1].repeat(links)
     outages = channel.level_outages(dice.normal(median_db, 10), problem.powers_mw)
-    at_source = dice.random((count, int(problem.ends))) < 0.2
+    at_source = dice.random((count, problem.extras)) < 0.2
     columns = distances[:, None], outages.reshape(count, -1), at_source
     return np.ascontiguousarray(np.hstack(columns), dtype=np.float32)
 

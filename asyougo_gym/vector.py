@@ -68,7 +68,9 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         drawn = range(self.num_envs if render_mode else 0)
         self._sketches = [Sketch(self.problem, str(render_mode)) for _ in drawn]
         self._tariff = Tariff.of(self.scenario)
-        trails = Trails(ground(self.scenario, self.num_envs, self.problem.directions), self.num_envs)
+        trails = Trails(
+            ground(self.scenario, self.num_envs, self.problem.directions), self.num_envs
+        )
         self._walkers = Walkers(self.problem, trails)
         self._episodes: Episodes | None = None
         self._must_place = self._at_end = np.zeros(self.num_envs, dtype=bool)
@@ -83,7 +85,7 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         self._episodes = self._episodes or Episodes(self, seeded=seed is not None)
         self._episodes.seed(seeds, chosen)
         self._restart(chosen)
-        hops = {key: np.zeros(self.num_envs, dtype) for key, dtype in _NO_HOP.items()}
+        hops: Info = {key: np.zeros(self.num_envs, dtype) for key, dtype in _NO_HOP.items()}
         observations, info = self._observe(hops, chosen)
         return observations, _with_masks(info, chosen)
 

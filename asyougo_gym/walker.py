@@ -30,6 +30,8 @@ class Walker:
         self._in_reach = (1 << problem.max_hop) - 1
         self._paid: list[list[int]] = problem.action_columns.T.tolist()
         self.position = self.distance = self._row = self._rows = 0
+        self._ahead: Array | None = None
+        self._sources: Array | None = None
 
     def start(self, key: Array) -> None:
         """Stand one step from the sink, on the trail that `key` names."""
@@ -90,8 +92,7 @@ class Walker:
         self._true, self._seen = self._measure(needed, np.arange(self._rows)[:, None])
         self._readings = np.empty((self._rows, max_hop, 1 + columns), dtype=np.float32)
         self._readings[..., 0], self._readings[..., 1:] = self._lengths, self._seen
-        self._ahead: Array | None = None
-        self._sources: Array | None = None
+        self._ahead = self._sources = None
 
     def _measure(self, needed: Array, rows: Array) -> tuple[Array, Array]:
         trails, true = self._trails, self._radio.outages(needed)

@@ -67,7 +67,11 @@ class Walkers:
         if not self._ahead.size:
             self._ahead = np.empty((2, *self._nodes.shape, self._problem.columns), np.float32)
         if not self._looked_ahead:
-            trails, rows, paths = self._trails, self._lengths - 1, np.flatnonzero(self.distance == 1)
+            trails, rows, paths = (
+                self._trails,
+                self._lengths - 1,
+                np.flatnonzero(self.distance == 1),
+            )
             true = self._radio.outages(trails.needed_mw(len(rows))[rows, paths[:, None], rows])
             links = trails.keys[paths, None], self.position[paths, None] + rows, self._lengths
             self._ahead[0, paths], self._ahead[1, paths] = true, self._radio.measure(*links, true)

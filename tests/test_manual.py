@@ -56,6 +56,7 @@ def test_links_lead_somewhere(page):
     [
         ("my_agent", "Regret after"),
         ("change_the_reward", "With fines"),
+        ("own_problem", "reaches the river"),
         ("own_site", "Exponent 3.5"),
         ("record_a_walk", "Wrote walk.gif"),
         ("train_with_sb3", "above the optimum"),

@@ -8,7 +8,7 @@ import numpy as np
 from asyougo_gym import InputError, streams
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import whole_number
-from asyougo_gym.problems import AS_YOU_GO, PROBLEMS, Problem
+from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import ScenarioLike
 
@@ -31,14 +31,14 @@ class BatchAgent:
     """Works on a leading path axis, and answers one observation with one action."""
 
     stationary = False  # whether the action depends on the observation alone
-    environments: ClassVar[tuple[str, ...]] = PROBLEMS
+    environments: ClassVar[tuple[str, ...]] = ()  # the ids that it works on, if not all
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
         self.problem = Problem(scenario, env)
         self.scenario = self.problem.scenario
         self._tariff = Tariff.of(self.scenario)
         self._num_paths = 1
-        if self.problem.id not in self.environments:
+        if self.environments and self.problem.id not in self.environments:
             raise NotApplicable(
                 f"{type(self).__name__} does not apply to {self.problem.id}. "
                 f"It works on {', '.join(self.environments)}."

@@ -33,8 +33,8 @@ def _fixed(belief: Scenario, env: str) -> Agent:
 
 
 def _learning(belief: Scenario, env: str) -> Agent:
-    looks_ahead = Problem(belief, env).looks_ahead
-    return (ExploreForwardLearning if looks_ahead else OptAsYouGoLearning)(belief, env=env)
+    explores = Problem(belief, env).id in ExploreForwardLearning.environments
+    return (ExploreForwardLearning if explores else OptAsYouGoLearning)(belief, env=env)
 
 
 _SHIPPED: dict[str, Callable[..., Agent]] = {

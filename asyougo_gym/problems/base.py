@@ -24,6 +24,10 @@ class Walk(Protocol):
     With `exact`, outages are the true ones and not those counted from probe packets.
     """
 
+    @property
+    def position(self) -> int | Array:
+        """Steps from the sink."""
+
     def reading(self, exact: bool) -> Array:
         """A new float32 array: the steps from the last node, then that link's outages."""
 

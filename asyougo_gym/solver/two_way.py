@@ -17,7 +17,9 @@ class TwoWayOptimiser(OneWayOptimiser):
     def _placed(self, length: int, walk: float) -> Array:
         tariff, shared = self._tariff, self.problem.scenario.two_way_correlation
         allowance = walk - tariff.relay_price
-        jumps_db = tariff.weakest_margin_db(np.array([allowance / 2, allowance - tariff.powers_mw[0]]))
+        jumps_db = tariff.weakest_margin_db(
+            np.array([allowance / 2, allowance - tariff.powers_mw[0]])
+        )
         draws, weights, power_mw, outage = self._at_best_power(length, jumps_db)
         # Given the forward link, the chance that the reverse one fits in what is left.
         left = allowance - tariff.hop_cost(power_mw, outage, 0)

@@ -33,10 +33,10 @@ class Planner:
 
     def at_prices(self, mean_db: Array, std_db: Array) -> Array:
         """V for each path, at the scenario's prices."""
-        price = self._tariff.outage_price
+        price = float(self._tariff.outage_price)
         cells = np.broadcast_to(self._cells(price)[:, None], (2, len(mean_db), len(self._outages)))
         links = _Links(self._chances(mean_db, std_db), cells, np.full(len(mean_db), price))
-        return links.settle(self._tariff.relay_price, np.inf)[0]
+        return links.settle(float(self._tariff.relay_price), np.inf)[0]
 
     def within(
         self, mean_db: Array, std_db: Array, outage: Array, relays: Array, steps: int
@@ -80,7 +80,7 @@ class _Links:
 
     def __init__(self, chances: Array, cells: Array, outage_price: Array) -> None:
         self._tariff = Tariff(np.empty(0), outage_price, 0)
-        costs = self._tariff.hop_cost(*cells.swapaxes(1, 2)).T
+        costs = self._tariff.hop_cost(cells[0].T, cells[1].T).T
         self._edge_costs = np.hstack(
             [costs[:, :1], (costs[:, 1:] + costs[:, :-1]) / 2, costs[:, -1:]]
         )

@@ -86,7 +86,7 @@ class AsYouGoVecEnv(VecEnv):
         """Call a single environment's method on each path, or on those in `indices`."""
         paths = list(self._get_indices(indices))
         if method_name == "get_wrapper_attr":
-            return self.get_attr(*args, indices=paths)
+            return self.get_attr(args[0], paths)
         if method_name == "reset":
             return self._reset_some(paths, *args, **kwargs)
         if method_name == "step":
