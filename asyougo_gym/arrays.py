@@ -1,4 +1,4 @@
-"""Type names shared by all three packages."""
+"""Type names shared by all three packages, and a fast copy."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -13,3 +13,9 @@ Paths: TypeAlias = Array | slice
 Info: TypeAlias = dict[str, Any]
 Policy: TypeAlias = Callable[[Array], Any]
 """Maps a batch of observations to as many actions."""
+
+
+def put_rows(target: Array, source: Array) -> None:
+    """`target[...] = source`, moving each row as one item: numpy is slow along a short axis."""
+    row = f"V{source.shape[-1] * source.itemsize}"
+    target.view(row)[...] = source.view(row)

@@ -14,6 +14,7 @@ from asyougo_gym.scenario import Scenario
 
 _LOG_PER_DB = math.log(10) / 10
 _LOG_LIMIT = 60.0  # keeps float32 clear of overflow and underflow at every allowed power
+_HALF, _ONE = np.array(0.5, np.float32), np.array(1, np.float32)  # spares a conversion each call
 
 
 def powers_mw(scenario: Scenario) -> Array:
@@ -39,10 +40,10 @@ def outage(needed: Array, power_mw: Array) -> Array:
     # 1 - exp(-x), as 2t / (1 + t) with t = tanh(x / 2). That keeps small outages as expm1 does,
     # and numpy vectorises it on more processors.
     lost: Array = needed / power_mw
-    lost *= 0.5
+    lost *= _HALF
     np.tanh(lost, out=lost)
-    lost /= lost + 1
-    lost *= 2
+    lost /= lost + _ONE
+    lost += lost
     return lost
 
 

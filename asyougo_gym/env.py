@@ -20,6 +20,8 @@ from asyougo_gym.walker import Walker
 
 __all__ = ["AsYouGoEnv"]
 
+_KEYS_AT_ONCE = 64  # episodes can be short
+
 
 class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
     """Build a chain of radio relays while walking away from a sink, at least cost per step.
@@ -96,7 +98,9 @@ class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
         if seed is not None or self._seed_key is None:
             seed = self.np_random_seed if seed is None else seed
             self._seed_key, self._episode = streams.seed_keys([seed]), 0
-        self._walker.start(trail_keys(self._seed_key, self._episode))
+        if not (turn := self._episode % _KEYS_AT_ONCE):
+            self._keys = trail_keys(self._seed_key, self._episode + np.arange(_KEYS_AT_ONCE))
+        self._walker.start(self._keys[turn])
         return self._observe(0, 0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:

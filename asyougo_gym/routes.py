@@ -24,7 +24,7 @@ def link_costs(scenario: ScenarioLike, seeds: Sequence[int], steps: int) -> Arra
     scenario, steps = Scenario.load(scenario), whole_number("steps", steps, 1)
     keys = trail_keys(streams.seed_keys([whole_number("seed", seed, 0) for seed in seeds]), 0)
     trails = Trails(Simulated(scenario, len(keys), 1), len(keys))
-    trails.start(np.arange(len(keys)), keys)
+    trails.start(slice(None), keys)
     radio, tariff, needed = Radio(scenario), Tariff.of(scenario), trails.needed_mw(steps)
     costs = np.empty((len(keys), steps, scenario.max_hop))
     for row in range(scenario.max_hop):

@@ -13,20 +13,23 @@ import numpy as np
 
 from asyougo_gym.arrays import Array
 
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
-_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+# As arrays, which numpy need not convert at every call.
+_STRIDE, _FIRST, _SECOND, *_SHIFTS = (
+    np.array(word, dtype=np.uint64)
+    for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31)
+)
 _SLOTS = 256  # at each location: above the largest max_hop, so that it does not change the trail
 REVERSE, PACKETS = 1, 2  # branches of a link's address
 
 
 def _scramble(address: Array) -> Array:
-    bits: Array = np.right_shift(address, 30, order="C")
+    bits: Array = np.right_shift(address, _SHIFTS[0], order="C")
     bits ^= address
     bits *= _FIRST
-    shifted = bits >> 27
+    shifted = bits >> _SHIFTS[1]
     bits ^= shifted
     bits *= _SECOND
-    bits ^= np.right_shift(bits, 31, out=shifted)
+    bits ^= np.right_shift(bits, _SHIFTS[2], out=shifted)
     return bits
 
 

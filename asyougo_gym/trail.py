@@ -27,11 +27,11 @@ class Trails:
         self._most = max(1, _BLOCK_LINKS // max(paths * ground.scenario.max_hop, 1))
         self._run = self._last_run = 0  # steps since the last start, and between the last two
 
-    def start(self, paths: Array, keys: Array) -> None:
+    def start(self, paths: Paths, keys: Array) -> None:
         """Put these paths one step from the sink, on the trails that `keys` name."""
         self.keys[paths], self.position[paths] = keys, 1
         self._run, self._last_run = 0, self._run
-        if len(paths) == len(self.keys):
+        if keys.size == len(self.keys):
             self._needed = self._needed[:0]
         elif len(self._needed):
             self._needed[:, paths] = self._draw(paths, 0, len(self._needed))

@@ -73,7 +73,7 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         )
         self._walkers = Walkers(self.problem, trails)
         self._episodes: Episodes | None = None
-        self._must_place = self._at_end = np.zeros(self.num_envs, dtype=bool)
+        self._must_place = self._at_end = self._nowhere = np.zeros(self.num_envs, dtype=bool)
         self.awaiting_reset = np.zeros(self.num_envs, dtype=bool)
 
     def reset(
@@ -104,7 +104,7 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
             "forced": forced,
         }
         rewards = 0.0 - self._tariff.hop_cost(hops["power_mw"], hops["outage"], placed)
-        terminated, truncated = self._at_end.copy(), walkers.position >= self._max_steps
+        terminated, truncated = self._at_end, walkers.position >= self._max_steps
         walkers.move_on(placed)
         if idle is not None:
             self._restart(idle)
@@ -135,7 +135,7 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
         problem, walkers = self.problem, self._walkers
         measured, link_outages = walkers.survey()
-        self._at_end = np.full(self.num_envs, problem.ends_here(walkers))
+        self._at_end = self._nowhere | problem.ends_here(walkers)
         self._must_place = self._at_end | (walkers.distance == problem.max_hop)
         info = {
             "action_mask": problem.action_masks(self._must_place),

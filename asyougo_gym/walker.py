@@ -4,13 +4,12 @@ import functools
 
 import numpy as np
 
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, put_rows
 from asyougo_gym.problems import Problem
 from asyougo_gym.radio import Radio
 from asyougo_gym.trail import Trails
 
-_LEAST_ROWS, _MOST_OUTAGES = 48, 16_384  # of a table
-_PATH = np.zeros(1, dtype=np.intp)
+_LEAST_ROWS, _MOST_OUTAGES = 40, 16_384  # of a table
 
 
 @functools.lru_cache(maxsize=256)
@@ -26,7 +25,7 @@ class Walker:
     def __init__(self, problem: Problem, trails: Trails) -> None:
         self._trails, self._radio = trails, Radio(problem.scenario)
         self._shape = problem.max_hop, problem.columns
-        self._lengths = np.arange(1, problem.max_hop + 1)
+        self._lengths, self._extras = np.arange(1, problem.max_hop + 1), problem.extras
         self._in_reach = (1 << problem.max_hop) - 1
         self._paid: list[list[int]] = problem.action_columns.T.tolist()
         self.position = self.distance = self._row = self._rows = 0
@@ -36,7 +35,7 @@ class Walker:
     def start(self, key: Array) -> None:
         """Stand one step from the sink, on the trail that `key` names."""
         self._trails.advance(self._row + 1)
-        self._trails.start(_PATH, key)
+        self._trails.start(slice(None), key)
         self.position = self.distance = 1
         self._nodes = 1  # bit r - 1 is set if one stands r steps back
         self._tabulate()
@@ -66,7 +65,7 @@ class Walker:
     def reading(self, exact: bool) -> Array:
         reading: Array = self._readings[self._row, self.distance - 1].copy()
         if exact and self._radio.packets:
-            reading[1:] = self._true[self._row, self.distance - 1]
+            reading[1 : 1 + self._shape[1]] = self._true[self._row, self.distance - 1]
         return reading
 
     def links_ahead(self, exact: bool) -> Array:
@@ -90,8 +89,11 @@ class Walker:
         self._row, self._rows = 0, min(max(self._trails.stride(), _LEAST_ROWS), most)
         needed = self._trails.needed_mw(self._rows)[:, 0]
         self._true, self._seen = self._measure(needed, np.arange(self._rows)[:, None])
-        self._readings = np.empty((self._rows, max_hop, 1 + columns), dtype=np.float32)
-        self._readings[..., 0], self._readings[..., 1:] = self._lengths, self._seen
+        self._readings = np.zeros(
+            (self._rows, max_hop, 1 + columns + self._extras), dtype=np.float32
+        )
+        self._readings[..., 0] = self._lengths
+        put_rows(self._readings[..., 1 : 1 + columns], self._seen)
         self._ahead = self._sources = None
 
     def _measure(self, needed: Array, rows: Array) -> tuple[Array, Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, put_rows
 from asyougo_gym.problems import Problem
 from asyougo_gym.radio import Radio
 from asyougo_gym.trail import Trails
@@ -16,6 +16,7 @@ class Walkers:
         self._problem, self._lengths = problem, np.arange(1, problem.max_hop + 1)
         self._before_row = np.arange(paths) * problem.max_hop - 1
         self._first_column = np.arange(paths) * problem.columns
+        self._paid = list(problem.action_columns)
         self.position = trails.position
         self.distance = np.ones(paths, dtype=np.int64)
         self._nodes = np.zeros((paths, problem.max_hop), dtype=bool)
@@ -37,8 +38,8 @@ class Walkers:
 
     def outage(self, actions: Array) -> Array:
         """The true outages of hops placed here."""
-        outage = np.zeros(len(actions))
-        for columns in self._problem.action_columns:
+        outage = self._true.take(self._paid[0].take(actions) + self._first_column).astype(float)
+        for columns in self._paid[1:]:
             outage += self._true.take(columns.take(actions) + self._first_column)
         return outage
 
@@ -59,8 +60,10 @@ class Walkers:
         return self._nodes.copy(), outages
 
     def reading(self, exact: bool) -> Array:
-        reading = np.empty((len(self._true), 1 + self._problem.columns), dtype=np.float32)
-        reading[:, 0], reading[:, 1:] = self.distance, self._true if exact else self._seen
+        paths, columns = self._true.shape
+        reading = np.zeros((paths, 1 + columns + self._problem.extras), dtype=np.float32)
+        reading[:, 0] = self.distance
+        put_rows(reading[:, 1 : 1 + columns], self._true if exact else self._seen)
         return reading
 
     def links_ahead(self, exact: bool) -> Array:

@@ -16,8 +16,9 @@ class ToTheRiver(Problem):
         self.action_mw = self.action_mw / 0.4  # the amplifier is 40% efficient
 
     def observe(self, walk, exact):
-        way = np.minimum(walk.position / RIVER, 1).astype(np.float32)
-        return np.concatenate([walk.reading(exact), way[..., None]], axis=-1)
+        observation = walk.reading(exact)
+        observation[..., -1] = np.minimum(walk.position / RIVER, 1)
+        return observation
 
     def ends_here(self, walk):
         return walk.position >= RIVER

@@ -29,7 +29,7 @@ class Walk(Protocol):
         """Steps from the sink."""
 
     def reading(self, exact: bool) -> Array:
-        """A new float32 array: the steps from the last node, then that link's outages."""
+        """A new float32 array: the steps from the last node, that link's outages, and `extras` 0s."""
 
     def links_ahead(self, exact: bool) -> Array:
         """The outages from the last node to each location in its reach, in one row."""
@@ -78,6 +78,8 @@ class Problem:
         self.action_mw = np.append(0.0, self.powers_mw[chosen].sum(axis=0))
         columns = chosen + levels * np.arange(self.directions)[:, None]
         self.action_columns = np.insert(columns, 0, 0, axis=1)
+        self._masks = np.ones((2, self.full_power + 1), dtype=np.int8)
+        self._masks[1, 0] = 0
 
     def observe(self, walk: Walk, exact: bool) -> Array:
         """What the walker sees: a new float32 array with `width` numbers on its last axis."""
@@ -125,9 +127,7 @@ class Problem:
 
     def action_masks(self, must_place: Array) -> Array:
         """1 for the allowed actions, as int8 by path and action."""
-        masks = np.ones((len(must_place), self.full_power + 1), dtype=np.int8)
-        masks[:, 0] = ~must_place
-        return masks
+        return self._masks.take(must_place.view(np.int8), axis=0)
 
     def carried_out(self, actions: Array, must_place: Array) -> Array:
         """The actions that take effect: a masked walk becomes a relay at full power."""

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems.base import Problem, Walk
 
@@ -15,7 +13,9 @@ class Finite(Problem):
     id, extras, one_link = "AsYouGoFinite-v0", 1, True
 
     def observe(self, walk: Walk, exact: bool) -> Array:
-        return np.concatenate([walk.reading(exact), walk.at_source()[..., None]], axis=-1)
+        observation = walk.reading(exact)
+        observation[..., -1] = walk.at_source()
+        return observation
 
     def ends_here(self, walk: Walk) -> Array:
         return walk.at_source()

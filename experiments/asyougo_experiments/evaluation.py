@@ -49,13 +49,13 @@ class Evaluation:
         per_step = figure in ("cost", "power_mw", "outage", "relays")
         return np.asarray(self.totals[figure] / (self.checkpoints if per_step else 1))
 
-    def curve(self, figure: str) -> Interval:
+    def curve(self, figure: str) -> Interval[Array]:
         """A figure's mean and 95% interval at each checkpoint."""
         if figure == "hop":
             return ratio_interval(self.totals["hop"], self.totals["relays"])
         return mean_interval(self.samples(figure))
 
-    def at(self, figure: str, step: int | None = None) -> Interval:
+    def at(self, figure: str, step: int | None = None) -> Interval[float]:
         """A figure at one checkpoint, by default the end."""
         steps = self.checkpoints.tolist()
         if step is not None and step not in steps:
@@ -65,7 +65,7 @@ class Evaluation:
         column = -1 if step is None else steps.index(step)
         return Interval(*(float(values[column]) for values in self.curve(figure)))
 
-    def overshoot(self, scenario: Scenario, step: int | None = None) -> dict[str, Interval]:
+    def overshoot(self, scenario: Scenario, step: int | None = None) -> dict[str, Interval[float]]:
         """How far each of the scenario's budgets is exceeded, as a share of it."""
         budgets = {"outage": scenario.outage_budget, "relays": scenario.relay_budget}
         return {
