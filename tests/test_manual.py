@@ -35,6 +35,10 @@ def test_code_and_commands_run(cli, page):
     metres = np.geomspace(10, 900, 40)
     survey = np.c_[metres, -30 - 33 * np.log10(metres) + 6 * np.sin(metres)]
     np.savetxt("survey.csv", survey, delimiter=",", header="distance,rssi", comments="")
+    start, end = np.argwhere(~np.eye(40, dtype=bool)).T * 5.0
+    links = np.c_[start, end, -20 - 33 * np.log10(abs(end - start)) + 6 * np.sin(start + end)]
+    np.savetxt("links.csv", links, "%.1f", ",", header="from_m,to_m,rssi_dbm", comments="")
+    shutil.copy("links.csv", "corridor.csv")
     for line in blocks(page, "sh").splitlines():
         if line.startswith("asyougo") and not any(part in line for part in TESTED_ELSEWHERE):
             words = shlex.split(line)[1:]

@@ -12,6 +12,7 @@ from asyougo_experiments.cli import (
     fit,
     headline,
     leaderboard,
+    replay,
     reproduce,
     solve,
     train,
@@ -37,6 +38,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     leaderboard.leaderboard: "my_agent.py:MyAgent --quick --out results",
     leaderboard.merge: "mine/ theirs/ --out both",
     fit.fit: "survey.csv --tx-dbm 14 --out site.toml",
+    replay.replay: "links.csv learning bayes --tx-dbm 0 --every 4 --plot chains.png",
     compare.compare: "--set relay_price=3",
     headline.headline: "--out headline --jobs 2",
 }

@@ -1,0 +1,46 @@
+"""What agents believe of measured ground before they walk it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from asyougo_experiments.evaluation import believe
+from asyougo_gym import Scenario, channel
+
+LEAST_STEP_M = 6  # the paper's model is for longer steps than this
+_LEVEL = {"reference_gain_db", "step_m", "sensitivity_dbm"}
+
+
+def starting_belief(world: Scenario, guess: Mapping[str, Any]) -> tuple[Scenario, str]:
+    """The scenario that agents are built from, and the same in words.
+
+    It is `world` with `guess` on top. But the forest's line makes every link of a few metres
+    perfect, so if no other level is given, short steps get the margins of the forest's steps.
+
+    Args:
+        world: The scenario at the recording's step.
+        guess: Fields that only the agents believe.
+    """
+    forest, belief = Scenario(), believe(world, **guess)
+    has_level = _LEVEL & set(guess) or world.reference_gain_db != forest.reference_gain_db
+    source = "the scenario's channel"
+    if world.step_m < LEAST_STEP_M and not has_level:
+        there = belief.replace(step_m=forest.step_m, sensitivity_dbm=forest.sensitivity_dbm)
+        shift_db = first_margin_db(there) - first_margin_db(belief)
+        belief = belief.replace(reference_gain_db=belief.reference_gain_db + shift_db)
+        source = "the forest's margins, step for step"
+    return belief, (
+        f"{source}{', with your guesses' * bool(guess)}: {first_margin_db(belief):.1f} dB at one "
+        f"step, exponent {belief.path_loss_exponent:g}, shadowing "
+        + ("from samples" if belief.shadowing_samples_db else f"{belief.shadowing_db:g} dB")
+    )
+
+
+def first_margin_db(scenario: Scenario) -> float:
+    """The median margin of a link one step long, when sending at 0 dBm.
+
+    Args:
+        scenario: The site.
+    """
+    return float(channel.median_margin_db(scenario, np.ones(1))[0])

@@ -1,0 +1,79 @@
+"""A recording as a Gymnasium environment."""
+
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+from numpy.typing import ArrayLike
+
+from asyougo_experiments.field.replay.reading import Recording
+from asyougo_experiments.field.replay.trails import cut
+from asyougo_gym import InputError
+from asyougo_gym.arrays import Array, Info
+from asyougo_gym.env import AsYouGoEnv
+from asyougo_gym.errors import unknown, whole_number
+from asyougo_gym.ground.recorded import Recorded
+from asyougo_gym.problems import AS_YOU_GO, FINITE
+from asyougo_gym.rule import Tariff
+from asyougo_gym.scenario import ScenarioLike
+
+
+class RecordedEnv(AsYouGoEnv):
+    """An environment on `Recorded` ground, whose episodes end at the last location.
+
+    Args:
+        signal_dbm: As `Recorded` takes it.
+        **arguments: Those of `AsYouGoEnv`.
+    """
+
+    def __init__(self, signal_dbm: ArrayLike, **arguments: Any) -> None:
+        signal = np.asarray(signal_dbm, dtype=float)
+        super().__init__(ground=partial(Recorded, signal_dbm=signal), **arguments)
+        self._last_position = signal.shape[1]
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
+        """See `AsYouGoEnv.step`. At the last location, walking on places at the best power."""
+        # The finite trail shows its end, and has its own rule there.
+        if self.problem.id == FINITE or self._walker.position < self._last_position:
+            return super().step(action)
+        if forced := not self.problem.check_action(action):
+            link = self.problem.link(self.problem.observe(self._walker, False)[None])
+            action = int(Tariff.of(self.scenario).best_action(link)[0])
+        observation, reward, _, _, info = super().step(action)
+        return observation, reward, True, False, info | {"forced": forced}
+
+
+def recorded_env(
+    recording: Recording,
+    scenario: ScenarioLike = "forest",
+    *,
+    every: int = 1,
+    one_way: bool = False,
+    trail: int | None = None,
+    env: str = AS_YOU_GO,
+    render_mode: str | None = None,
+) -> gym.Env[Array, Any]:
+    """An environment whose episodes are the trails that `replay` walks.
+
+    Args:
+        recording: From `read_recording`.
+        scenario: The radio and prices.
+        every: Locations to a step.
+        one_way: Whether to walk only towards higher positions.
+        trail: The one trail to walk, from 0. By default each reset draws one.
+        env: Whose spaces to use: `AsYouGo-v0`, or `AsYouGoFinite-v0`, which shows the end.
+        render_mode: As for `gym.make`.
+    """
+    if env not in (AS_YOU_GO, FINITE):
+        raise InputError(unknown("environment for a recording", env, (AS_YOU_GO, FINITE)))
+    trails = cut(recording, scenario, every, one_way)
+    signal = trails.signal_dbm
+    if trail is not None:
+        signal = signal[[whole_number("trail", trail, 0, len(signal) - 1)]]
+    entry = f"{__name__}:{RecordedEnv.__name__}"
+    spec = EnvSpec("AsYouGoRecorded-v0", entry, order_enforce=False, disable_env_checker=True)
+    return gym.make(
+        spec, signal_dbm=signal, scenario=trails.scenario, problem=env, render_mode=render_mode
+    )
