@@ -9,11 +9,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
+from asyougo_gym.arrays import Info
 from asyougo_gym.errors import InputError, brief, unknown
 from asyougo_gym.ground import Ground
+from asyougo_gym.problems import Problem
 from asyougo_gym.scenario import Scenario, ScenarioLike
 
 GroundMaker: TypeAlias = Callable[[Scenario, int, int], Ground]
+SET_AT_RESET = (
+    'The scenario changes only between episodes: call reset(options={"scenario": ...}), or in '
+    'Stable-Baselines3 set_options({"scenario": ...}) and then reset().'
+)
 
 
 class UnknownKeyword(InputError, TypeError):
@@ -29,10 +35,36 @@ def scenario_from(scenario: ScenarioLike, fields: Mapping[str, Any]) -> Scenario
     return Scenario.load(scenario).replace(**fields)
 
 
-class PlainSpec:
-    """Keeps the keywords in `spec` as plain data, so that `spec.to_json()` works."""
+class Configured:
+    """An environment's scenario, and a `spec` whose keywords are plain enough for JSON."""
 
+    problem: Problem
     _spec: EnvSpec | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        """The site. Change it with `reset(options={"scenario": ...})`."""
+        return self.problem.scenario
+
+    @scenario.setter
+    def scenario(self, scenario: ScenarioLike) -> None:
+        raise InputError(SET_AT_RESET)
+
+    def _asked_for(self, options: Info | None) -> Problem | None:
+        """The problem that `reset`'s options name, if it is a new one."""
+        if not options:
+            return None
+        fields = {name: options[name] for name in Scenario.model_fields if name in options}
+        scenario = Scenario.load(options.get("scenario", self.scenario)).replace(**fields)
+        if scenario == self.scenario:
+            return None
+        old, new = self.problem, Problem(scenario, self.problem.id)
+        if (new.max_hop, new.columns) != (old.max_hop, old.columns):
+            raise InputError(
+                "reset cannot change max_hop or the number of powers_dbm, which shape the spaces. "
+                "Make a new environment instead."
+            )
+        return new
 
     @property
     def spec(self) -> EnvSpec | None:

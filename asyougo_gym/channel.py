@@ -22,11 +22,25 @@ def powers_mw(scenario: Scenario) -> Array:
     return np.array([10 ** (dbm / 10) for dbm in scenario.powers_dbm])
 
 
-def median_margin_db(scenario: Scenario, steps: Array | None = None) -> Array:
-    """The margin of links without shadowing, by default for lengths 1 to `max_hop`."""
+def median_margin_db(
+    scenario: Scenario,
+    steps: Array | None = None,
+    exponent: Numbers | None = None,
+    gain_db: Numbers | None = None,
+) -> Array:
+    """The margin without shadowing: by default of lengths 1 to `max_hop` on the scenario's line."""
     steps = np.arange(1, scenario.max_hop + 1) if steps is None else steps
-    loss_db = 10 * scenario.path_loss_exponent * np.log10(steps * scenario.step_m)
-    return np.asarray(scenario.reference_gain_db - loss_db - scenario.sensitivity_dbm)
+    exponent = scenario.path_loss_exponent if exponent is None else exponent
+    gain_db = scenario.reference_gain_db if gain_db is None else gain_db
+    loss_db = 10 * exponent * np.log10(steps * scenario.step_m)
+    return np.asarray(gain_db - loss_db - scenario.sensitivity_dbm)
+
+
+def correlation(scenario: Scenario, decorrelation_m: Numbers | None = None) -> Array:
+    """Of the draws behind successive links to one node: `exp(-step_m / decorrelation_m)`."""
+    metres = scenario.decorrelation_m if decorrelation_m is None else decorrelation_m
+    rho = np.exp(-scenario.step_m / np.maximum(metres, scenario.step_m / 40))
+    return np.asarray(rho * (rho > 1e-15))
 
 
 def needed_mw(margin_db: Array) -> Array:
@@ -56,6 +70,12 @@ def margin_db_at(outages: Numbers, power_mw: Numbers) -> Array:
     """The margin of a link that has this outage at this power: the inverse of `outage`."""
     with np.errstate(divide="ignore"):
         return np.asarray(-10 * np.log10(-power_mw * np.log1p(-outages)))
+
+
+def link_margin_db(outages: Array, levels_mw: Array) -> Array:
+    """The margins of links, each from the lowest level at which some packets still arrive."""
+    level = np.minimum(np.count_nonzero(outages > 0.9, axis=1), len(levels_mw) - 1)
+    return margin_db_at(outages[np.arange(len(level)), level].astype(float), levels_mw[level])
 
 
 class Shadowing:

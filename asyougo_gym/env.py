@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from asyougo_gym import streams
-from asyougo_gym.arguments import GroundMaker, PlainSpec, scenario_from
+from asyougo_gym.arguments import Configured, GroundMaker, scenario_from
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.episodes import OWN_GENERATOR
 from asyougo_gym.ground import Simulated
@@ -23,7 +23,7 @@ __all__ = ["AsYouGoEnv"]
 _KEYS_AT_ONCE = 64  # episodes can be short
 
 
-class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
+class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     """Build a chain of radio relays while walking away from a sink, at least cost per step.
 
     ## Description
@@ -73,25 +73,27 @@ class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
             fields = {**scenario, **fields}
             scenario, problem = fields.pop("scenario", "forest"), fields.pop("problem", problem)
             render_mode = fields.pop("render_mode", render_mode)
-        self.scenario = scenario_from(scenario, fields)
-        self.problem = Problem(self.scenario, problem)
+        self.render_mode, self.ground = render_mode, ground
+        self._set_up(Problem(scenario_from(scenario, fields), problem))
         self.observation_space = self.problem.observation_space()
         self.action_space = self.problem.action_space()
-        self.render_mode = render_mode
-        self._sketch = Sketch(self.problem, render_mode) if render_mode else None
-        self._tariff = Tariff.of(self.scenario)
-        trails = Trails(ground(self.scenario, 1, self.problem.directions), 1)
-        self._walker = Walker(self.problem, trails)
-        # Plain lists: indexing them is several times faster than indexing arrays.
-        self._action_mw: list[float] = self.problem.action_mw.tolist()
-        self._masks = list(self.problem.action_masks(np.array([False, True])))
         self._seed_key: Array | None = None
         self._episode = 0
         self._must_place = self._at_end = False
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
-        """Start the seed's first trail, or with no seed the next trail."""
+        """Start the seed's first trail, or with no seed the next trail.
+
+        Args:
+            seed: Names the trails.
+            options: A `scenario`, or fields of one, to use from this episode on. Other keys are
+                ignored.
+        """
+        changed = self._asked_for(options)
         super().reset(seed=seed)
+        if changed:
+            self.close()
+            self._set_up(changed)
         self._episode += 1
         if self.np_random_seed == OWN_GENERATOR:
             seed = int(self.np_random.integers(2**63))
@@ -131,6 +133,16 @@ class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
         """The observation as exact measurements would give it. For scoring, not for agents."""
         return self.problem.observe(self._walker, True)
 
+    def true_margin_db(self) -> Array:
+        """The margin of the link to the last node, in dB, for each path. For scoring."""
+        return np.asarray(-10 * np.log10(self._walker.needed_mw(), dtype=float))
+
+    def terrain(self) -> dict[str, float]:
+        """The values underfoot of the fields in `vary`. For scoring, not for agents."""
+        if not self._walker.position:
+            raise gym.error.ResetNeeded("Call reset() before terrain().")
+        return self._walker.terrain()
+
     def render(self) -> Any:
         """A frame or a text, as `render_mode` asks."""
         return self._sketch.render() if self._sketch else None
@@ -139,6 +151,15 @@ class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
         """Close the window, if there is one."""
         if self._sketch:
             self._sketch.close()
+
+    def _set_up(self, problem: Problem) -> None:
+        trails = Trails(self.ground(problem.scenario, 1, problem.directions), 1)
+        self.problem, self._walker = problem, Walker(problem, trails)
+        self._sketch = Sketch(problem, self.render_mode) if self.render_mode else None
+        self._tariff = Tariff.of(problem.scenario)
+        # Plain lists: indexing them is several times faster than indexing arrays.
+        self._action_mw: list[float] = problem.action_mw.tolist()
+        self._masks = list(problem.action_masks(np.array([False, True])))
 
     def _observe(
         self, hop: int, power_mw: float, outage: float, forced: bool
@@ -158,5 +179,5 @@ class AsYouGoEnv(PlainSpec, gym.Env[Array, Any]):
             "forced": forced,
         }
         if self._sketch:
-            self._sketch.record(info, self._at_end)
+            self._sketch.record(info, self._at_end, walker.terrain())
         return problem.observe(walker, False), info

@@ -1,16 +1,19 @@
 """What a hop costs, and the threshold rule that decides on it."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, overload
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
 
 from asyougo_gym import channel
 from asyougo_gym.arrays import Array, Numbers
+from asyougo_gym.outlook import Outlook
 from asyougo_gym.scenario import Scenario
 
 if TYPE_CHECKING:
     from asyougo_gym.problems import Problem
+
+Values: TypeAlias = Array | Outlook
 
 
 @dataclass
@@ -70,7 +73,7 @@ def thresholds(values: Array) -> Array:
     return walk
 
 
-def decide(problem: "Problem", tariff: Tariff, values: Array, observations: Array) -> Array:
+def decide(problem: "Problem", tariff: Tariff, values: Values, observations: Array) -> Array:
     """Place, at the best power, wherever that costs no more than walking on."""
     link = problem.link(observations)
     place = tariff.least_cost(link) <= problem.walking_cost(tariff, values, observations)
@@ -78,13 +81,20 @@ def decide(problem: "Problem", tariff: Tariff, values: Array, observations: Arra
 
 
 def regret(
-    problem: "Problem", tariff: Tariff, values: Array, observations: Array, actions: Array
+    problem: "Problem", tariff: Tariff, values: Values, observations: Array, actions: Array
 ) -> Array:
     """What each action loses against the best one, given the optimal `values` and true outages."""
-    link = problem.link(observations)
     walk = problem.walking_cost(tariff, values, observations)
+    return loss(problem, tariff, walk, observations, actions)
+
+
+def loss(
+    problem: "Problem", tariff: Tariff, walk: Array, observations: Array, actions: Array
+) -> Array:
+    """`regret`, given what walking on is worth."""
+    link = problem.link(observations)
     actions = problem.carried_out(actions, np.isinf(walk))
     placed = tariff.hop_cost(problem.action_mw[actions], problem.paid_outage(link, actions))
     chosen = np.where(actions > 0, placed, walk)
-    loss = chosen - np.minimum(tariff.least_cost(link), walk)
-    return np.where(loss > 1e-14 * np.abs(chosen), loss, 0.0)  # rounding is not regret
+    lost = chosen - np.minimum(tariff.least_cost(link), walk)
+    return np.where(lost > 1e-14 * np.abs(chosen), lost, 0.0)  # rounding is not regret

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, NoReturn, TypeAlias
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
@@ -14,7 +14,19 @@ from asyougo_gym.errors import InputError, brief, unknown
 MAX_HOP = 200
 MAX_LEVELS = 64
 MAX_PRICE = 1e12
-BUILT_IN: dict[str, dict[str, Any]] = {"forest": {}, "forest-telosb": {"sensitivity_dbm": -88.0}}
+VARIABLE = "path_loss_exponent", "shadowing_db", "reference_gain_db", "decorrelation_m"
+_TERRAINS = {
+    "path_loss_exponent": 4.5,
+    "shadowing_db": 7,
+    "vary": {"path_loss_exponent": (3.5, 5.5), "shadowing_db": (4, 10)},
+}
+BUILT_IN: dict[str, dict[str, Any]] = {
+    "forest": {},
+    "forest-telosb": {"sensitivity_dbm": -88.0},
+    "correlated": {"decorrelation_m": 60},
+    "terrains": _TERRAINS,
+    "changing": _TERRAINS | {"change_every": 100},
+}
 
 _Decibels = Annotated[float, Field(ge=-300, le=300)]
 _Power = Annotated[float, Field(ge=-100, le=100)]
@@ -27,6 +39,21 @@ def _number(default: float | None, low: float, high: float, *, above: bool = Fal
         accepts = f"{kind} above {low:g} and at most {high:g}"
         return Field(default, gt=low, le=high, description=accepts)
     return Field(default, ge=low, le=high, description=f"{kind} from {low:g} to {high:g}")
+
+
+class _Ranges(dict[str, tuple[float, float]]):
+    """A dict that cannot change, so that a scenario can be hashed."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("A scenario cannot be changed. Use scenario.replace(vary=...).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Ranges, (dict(self),)
 
 
 class Scenario(BaseModel):
@@ -60,22 +87,39 @@ class Scenario(BaseModel):
     probe_packets: int | None = _number(None, 1, 10**9)
     two_way_correlation: float = _number(0.5, -1, 1.0)
     source_probability: float = _number(0.04, 0, 1.0, above=True)
+    decorrelation_m: float = _number(0.0, 0, 1e9)
+    vary: dict[str, tuple[float, float]] | None = Field(
+        None, description="a table of ranges, such as {path_loss_exponent = [3.5, 5.5]}"
+    )
+    change_every: float | None = _number(None, 1, 1e12)
 
     def __init__(self, /, **fields: Any) -> None:
         try:
             super().__init__(**fields)
         except ValidationError as error:
+            if isinstance(cause := error.errors()[0].get("ctx", {}).get("error"), InputError):
+                raise cause from None
             name = str(error.errors()[0]["loc"][0])
             known = Scenario.model_fields
             if name not in known:
                 raise InputError(unknown("scenario field", name, known)) from None
             accepts = known[name].description
             raise InputError(f"{name} must be {accepts}, not {brief(fields[name])}.") from None
+        if self.change_every and not self.vary:
+            raise InputError(
+                "change_every needs vary, the fields that change. Set both or neither."
+            )
+        if self.shadowing_samples_db and "shadowing_db" in (self.vary or ()):
+            raise InputError(
+                "vary has shadowing_db, which shadowing_samples_db replaces. Drop one of the two."
+            )
 
     @field_validator("*", mode="before")
     @classmethod
     def _plain(cls, value: Any, info: ValidationInfo) -> Any:
         """Take numpy's numbers and any sequence, which strict validation would refuse."""
+        if isinstance(value, Mapping):
+            return {name: cls._plain(each, info) for name, each in value.items()}  # type: ignore[call-arg]
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, list | tuple | range):
@@ -89,6 +133,24 @@ class Scenario(BaseModel):
         if len(set(powers)) < len(powers):
             raise ValueError("repeated level")
         return tuple(sorted(powers))
+
+    @field_validator("vary")
+    @classmethod
+    def _ranges(cls, ranges: dict[str, tuple[float, float]] | None) -> _Ranges | None:
+        for name, (low, high) in (ranges or {}).items():
+            if name not in VARIABLE:
+                raise InputError(unknown("field to vary", name, VARIABLE))
+            if low > high:
+                raise InputError(
+                    f"vary gives {name} from {low:g} to {high:g}. Put the lower first."
+                )
+            try:
+                cls(**{name: low}), cls(**{name: high})
+            except InputError as error:
+                raise InputError(f"In vary, {error}") from None
+        return (
+            _Ranges((name, ranges[name]) for name in VARIABLE if name in ranges) if ranges else None
+        )
 
     @classmethod
     def load(cls, name_or_path: "ScenarioLike") -> "Scenario":
@@ -119,6 +181,14 @@ class Scenario(BaseModel):
     @property
     def has_budget(self) -> bool:
         return self.outage_budget is not None or self.relay_budget is not None
+
+    def highest(self, name: str) -> float:
+        """The highest value that the field `name` takes on any terrain."""
+        return self.vary[name][1] if self.vary and name in self.vary else float(getattr(self, name))
+
+    def without_variation(self) -> "Scenario":
+        """The one terrain of the plain values, which is what agents start from."""
+        return self.replace(vary=None, change_every=None) if self.vary else self
 
     def without_budgets(self) -> "Scenario":
         """The same site at its stated prices."""

@@ -63,6 +63,11 @@ def uniform(address: Array) -> Array:
     return np.asarray(((_scramble(address) >> 12) + 0.5) * 2.0**-52)
 
 
+def happens(address: Array, chance: float) -> Array:
+    """True with this chance."""
+    return np.asarray(_scramble(address) <= np.uint64(min(int(chance * 2**64), 2**64 - 1)))
+
+
 def normal(address: Array, which: Array) -> Array:
     """Standard normal float32, by Box and Muller.
 

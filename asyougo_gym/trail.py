@@ -24,6 +24,7 @@ class Trails:
         self.keys = np.zeros(paths, dtype=np.uint64)
         self.position = np.ones(paths, dtype=np.int64)
         self._needed = np.empty((0, paths, ground.scenario.max_hop, ground.directions), np.float32)
+        self._terrain = np.empty((0, paths, len(ground.varied)))
         self._most = max(1, _BLOCK_LINKS // max(paths * ground.scenario.max_hop, 1))
         self._run = self._last_run = 0  # steps since the last start, and between the last two
 
@@ -32,15 +33,17 @@ class Trails:
         self.keys[paths], self.position[paths] = keys, 1
         self._run, self._last_run = 0, self._run
         if keys.size == len(self.keys):
-            self._needed = self._needed[:0]
+            self._needed, self._terrain = self._needed[:0], self._terrain[:0]
         elif len(self._needed):
             self._needed[:, paths] = self._draw(paths, 0, len(self._needed))
+            if self.ground.varied:
+                self._terrain[:, paths] = self.ground.terrain
 
     def advance(self, steps: int = 1) -> None:
         """Move every path on, over locations that have been asked for."""
         self.position += steps
         self._run += steps
-        self._needed = self._needed[steps:]
+        self._needed, self._terrain = self._needed[steps:], self._terrain[steps:]
 
     def stride(self) -> int:
         """How far ahead it pays to draw: a start wastes whatever was drawn past it."""
@@ -51,7 +54,14 @@ class Trails:
         if (drawn := len(self._needed)) < steps:
             more = self._draw(slice(None), drawn, max(steps, self.stride()))
             self._needed = np.concatenate([self._needed, more]) if drawn else more
+            if self.ground.varied:
+                fresh = self.ground.terrain
+                self._terrain = np.concatenate([self._terrain, fresh]) if drawn else fresh
         return self._needed[:steps]
+
+    def terrain(self, row: int = 0) -> dict[str, Array]:
+        """Each varied field by path, `row` steps on from here."""
+        return {name: self._terrain[row, :, k].copy() for k, name in enumerate(self.ground.varied)}
 
     def _draw(self, paths: Paths, offset: int, steps: int) -> Array:
         place = self.keys[paths], self.position[paths] + offset

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from asyougo_gym.arguments import GroundMaker, PlainSpec, scenario_from
+from asyougo_gym.arguments import Configured, GroundMaker, scenario_from
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.episodes import Episodes, path_seeds
 from asyougo_gym.errors import InputError, unknown, whole_number
@@ -28,7 +28,7 @@ _MASK_KEYS = [
 ]
 
 
-class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
+class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
     """`num_envs` copies of `AsYouGoEnv`. Path `i` under seed `s` is the single one under `s + i`.
 
     >>> envs = gym.make_vec("AsYouGo-v0", num_envs=1024, autoreset_mode="SameStep")
@@ -49,8 +49,8 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         **fields: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.scenario = scenario_from(scenario, fields)
-        self.problem = Problem(self.scenario, problem)
+        self.render_mode, self.ground = render_mode, ground
+        self._set_up(Problem(scenario_from(scenario, fields), problem))
         self._max_steps = 2**62
         if max_episode_steps not in (None, -1):
             self._max_steps = whole_number("max_episode_steps", max_episode_steps, 1)
@@ -64,14 +64,6 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         self.single_action_space = self.problem.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.render_mode = render_mode
-        drawn = range(self.num_envs if render_mode else 0)
-        self._sketches = [Sketch(self.problem, str(render_mode)) for _ in drawn]
-        self._tariff = Tariff.of(self.scenario)
-        trails = Trails(
-            ground(self.scenario, self.num_envs, self.problem.directions), self.num_envs
-        )
-        self._walkers = Walkers(self.problem, trails)
         self._episodes: Episodes | None = None
         self._must_place = self._at_end = self._nowhere = np.zeros(self.num_envs, dtype=bool)
         self.awaiting_reset = np.zeros(self.num_envs, dtype=bool)
@@ -79,8 +71,19 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Array, Info]:
-        """Start new trails: on all paths, or on those in `options["reset_mask"]`."""
+        """Start new trails.
+
+        Args:
+            seed: One seed, which path `i` adds `i` to, or one for each path.
+            options: A `reset_mask` of the paths to start, if not all. A `scenario`, or fields of
+                one, for all paths from this episode on.
+        """
         chosen, seeds = self._reset_mask(options), path_seeds(seed, self.num_envs)
+        if changed := self._asked_for(options):
+            if not chosen.all():
+                raise InputError("Paths share one scenario. To change it, reset them all.")
+            self.close_extras()
+            self._set_up(changed)
         super().reset(seed=None if seed is None else seeds[0])
         self._episodes = self._episodes or Episodes(self, seeded=seed is not None)
         self._episodes.seed(seeds, chosen)
@@ -125,12 +128,29 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         """The observations as exact measurements would give them. For scoring, not for agents."""
         return self.problem.observe(self._walkers, True)
 
+    def true_margin_db(self) -> Array:
+        """The margin of the link to the last node, in dB, for each path. For scoring."""
+        return np.asarray(-10 * np.log10(self._walkers.needed_mw(), dtype=float))
+
+    def terrain(self) -> dict[str, Array]:
+        """Each path's values underfoot of the fields in `vary`. For scoring, not for agents."""
+        if self._episodes is None:
+            raise gym.error.ResetNeeded("Call reset() before terrain().")
+        return self._walkers.terrain()
+
     def render(self) -> tuple[Any, ...] | None:
         return tuple(sketch.render() for sketch in self._sketches) or None
 
     def close_extras(self, **kwargs: Any) -> None:
         for sketch in self._sketches:
             sketch.close()
+
+    def _set_up(self, problem: Problem) -> None:
+        ground = self.ground(problem.scenario, self.num_envs, problem.directions)
+        self.problem, self._walkers = problem, Walkers(problem, Trails(ground, self.num_envs))
+        drawn = range(self.num_envs if self.render_mode else 0)
+        self._sketches = [Sketch(problem, str(self.render_mode)) for _ in drawn]
+        self._tariff = Tariff.of(problem.scenario)
 
     def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
         problem, walkers = self.problem, self._walkers
@@ -146,7 +166,8 @@ class AsYouGoVectorEnv(PlainSpec, VectorEnv[Array, Array, Array]):
         }
         for path, sketch in enumerate(self._sketches):
             if chosen is None or chosen[path]:
-                sketch.record({key: info[key][path] for key in info}, self._at_end[path])
+                row, terrain = ({k: v[path] for k, v in d.items()} for d in (info, self.terrain()))
+                sketch.record(row, self._at_end[path], terrain)
         return problem.observe(walkers, False), info
 
     def _idle(self) -> Array | None:

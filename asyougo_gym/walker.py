@@ -83,6 +83,13 @@ class Walker:
             self._sources = self._trails.ground.is_source(self._trails.keys, positions)
         return self._sources[self._row]  # type: ignore[no-any-return]
 
+    def terrain(self) -> dict[str, float]:
+        return {name: value.item() for name, value in self._trails.terrain(self._row).items()}
+
+    def needed_mw(self) -> Array:
+        """Of the link to the last node."""
+        return self._trails.needed_mw(self._rows)[self._row, :, self.distance - 1, 0]
+
     def _tabulate(self) -> None:
         max_hop, columns = self._shape
         most = max(1, _MOST_OUTAGES // (max_hop * columns))

@@ -41,7 +41,7 @@ class Walkers:
         outage = self._true.take(self._paid[0].take(actions) + self._first_column).astype(float)
         for columns in self._paid[1:]:
             outage += self._true.take(columns.take(actions) + self._first_column)
-        return outage
+        return np.asarray(outage)
 
     def survey(self) -> tuple[Array, Array]:
         """Which lengths have a node at their end, and those links' measured outages."""
@@ -85,3 +85,10 @@ class Walkers:
         if self._sources is None:
             self._sources = self._trails.ground.is_source(self._trails.keys, self.position)
         return self._sources
+
+    def terrain(self) -> dict[str, Array]:
+        return self._trails.terrain()
+
+    def needed_mw(self) -> Array:
+        """Of the link to the last node."""
+        return self._trails.needed_mw(1)[0, ..., 0].take(self._before_row + self.distance)

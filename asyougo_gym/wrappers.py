@@ -1,15 +1,18 @@
 """Wrappers that add exact regret, or constraint costs, to `info`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from asyougo_gym import rule
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError
 from asyougo_gym.problems import Problem
+
+if TYPE_CHECKING:
+    from asyougo_gym.referee import Referee
+    from asyougo_gym.solver import Solution
 
 __all__ = ["RecordCosts", "RecordRegret", "VectorRecordCosts", "VectorRecordRegret"]
 
@@ -24,23 +27,33 @@ def _problem(env: Any) -> Problem:
     return problem
 
 
-class _Referee:
-    """Charges actions against the optimum of an environment's true scenario."""
+class _Refereed:
+    """Gives a wrapper the referee of its environment's present scenario."""
 
-    def __init__(self, env: Any) -> None:
-        from asyougo_gym.solver import solve  # only this wrapper needs scipy
+    _native: Any
+    _referee: "Referee | None" = None
 
-        self._env, self._problem = env.unwrapped, _problem(env)
-        self.optimum = solve(self._problem.scenario, env=self._problem.id)
-        self._tariff = self.optimum.tariff(self._problem)
+    @property
+    def referee(self) -> "Referee":
+        """What charges the regret."""
+        if not self._referee or self._referee.problem is not self._native.problem:
+            from asyougo_gym.referee import Referee  # only these wrappers need scipy
 
-    def charge(self, actions: Any) -> Array:
-        truth = np.atleast_2d(self._env.true_observation())
-        actions = self._problem.check_actions(actions, len(truth))
-        return rule.regret(self._problem, self._tariff, self.optimum.values, truth, actions)
+            self._referee = Referee(self._native)
+        return self._referee
+
+    @property
+    def optimum(self) -> "Solution":
+        """What `solve` gives for the scenario."""
+        return self.referee.optimum
+
+    def _judge(self, env: Any) -> None:
+        _problem(env)
+        self._native = env.unwrapped
+        self._referee = self.referee
 
 
-class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Adds `info["regret"]`: what the action just taken lost against the best one.
 
     With budgets it is charged at the optimal prices. Put it inside any wrapper that changes
@@ -55,34 +68,31 @@ class RecordRegret(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorA
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._referee = _Referee(env)
-        self.optimum = self._referee.optimum
+        self._judge(env)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
-        regret = self._referee.charge([_problem(self).check_action(action)]).item()
+        regret = self.referee.charge([_problem(self).check_action(action)]).item()
         observation, reward, terminated, truncated, info = self.env.step(action)
         return observation, reward, terminated, truncated, info | {"regret": regret}
 
 
-class VectorRecordRegret(VectorWrapper):
+class VectorRecordRegret(_Refereed, VectorWrapper):
     """`RecordRegret` for the native vector environment. An idle autoreset step has no regret."""
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
-        self._referee = _Referee(env)
-        self._native: Any = env.unwrapped
-        self.optimum = self._referee.optimum
+        self._judge(env)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
         observations, info = self.env.reset(seed=seed, options=options)
         return observations, info | _entry("regret", np.zeros(self.num_envs), info)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
-        regret = self._referee.charge(actions) * ~self._native.awaiting_reset
+        regret = self.referee.charge(actions) * ~self._native.awaiting_reset
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_info" in info:
             ended = info["_final_info"]

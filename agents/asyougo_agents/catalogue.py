@@ -12,13 +12,14 @@ from asyougo_agents.base import Agent
 from asyougo_agents.baselines import FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
 from asyougo_agents.explore_forward import ExploreForwardLearning
+from asyougo_agents.oracle import Oracle
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
 from asyougo_agents.q_learning import QLearning
 from asyougo_gym import InputError, Scenario, networks
 from asyougo_gym.errors import unknown
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.solver import InfeasibleBudgets
+from asyougo_gym.solver import InfeasibleBudgets, NoExactOptimum
 
 
 def _fixed(belief: Scenario, env: str) -> Agent:
@@ -29,7 +30,16 @@ def _fixed(belief: Scenario, env: str) -> Agent:
             "The budgets cannot be met on the guessed channel, so `fixed` uses its stated prices.",
             stacklevel=3,
         )
-        return OptAsYouGo(belief.without_budgets(), env=env)
+        return _fixed(belief.without_budgets(), env)
+    except NoExactOptimum:
+        if not belief.decorrelation_m:
+            raise
+        warnings.warn("`fixed` has no exact optimum here, so it ignores correlation.", stacklevel=3)
+        return _fixed(belief.replace(decorrelation_m=0), env)
+
+
+def _optimal(world: Scenario, env: str) -> Agent:
+    return (Oracle if world.vary else OptAsYouGo)(world, env=env)
 
 
 def _learning(belief: Scenario, env: str) -> Agent:
@@ -38,7 +48,7 @@ def _learning(belief: Scenario, env: str) -> Agent:
 
 
 _SHIPPED: dict[str, Callable[..., Agent]] = {
-    "optimal": OptAsYouGo,
+    "optimal": _optimal,
     "fixed": _fixed,
     "learning": _learning,
     "learning-tuned": partial(OptAsYouGoLearning, step_size="tuned"),
@@ -124,6 +134,8 @@ def make_agent(
         return _from_model(agent, problem, statistics)
     if statistics is not None:
         raise InputError("statistics are for an SB3 model, or the path of one that exists.")
+    if type(agent) is Oracle:
+        return agent
     if not isinstance(agent, str):
         return loading.adapt(agent, problem)
     if agent in _SHIPPED:

@@ -20,6 +20,10 @@ class ThresholdAgent(BatchAgent):
     """Follows the threshold rule on its `values`, which hold one row of V for each path."""
 
     def _start_from(self, scenario: Scenario) -> None:
+        """Start from the paper's rule, which knows one terrain and no correlation."""
+        self._begin(scenario.without_variation().replace(decorrelation_m=0))
+
+    def _begin(self, scenario: Scenario) -> None:
         self._start = solve(scenario, env=self.problem.id)
         self.reset()
 
@@ -39,7 +43,10 @@ class ThresholdAgent(BatchAgent):
     def policy(self, path: int = 0) -> Policy:
         """What one path would do from now on if it stopped learning, for `score`."""
         prices = {"outage_price": self.outage_price[path], "relay_price": self.relay_price[path]}
-        tariff, values = replace(self._tariff, **prices), self.values[path].copy()
+        tariff, values = (
+            replace(self._tariff, **prices),
+            self._start.outlook or self.values[path].copy(),
+        )
         return lambda observations: rule.decide(self.problem, tariff, values, observations)
 
     def _decide(self, observations: Array) -> Array:
@@ -53,7 +60,7 @@ class OptAsYouGo(ThresholdAgent):
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)
-        self._start_from(self.scenario)
+        self._begin(self.scenario.without_variation())
 
     def _act(self, observations: Array, info: Info) -> Array:
         return np.asarray(self.policy()(observations))

@@ -17,7 +17,14 @@ class Ground(abc.ABC):
         scenario: The site.
         paths: How many paths are walked at once.
         directions: 1 for the links towards the sink, 2 for those away from it too.
+
+    Attributes:
+        varied: The scenario's fields that differ from place to place, if any.
+        terrain: Their values on the stretch last asked for, by step, path and field.
     """
+
+    varied: tuple[str, ...] = ()
+    terrain: Array
 
     def __init__(self, scenario: Scenario, paths: int, directions: int) -> None:
         self.scenario, self.directions = scenario, directions

@@ -1,4 +1,4 @@
-"""The paper's ground: a line in log distance, and shadowing drawn for each link."""
+"""A line in log distance and shadowing about it, on terrain that may vary."""
 
 import math
 
@@ -7,6 +7,8 @@ import numpy as np
 from asyougo_gym import channel, streams
 from asyougo_gym.arrays import Array, Paths
 from asyougo_gym.ground.base import Ground
+from asyougo_gym.ground.persistence import Persistence
+from asyougo_gym.ground.terrain import Terrains
 from asyougo_gym.scenario import Scenario
 
 _ODD_THEN_EVEN = np.array([1, 0])[:, None, None]
@@ -19,11 +21,34 @@ class Simulated(Ground):
         super().__init__(scenario, paths, directions)
         self._shadowing = channel.Shadowing(scenario)
         self._median_db = channel.median_margin_db(scenario).astype(np.float32)[:, None, None]
+        self.varied = tuple(scenario.vary or ())
+        self._terrains = Terrains(scenario, paths)
+        self._persistence = None
+        if scenario.highest("decorrelation_m"):
+            self._persistence = Persistence(directions, scenario.max_hop, paths)
+        self._rho = channel.correlation(scenario)
+        metres = np.arange(1, scenario.max_hop + 1) * scenario.step_m
+        self._loss_db = (10 * np.log10(metres)).astype(np.float32)[:, None, None]  # per exponent
 
     def margins_db(self, paths: Paths, keys: Array, position: Array, steps: int) -> Array:
         """See `Ground.margins_db`."""
-        margin_db = self._shadowing.from_normal(self._draws(keys, position, steps))
+        scenario, here = self.scenario, {}
+        if self.varied:
+            terrain = self._terrains.along(paths, keys, position, steps)
+            here = dict(zip(self.varied, terrain.astype(np.float32), strict=True))
+            self.terrain = terrain.repeat(steps // terrain.shape[1], axis=1).transpose(1, 2, 0)
+        draws = self._draws(keys, position, steps)
+        if self._persistence:
+            metres = here.get("decorrelation_m")
+            rho = self._rho if metres is None else channel.correlation(scenario, metres)
+            self._persistence.apply(paths, draws, rho)
+        std_db = here.get("shadowing_db")
+        margin_db = self._shadowing.from_normal(draws) if std_db is None else draws * std_db
         margin_db += self._median_db
+        if "path_loss_exponent" in here:
+            margin_db -= (here["path_loss_exponent"] - scenario.path_loss_exponent) * self._loss_db
+        if "reference_gain_db" in here:
+            margin_db += here["reference_gain_db"] - scenario.reference_gain_db
         return margin_db.transpose(2, 3, 1, 0)
 
     def _draws(self, keys: Array, position: Array, steps: int) -> Array:

@@ -9,6 +9,7 @@ from gymnasium import spaces
 from asyougo_gym import channel, rule
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, NoExactOptimum, brief, unknown
+from asyougo_gym.outlook import Outlook
 from asyougo_gym.scenario import Scenario, ScenarioLike
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class Walk(Protocol):
         """Steps from the sink."""
 
     def reading(self, exact: bool) -> Array:
-        """A new float32 array: the steps from the last node, that link's outages, and `extras` 0s."""
+        """A new float32 array: steps from the last node, that link's outages, `extras` 0s."""
 
     def links_ahead(self, exact: bool) -> Array:
         """The outages from the last node to each location in its reach, in one row."""
@@ -97,10 +98,18 @@ class Problem:
         """The outages of the link from here to the last node, by path and column."""
         return observations[:, 1 : 1 + self.columns]
 
-    def walking_cost(self, tariff: rule.Tariff, values: Array, observations: Array) -> Array:
-        """What walking on is worth in mW, for one row of V or a row for each path."""
-        table, row = rule.thresholds(values), self.distance(observations) - 1
-        walk = table[row] if table.ndim == 1 else table[np.arange(len(table)), row]
+    def walking_cost(self, tariff: rule.Tariff, values: rule.Values, observations: Array) -> Array:
+        """What walking on is worth in mW: for one row of V, a row for each path, or an outlook."""
+        distance = self.distance(observations)
+        if isinstance(values, Outlook):
+            walk = values.at(
+                distance, channel.link_margin_db(self.link(observations), self.powers_mw)
+            )
+        else:
+            table = rule.thresholds(values)
+            walk = table[
+                (distance - 1,) if table.ndim == 1 else (np.arange(len(table)), distance - 1)
+            ]
         return np.where(self.at_end(observations), np.inf, walk)
 
     def optimiser(self) -> "Optimiser":

@@ -6,7 +6,7 @@ import numpy as np
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems.base import AS_YOU_GO, Problem, Walk
-from asyougo_gym.rule import Tariff
+from asyougo_gym.rule import Tariff, Values
 from asyougo_gym.scenario import ScenarioLike
 
 if TYPE_CHECKING:
@@ -31,8 +31,9 @@ class ExploreForward(Problem):
         here = np.arange(len(observations)), self.distance(observations) - 1
         return np.asarray(self.links_ahead(observations)[here])
 
-    def walking_cost(self, tariff: Tariff, values: Array, observations: Array) -> Array:
+    def walking_cost(self, tariff: Tariff, values: Values, observations: Array) -> Array:
         """The best later link, less the credit V(1) for each further step."""
+        assert isinstance(values, np.ndarray)
         further = np.arange(1, self.max_hop + 1) - self.distance(observations)[:, None]
         later = tariff.least_cost(self.links_ahead(observations)) - values[..., :1] * further
         return np.asarray(np.where(further > 0, later, np.inf).min(axis=1))

@@ -11,6 +11,12 @@ from asyougo_gym.problems import Problem
 from asyougo_gym.rule import Tariff
 
 METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi", "human"], "render_fps": 2}
+_FIELDS = {
+    "path_loss_exponent": "exponent {:.2f}",
+    "shadowing_db": "shadowing {:.1f} dB",
+    "reference_gain_db": "gain {:.1f} dB",
+    "decorrelation_m": "decorrelation {:.0f} m",
+}
 
 
 class Hop(NamedTuple):
@@ -31,13 +37,17 @@ class Sketch:
         self.span = max(12, 2 * problem.max_hop)  # steps in view behind the walker
         self.hops: deque[Hop] = deque(maxlen=self.span + 1)
         self.position, self.relays, self.cost, self.at_source = 0, 0, 0.0, False
+        self.terrains: deque[tuple[int, dict[str, float]]] = deque(maxlen=self.span + 2)
         self._painter: Any = None
 
-    def record(self, info: Info, at_source: bool) -> None:
+    def record(self, info: Info, at_source: bool, terrain: dict[str, float]) -> None:
         self.position, self.at_source = int(info["position"]), at_source
         if self.position == 1:
             self.hops.clear()
+            self.terrains.clear()
             self.relays, self.cost = 0, 0.0
+        if terrain and (not self.terrains or self.terrains[-1][1] != terrain):
+            self.terrains.append((self.position, terrain))
         if info["hop"]:
             self.hops.append(Hop(self.position - 1, info["hop"], info["power_mw"], info["outage"]))
             self.relays += 1
@@ -58,12 +68,21 @@ class Sketch:
             f"per step {self.cost / max(walked, 1):.2f}"
         )
 
+    def underfoot(self) -> str:
+        """The terrain and where it began, or nothing where the ground does not vary."""
+        if not self.terrains:
+            return ""
+        start, terrain = self.terrains[-1]
+        since = f" since {start * self.problem.scenario.step_m:,.0f} m" * (start > 1)
+        return f"terrain{since}: " + ", ".join(_FIELDS[key].format(terrain[key]) for key in terrain)
+
     def text(self) -> str:
         first = max(0, self.position - self.span)
         marks = {hop.end: "R" for hop in self.hops} | {0: "S", self.position: "@"}
         trail = "--".join(marks.get(spot, ".") for spot in range(first, self.position + 1))
         step_m = self.problem.scenario.step_m
         lines = [self.summary(), f"{trail}   (S sink, R relay, @ walker)"]
+        lines += filter(None, [self.underfoot()])
         lines += [
             f"hop of {hop.length * step_m:g} m: {hop.power_mw:.3g} mW, outage {hop.outage:.2%}"
             for hop in list(self.hops)[-3:]

@@ -94,6 +94,7 @@ def _draw_trail(axes: Axes, sketch: "Sketch") -> None:
     axes.set_xticks(ticks, [f"{spot * step_m:,.0f} m" for spot in ticks], size=8, color=_GREY)
     axes.tick_params(length=2, color=_GREY)
     axes.axhspan(-0.85, 0, color="#f1ece0")
+    _draw_terrains(axes, sketch, left)
     axes.plot(range(left, right + 1), [0] * (right + 1 - left), "|-", color="#a1887f", ms=5)
 
     label: dict[str, Any] = {"ha": "center", "size": 8, "clip_on": True}
@@ -121,6 +122,20 @@ def _draw_trail(axes: Axes, sketch: "Sketch") -> None:
     axes.plot(here + sway * np.array(limbs[0]), limbs[1], color=_BLUE, lw=2)
     axes.plot(here, 0.6, "o", color=_BLUE, ms=9)
     axes.text(here, -0.62, "at the source" if sketch.at_source else "", color=_BLUE, **label)
+
+
+def _draw_terrains(axes: Axes, sketch: "Sketch", left: int) -> None:
+    """Each terrain tints the ground from where it begins: by its first varied field."""
+    ranges = sketch.problem.scenario.vary or {}
+    for start, terrain in sketch.terrains:
+        name, (low, high) = next(iter(ranges.items()))
+        share = (terrain[name] - low) / (high - low or 1)
+        tint = np.array([0.97, 0.95, 0.86]) - share * np.array([0.22, 0.12, 0.16])
+        begins = start - 0.5 if start > 1 else -sketch.span
+        axes.fill_between([begins, sketch.position + sketch.span], -0.85, 0, color=tint, lw=0)
+        if begins > left:
+            axes.plot([begins] * 2, [-0.85, 0.2], color=_GREY, ls=":")
+    axes.text(0.01, 0.03, sketch.underfoot(), size=8, color=_INK, transform=axes.transAxes)
 
 
 def _draw_choice(axes: Axes, sketch: "Sketch") -> None:

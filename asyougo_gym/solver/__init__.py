@@ -6,15 +6,19 @@
 (1.851092, 2.286)
 """
 
+from asyougo_gym.errors import NoExactOptimum
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.solver.budgets import InfeasibleBudgets, budget_prices, least_outage
+from asyougo_gym.solver.correlated import optimiser_for
 from asyougo_gym.solver.design import choose_max_hop, price_bounds, workable_probability
 from asyougo_gym.solver.results import Score, Solution
 from asyougo_gym.solver.scoring import score
+from asyougo_gym.solver.varied import solve_varied
 
 __all__ = [
     "InfeasibleBudgets",
+    "NoExactOptimum",
     "Score",
     "Solution",
     "at_optimal_prices",
@@ -30,7 +34,9 @@ __all__ = [
 def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solution:
     """The optimal policy for exact measurements, at the scenario's prices or within its budgets."""
     problem = Problem(scenario, env)
-    return problem.optimiser().at(*budget_prices(problem))
+    if problem.scenario.vary:
+        return solve_varied(problem.scenario, problem.id)
+    return optimiser_for(problem).at(*budget_prices(problem))
 
 
 def at_optimal_prices(scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> Scenario:

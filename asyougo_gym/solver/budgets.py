@@ -8,9 +8,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from asyougo_gym.errors import InputError
+from asyougo_gym.errors import InputError, NoExactOptimum
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import MAX_PRICE, Scenario, ScenarioLike
+from asyougo_gym.solver.correlated import optimiser_for
 from asyougo_gym.solver.results import Solution
 
 _SLACK = 1e-9  # relative room for rounding in a budget that is met with equality
@@ -88,7 +89,9 @@ class _Search:
 
     def __init__(self, problem: Problem) -> None:
         scenario = problem.scenario
-        self.optimiser = problem.optimiser()
+        if scenario.vary:
+            raise NoExactOptimum("for budgets on ground that varies; drop the budgets or vary")
+        self.optimiser = optimiser_for(problem)
         self._lowest_mw = float(problem.powers_mw[0])
         self.outage_budget = np.inf if scenario.outage_budget is None else scenario.outage_budget
         self._relay_budget = scenario.relay_budget or np.inf

@@ -13,6 +13,7 @@ from asyougo_gym.problems import Problem
 from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import MAX_HOP, MAX_PRICE, Scenario, ScenarioLike
 from asyougo_gym.solver.budgets import budget_prices
+from asyougo_gym.solver.correlated import optimiser_for
 from asyougo_gym.solver.optimum import best_levels
 
 WORKABLE_OUTAGE = 0.03
@@ -59,7 +60,7 @@ def price_bounds(scenario: ScenarioLike, kappa: float = 0.05) -> tuple[float, fl
     """
     _check_share("kappa", kappa)
     problem = Problem(scenario)
-    scenario, optimiser = problem.scenario, problem.optimiser()
+    scenario, optimiser = problem.scenario, optimiser_for(problem)
     if not scenario.has_budget:
         raise InputError("Price bounds need a budget. Set outage_budget, relay_budget or both.")
     outage_price, relay_price = budget_prices(problem)

@@ -12,7 +12,7 @@ from asyougo_gym import channel
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems import Problem
 from asyougo_gym.rule import Tariff, thresholds
-from asyougo_gym.solver.quadrature import Links, live_margins_db, switches
+from asyougo_gym.solver.quadrature import Links, bands_of
 from asyougo_gym.solver.results import Score, Solution
 
 _MOST_ROUNDS = 200
@@ -24,11 +24,7 @@ def best_levels(problem: Problem, tariff: Tariff) -> tuple[Array, Array]:
     def level(margin_db: Array) -> Array:
         return tariff.best_action(channel.level_outages(margin_db, tariff.powers_mw)) - 1
 
-    live = live_margins_db(problem.scenario, 0.05)
-    grid = np.append(live, live[-1] + np.arange(1, 1000) / 4)
-    changes = switches(level, grid)
-    edges = np.concatenate([grid[:1], changes, grid[-1:]])
-    return changes, level((edges[1:] + edges[:-1]) / 2)
+    return bands_of(level, problem.scenario)
 
 
 class Optimiser(abc.ABC):
@@ -71,6 +67,9 @@ class Optimiser(abc.ABC):
 
     def _at_best_power(self, length: int, jumps_db: Array) -> tuple[Array, Array, Array, Array]:
         draws, weights = self.links.nodes(length, np.concatenate([self._changes_db, jumps_db]))
+        return draws, weights, *self._at_best_level(length, draws)
+
+    def _at_best_level(self, length: int, draws: Array) -> tuple[Array, Array]:
         margin_db = self.links.margin_db(length, draws)
         power_mw = self._tariff.powers_mw[self._levels[self._changes_db.searchsorted(margin_db)]]
-        return draws, weights, power_mw, channel.outage(channel.needed_mw(margin_db), power_mw)
+        return power_mw, channel.outage(channel.needed_mw(margin_db), power_mw)

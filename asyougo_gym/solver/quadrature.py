@@ -31,6 +31,15 @@ def switches(choose: Callable[[Array], Array], grid: Array) -> Array:
     return np.asarray((low + high) / 2)
 
 
+def bands_of(choose: Callable[[Array], Array], scenario: Scenario) -> tuple[Array, Array]:
+    """The margins at which a choice changes, ascending, and the choice on each side."""
+    live = live_margins_db(scenario, 0.05)
+    grid = np.append(live, live[-1] + np.arange(1, 1000) / 4)
+    changes = switches(choose, grid)
+    edges = np.concatenate([grid[:1], changes, grid[-1:]])
+    return changes, choose((edges[1:] + edges[:-1]) / 2)
+
+
 class Links:
     """The links of each length, as functions of the normal draw behind their shadowing."""
 

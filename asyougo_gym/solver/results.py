@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asyougo_gym.arrays import Array
+from asyougo_gym.outlook import Outlook
 from asyougo_gym.problems import Problem
 from asyougo_gym.rule import Tariff
 
@@ -37,6 +38,11 @@ class Solution(Score):
     values: Array
     """V(1) to V(max_hop). Explore-forward has V(1) alone, and no thresholds."""
     thresholds: Array
+    """In mW, for distances 1 to `max_hop - 1`. Empty on ground that is correlated or varies."""
+    outlook: Outlook | None = None
+    """Under correlation, what takes the thresholds' place. `values` are then means over links."""
+    cost_range: tuple[float, float] | None = None
+    """On ground that varies, the least and greatest `cost` of a terrain. The rest are means."""
 
 
 def reached(placing: Array) -> Array:

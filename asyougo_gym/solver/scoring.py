@@ -10,6 +10,8 @@ from asyougo_gym.arrays import Array, Policy
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.budgets import budget_prices
+from asyougo_gym.solver.correlated import is_correlated
+from asyougo_gym.solver.grid import FINE, Grid
 from asyougo_gym.solver.quadrature import Links, live_margins_db, switches
 from asyougo_gym.solver.results import Score, reached
 from asyougo_gym.solver.stationary import NotExact, probabilities
@@ -21,7 +23,7 @@ _SCAN = np.linspace(-7, 7, 2801)  # the draws at which a policy is searched for 
 
 def scores_exactly(problem: Problem) -> bool:
     """Whether a policy there sees a single random number at each step."""
-    return problem.one_link and not problem.scenario.probe_packets
+    return problem.one_link and not (problem.scenario.probe_packets or problem.scenario.vary)
 
 
 def score(policy: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Score:
@@ -43,16 +45,18 @@ def score(policy: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_G
     """
     problem = Problem(scenario, env)
     if not scores_exactly(problem):
-        cause = "with probe_packets" if problem.scenario.probe_packets else f"on {problem.id}"
+        cause = "with probe_packets" if problem.scenario.probe_packets else "with vary"
+        cause = cause if problem.one_link else f"on {problem.id}"
         raise NotExact(f"score would not be exact {cause}. Simulate with evaluate instead.")
-    optimiser = problem.optimiser()
-    links, lengths = optimiser.links, range(1, problem.max_hop + 1)
+    optimiser, lengths = problem.optimiser(), range(1, problem.max_hop + 1)
+    grid = Grid(FINE, channel.correlation(problem.scenario)) if is_correlated(problem) else None
     with probabilities(policy, problem) as chances:
-        placing = np.array([_placed(chances, problem, links, length, False) for length in lengths])
+        placed = partial(_placed, chances, problem, optimiser.links, grid)
+        placing = np.array([placed(length, False) for length in lengths])
         if source := optimiser.end_chance:
-            for row, placed in enumerate(placing):
-                placed += source * (_placed(chances, problem, links, row + 1, True) - placed)
-    return optimiser.long_run(*budget_prices(problem), placing * reached(placing[:, 0])[:, None])
+            placing += source * (np.array([placed(length, True) for length in lengths]) - placing)
+    hops = grid.hops(placing) if grid else placing * reached(placing[:, 0])[:, None]
+    return optimiser.long_run(*budget_prices(problem), hops)
 
 
 def policy_actions(
@@ -91,15 +95,22 @@ def _label(shares: Array) -> Array:
     return np.asarray(steps @ np.uint64(1009) ** np.arange(shares.shape[1], dtype=np.uint64))
 
 
-def _placed(chances: Policy, problem: Problem, links: Links, length: int, at_source: bool) -> Array:
-    """E[1, power, outage; the policy places at this distance]."""
+def _placed(
+    chances: Policy, problem: Problem, links: Links, grid: Grid | None, length: int, at_source: bool
+) -> Array:
+    """E[1, power, outage; the policy places at this distance]: over all links, or by cell."""
     act = partial(_carried_out, chances, problem, length, at_source)
     jumps_db = np.empty(0)
     if not links.shadowing.discrete:
         scan_db = np.union1d(links.margin_db(length, _SCAN), live_margins_db(problem.scenario, 0.1))
         jumps_db = switches(lambda margin_db: _label(act(margin_db)), scan_db)
-    draws, weights = links.nodes(length, jumps_db)
+    if grid:
+        edges = grid.pieces(links, length, jumps_db)
+        draws = (edges[1:] + edges[:-1]) / 2
+    else:
+        draws, weights = links.nodes(length, jumps_db)
     margin_db = links.margin_db(length, draws)
     placing = act(margin_db)[:, 1:]
     outage = (placing * channel.level_outages(margin_db, problem.powers_mw)).sum(axis=1)
-    return np.asarray([placing.sum(axis=1), placing @ problem.action_mw[1:], outage] @ weights)
+    spent = np.array([placing.sum(axis=1), placing @ problem.action_mw[1:], outage])
+    return grid.means(edges, spent) if grid else np.asarray(spent @ weights)

@@ -9,14 +9,16 @@ import numpy as np
 
 from asyougo_agents import Agent, make_agent
 from asyougo_agents.loading import AgentError, blame
+from asyougo_agents.oracle import Oracle
 from asyougo_experiments.intervals import Interval, mean_interval, ratio_interval
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.solver import Solution, solve
+from asyougo_gym.solver import NoExactOptimum, Solution, solve
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret, of_last_action
 
@@ -37,10 +39,12 @@ class Evaluation:
     """One agent's walks. `cost`, `power_mw` and `outage` are per step; `regret` is a total."""
 
     optimum: Solution
+    """None where there is no exact optimum. Regret is then NaN, and `no_optimum` says why."""
     checkpoints: Array
     """The steps at which figures were taken. The last is the end of the walk."""
     totals: dict[str, Array]
     """Running totals and watched values, by path and checkpoint."""
+    no_optimum: str = ""
 
     def samples(self, figure: str) -> Array:
         """A figure on each path at each checkpoint. `hop` is a ratio, and has only a `curve`."""
@@ -128,7 +132,11 @@ def evaluate(
     wanted = log_steps(steps) if checkpoints is None else [*checkpoints, steps]
     marks = sorted({whole_number("A checkpoint", mark, 1, steps) for mark in wanted})
     _check_belief(problem.scenario, belief)
-    optimum = solve(problem.scenario, env=env)
+    optimum: Any = None
+    try:
+        optimum, no_optimum = solve(problem.scenario, env=env), ""
+    except NoExactOptimum as error:
+        no_optimum = str(error)
     walker = _build(agent, problem.scenario, belief, env, seed)
 
     size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
@@ -136,12 +144,14 @@ def evaluate(
     batches = []
     for some in (numbers[start : start + size] for start in range(0, paths, size)):
         with seeded(trail_seed(_agent_seed(seed), some.start + 1)):
-            batches.append(_walk(walker, problem, seed, some, marks, watch or {}, progress))
+            # Where trails end, the walk goes on along the seed's next trail.
+            envs: Any = AsYouGoVectorEnv(len(some), problem.scenario, None, "SameStep", None, env)
+            envs = VectorRecordRegret(envs) if optimum else envs
+            batches.append(_walk(walker, envs, seed, some, marks, watch or {}, progress))
     totals = {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
-    totals["cost"] = optimum.tariff(problem).hop_cost(
-        totals["power_mw"], totals["outage"], totals["relays"]
-    )
-    return Evaluation(optimum, np.array(marks), totals)
+    tariff = optimum.tariff(problem) if optimum else Tariff.of(problem.scenario)
+    totals["cost"] = tariff.hop_cost(totals["power_mw"], totals["outage"], totals["relays"])
+    return Evaluation(optimum, np.array(marks), totals, no_optimum)
 
 
 def evaluate_all(
@@ -184,16 +194,16 @@ def _check_belief(scenario: Scenario, belief: ScenarioLike | None) -> None:
 
 def _walk(
     agent: Agent,
-    problem: Problem,
+    envs: Any,
     seed: int,
     paths: range,
     checkpoints: list[int],
     watch: Watch,
     progress: Progress | None,
 ) -> dict[str, Array]:
-    # Where trails end, the walk goes on along the seed's next trail.
-    native = AsYouGoVectorEnv(len(paths), problem.scenario, None, "SameStep", problem=problem.id)
-    envs = VectorRecordRegret(native)
+    problem: Problem = envs.unwrapped.problem
+    if type(agent) is Oracle:
+        agent.follow(envs)
     observations, info = envs.reset(seed=trail_seed(seed, paths.start))
     rewards = np.zeros(len(paths))
     with blame("The agent's reset"):
@@ -210,7 +220,7 @@ def _walk(
                 raise AgentError(f"The agent failed at step {step}: {error}") from error
             observations, rewards, _, _, info = envs.step(actions)
             for key in _TOTALS[:-1]:
-                running[key] += of_last_action(info, key)
+                running[key] += of_last_action(info, key) if key in info else np.nan
             running["relays"] += of_last_action(info, "hop") > 0
             if progress:
                 progress(len(paths))

@@ -161,3 +161,17 @@ def test_fading_leaves_the_models_setting_alone():
         64, [FadeEntropy(), ConvertCallback(lambda *_: seen.append(model.ent_coef) or True)]
     )
     assert seen == pytest.approx(0.4 * (1 - np.arange(1, 33) / 32)) and model.ent_coef == 0.4
+
+
+def test_stock_ppo_trains_on_drawn_terrain():
+    model = PPO("MlpPolicy", gym.make("AsYouGo-v0", scenario="terrains"), n_steps=128, seed=0)
+    before = model.policy.parameters_to_vector()
+    after = model.learn(256).policy.parameters_to_vector()
+    assert np.isfinite(after).all() and not np.array_equal(before, after)
+
+
+def test_the_adapter_takes_a_new_scenario_as_an_option():
+    envs = AsYouGoVecEnv(2)
+    envs.set_options({"scenario": "correlated"})
+    envs.reset()
+    assert envs.get_attr("scenario") == [Scenario(decorrelation_m=60)] * 2

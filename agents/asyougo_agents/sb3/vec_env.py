@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 
 from asyougo_gym import InputError
+from asyougo_gym.arguments import SET_AT_RESET
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.vector import AsYouGoVectorEnv
@@ -35,8 +36,16 @@ class AsYouGoVecEnv(VecEnv):
         self._totals = np.zeros((6, envs.num_envs))
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
+    def set_options(self, options: list[Info] | Info | None = None) -> None:
+        """Give the next `reset` its options, such as a new `scenario`, which all paths share."""
+        if isinstance(options, list) and any(each != options[0] for each in options):
+            raise InputError(
+                "Paths share one scenario. Give them all the same options, or use vary."
+            )
+        super().set_options(options)
+
     def reset(self) -> Array:
-        observations, info = self.envs.reset(seed=self._seeds)
+        observations, info = self.envs.reset(seed=self._seeds, options=self._options[0])
         self._reset_seeds()
         self._reset_options()
         self._totals[:] = 0
@@ -80,7 +89,7 @@ class AsYouGoVecEnv(VecEnv):
         return [value[path] if isinstance(value, np.ndarray) else value for path in paths]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        raise InputError("Paths share one immutable scenario. Make a new AsYouGoVecEnv instead.")
+        raise InputError(f"Paths have no attributes of their own to set. {SET_AT_RESET}")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
         """Call a single environment's method on each path, or on those in `indices`."""

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from asyougo_experiments.cli import options
-from asyougo_experiments.cli.output import line, show_json, table, working
-from asyougo_experiments.cli.solve import prices
+from asyougo_experiments.cli.output import line, say, show_json, table, working
+from asyougo_experiments.cli.solve import CHANGING, prices
 
 if TYPE_CHECKING:
     from asyougo_experiments.evaluation import Evaluation
@@ -44,20 +44,29 @@ def evaluate(
         walks = evaluate_all(
             agents, world, belief=belief, env=env, checkpoints=(), progress=advance, **size
         )
-    best = walks[agents[0]].optimum
+    best, no_optimum = walks[agents[0]].optimum, walks[agents[0]].no_optimum
+    priced = world if no_optimum else best
+    if no_optimum:
+        say(no_optimum)
     if json:
         run = {"env": problem.id, "guess": guessed, **size}
-        optimum = {"outage_price": best.outage_price, "relay_price": best.relay_price}
+        optimum = {"outage_price": priced.outage_price, "relay_price": priced.relay_price}
         show_json(
             {"scenario": dict(world), **run, "starts_from": "guess" if guessed else "truth"}
-            | {"optimal_cost": best.cost, **optimum}
+            | {"optimal_cost": None if no_optimum else best.cost, **optimum}
             | {"agents": {name: _figures(walk, world) for name, walk in walks.items()}}
         )
         return
     line(f"{problem.id} on {scenario}: {paths:,} trails of {steps:,} steps, seed {seed}.")
-    line(f"Optimal cost per step {best.cost:.4f}, at {prices(problem, best)}.")
+    if not no_optimum:
+        mean = "Mean optimal" if world.vary else "Optimal"
+        line(f"{mean} cost per step {best.cost:.4f}, at {prices(problem, best)}.")
+    if world.change_every and not no_optimum:
+        line(CHANGING)
     if guessed:
         line(f"Agents believe {', '.join(guesses or ())}; `optimal` knows the truth.")
+    elif world.vary:
+        line("Agents start from the plain values; `optimal` knows the terrain underfoot.")
     else:
         line("Agents start from the truth. Use --guess to start them from a wrong belief.")
     _show(walks, world)

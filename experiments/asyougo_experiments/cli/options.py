@@ -19,7 +19,11 @@ _IDS = "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0 or AsYouGoExploreForward-
 
 ScenarioName = Annotated[
     str,
-    Option("--scenario", metavar="NAME_OR_FILE", help="forest, forest-telosb or a TOML file."),
+    Option(
+        "--scenario",
+        metavar="NAME_OR_FILE",
+        help="forest, forest-telosb, correlated, terrains, changing, or a TOML file.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -67,6 +71,11 @@ def world(name: str, settings: list[str] | None) -> "Scenario":
         warnings.warn(
             "shadowing_db has no effect beside shadowing samples. "
             "Add --set shadowing_samples_db=none to drop them.",
+            stacklevel=1,
+        )
+    for name in sorted(changes.keys() & set(scenario.vary or ()) if "vary" not in changes else ()):
+        warnings.warn(
+            f"{name} is drawn from vary, so setting it changes only what agents start from.",
             stacklevel=1,
         )
     return scenario

@@ -11,6 +11,11 @@ if TYPE_CHECKING:
     from asyougo_gym.problems import Problem
     from asyougo_gym.solver import Solution
 
+CHANGING = (
+    "On changing ground the optimum is that of the terrain underfoot, as if it lasted: a "
+    "reference, not a bound that a walker could reach."
+)
+
 
 def solve(
     scenario: options.ScenarioName = "forest",
@@ -25,13 +30,16 @@ def solve(
 
     problem = Problem(options.world(scenario, settings), env)
     best = solver.solve(problem.scenario, env=env)
-    card = make_card(problem.scenario, env=env) if problem.one_link else None
+    card = (
+        make_card(problem.scenario, env=env) if problem.one_link and not best.cost_range else None
+    )
     per_km = per_kilometre(best, problem)
     if problem.scenario.probe_packets:
         say("Warning: this optimum assumes exact measurements, not probe_packets.")
     if json:
+        figures = {key: value for key, value in vars(best).items() if key != "outlook"}
         extras = {"env": problem.id, "card": card and asdict(card), "per_km": per_km}
-        show_json(asdict(best) | extras | {"scenario": dict(problem.scenario)})
+        show_json(figures | extras | {"scenario": dict(problem.scenario)})
         return
     _show_optimum(problem, best)
     if card:
@@ -48,16 +56,23 @@ def prices(problem: "Problem", best: "Solution") -> str:
 
 
 def _show_optimum(problem: "Problem", best: "Solution") -> None:
+    digits = 3 if best.cost_range else 5
     line(f"Optimal policy for {problem.id} at {prices(problem, best)}.")
     line(
-        f"Per step: cost {best.cost:.7g}, power {best.power_mw:.5g} mW, outage {best.outage:.5g}. "
-        f"Mean hop {best.hop:.5g} steps."
+        f"Per step: cost {best.cost:.{digits + 2}g}, power {best.power_mw:.{digits}g} mW, "
+        f"outage {best.outage:.{digits}g}. Mean hop {best.hop:.{digits}g} steps."
     )
+    if best.cost_range:
+        low, high = best.cost_range
+        line(f"These are means over the terrains, whose costs run from {low:.4f} to {high:.4f}.")
+    if problem.scenario.change_every:
+        line(CHANGING)
     if best.total_cost is not None:
         line(f"Expected cost of a whole trail: {best.total_cost:.6g}.")
     columns = {"steps": [str(length + 1) for length in range(problem.max_hop)]}
     if len(best.values) == problem.max_hop:
         columns["V"] = [f"{value:.6f}" for value in best.values]
+    if len(best.thresholds) == problem.max_hop - 1:
         columns["place at a cost up to"] = [f"{cost:.6f}" for cost in best.thresholds] + ["any"]
     columns["share of hops"] = [f"{share:.2%}" for share in best.hop_lengths]
     table(list(columns), zip(*columns.values(), strict=True), left=())
@@ -70,7 +85,8 @@ def _show_card(card: "Card", problem: "Problem", best: "Solution") -> None:
     for stop in card.stops:
         cases, above = [], None
         for band in stop.bands:
-            cases.append((_span(band.signal_dbm, above), f"place, set {band.power_dbm:g} dBm"))
+            do = "walk on" if band.power_dbm is None else f"place, set {band.power_dbm:g} dBm"
+            cases.append((_span(band.signal_dbm, above), do))
             above = band.signal_dbm
         if not stop.bands or above is not None:
             cases.append((_span(None, above), "walk on"))

@@ -1,14 +1,16 @@
 """The optimal policy in a walker's terms: metres, signal strengths and power settings."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from asyougo_gym import InputError, channel
+from asyougo_gym.arrays import Array
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import Score, solve
-from asyougo_gym.solver.optimum import best_levels
+from asyougo_gym.solver.quadrature import bands_of
 
 __all__ = ["Band", "Card", "Stop", "make_card", "per_kilometre"]
 
@@ -19,14 +21,15 @@ HOPELESS_OUTAGE = 0.9
 class Band:
     signal_dbm: float | None
     """The weakest mean signal, at full power, for this setting. None: however weak."""
-    power_dbm: float
+    power_dbm: float | None
+    """None, under correlation only: walk on, though a weaker link would take a relay."""
 
 
 @dataclass(frozen=True)
 class Stop:
     distance_m: float
     bands: list[Band]
-    """Strongest first. Place at the first band that the signal reaches; if none, walk on."""
+    """Strongest first. Follow the first band that the signal reaches; if none, walk on."""
 
 
 @dataclass(frozen=True)
@@ -41,24 +44,32 @@ def make_card(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Car
     problem = Problem(scenario, env)
     if not problem.one_link:
         raise InputError(f"{problem.id} has no card: its decisions rest on more than one signal.")
+    if problem.scenario.vary:
+        raise InputError("A card is for one terrain. Set vary to none, and give its fields.")
     scenario, best = problem.scenario, solve(problem.scenario, env=env)
     tariff = best.tariff(problem)
 
     def signal(margin_db: float) -> float:
         return round(float(margin_db) + scenario.sensitivity_dbm + scenario.powers_dbm[-1], 1)
 
-    changes_db, levels = best_levels(problem, tariff)
-    edges = [-np.inf, *map(signal, changes_db), np.inf]
-    ranges = list(zip(edges, edges[1:], levels, strict=False))[::-1]
-    allowances = np.append(best.thresholds, np.inf) - best.relay_price
-    stops = []
-    for length, weakest in enumerate(map(signal, tariff.weakest_margin_db(allowances)), 1):
+    def action(length: int, margin_db: Array) -> Array:
+        outages = channel.level_outages(margin_db, problem.powers_mw)
+        if best.outlook:
+            walk = best.outlook.at(np.full(len(margin_db), length), margin_db)
+        else:
+            walk = np.append(best.thresholds, np.inf)[length - 1]
+        return np.where(tariff.least_cost(outages) <= walk, tariff.best_action(outages), 0)
+
+    stops, powers_dbm = [], (None, *scenario.powers_dbm)
+    for length in range(1, problem.max_hop + 1):
+        changes_db, actions = bands_of(partial(action, length), scenario)
+        edges = [-np.inf, *map(signal, changes_db), np.inf]
         bands = [
-            Band(None if start == -np.inf else start, scenario.powers_dbm[level])
-            for low, high, level in ranges
-            if (start := max(low, weakest)) < high
+            Band(None if low == -np.inf else low, powers_dbm[chosen])
+            for low, high, chosen in zip(edges, edges[1:], actions, strict=False)
+            if low < high and (chosen or low > -np.inf)
         ]
-        stops.append(Stop(length * scenario.step_m, bands))
+        stops.append(Stop(length * scenario.step_m, bands[::-1]))
     return Card(stops, signal(channel.margin_db_at(HOPELESS_OUTAGE, problem.powers_mw[-1]).item()))
 
 

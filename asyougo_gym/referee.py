@@ -1,0 +1,73 @@
+"""Knows the optimum of the ground under each path of an environment, and charges regret."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from asyougo_gym import rule
+from asyougo_gym.arrays import Array
+from asyougo_gym.errors import NoExactOptimum
+from asyougo_gym.ground import Simulated
+from asyougo_gym.outlook import Outlook
+from asyougo_gym.problems import Problem
+from asyougo_gym.solver import Solution, solve
+from asyougo_gym.solver.terrains import TerrainSolver
+
+_SATURATED = 0.9999  # above this, a float32 outage says little about the margin
+
+
+class Referee:
+    """Judges one unwrapped environment, single or vector, under its present scenario."""
+
+    def __init__(self, env: Any) -> None:
+        if env.ground is not Simulated:
+            raise NoExactOptimum("on a ground of your own")
+        self._env = env
+        self.problem: Problem = env.problem
+        self._solver = TerrainSolver(self.problem) if self.problem.scenario.vary else None
+        self._terrain = np.empty(0)
+        self.tariff = rule.Tariff.of(self.problem.scenario)
+        if not self._solver:
+            self.tariff = self.optimum.tariff(self.problem)
+            self._values: Array | Outlook = self.optimum.outlook or self.optimum.values
+
+    @functools.cached_property
+    def optimum(self) -> Solution:
+        """What `solve` gives for the scenario."""
+        return solve(self.problem.scenario, env=self.problem.id)
+
+    def values(self) -> Array | Outlook:
+        """V, or the outlook, of the terrain underfoot. Only terrains that are new are solved."""
+        if self._solver:
+            fields = self._env.terrain()
+            terrain = np.array(list(fields.values())).reshape(len(fields), -1)
+            new = (terrain != self._terrain).any(axis=0) if self._terrain.size else slice(None)
+            if terrain[:, new].size:
+                values, outlook = self._solver.solve(
+                    dict(zip(fields, terrain[:, new], strict=True))
+                )
+                self._keep(new, outlook or values)
+            self._terrain = terrain
+        return self._values
+
+    def charge(self, actions: Any) -> Array:
+        """What each path's action loses against the best one, in mW."""
+        problem, truth = self.problem, np.atleast_2d(self._env.true_observation())
+        actions, values = problem.check_actions(actions, len(truth)), self.values()
+        walk = problem.walking_cost(self.tariff, values, truth)
+        if isinstance(values, Outlook) and (dead := problem.link(truth)[:, -1] > _SATURATED).any():
+            true_walk = values.at(problem.distance(truth), self._env.true_margin_db())
+            walk = np.where(dead & np.isfinite(walk), true_walk, walk)
+        return rule.loss(problem, self.tariff, walk, truth, actions)
+
+    def _keep(self, paths: Array | slice, found: Array | Outlook) -> None:
+        if isinstance(paths, slice):
+            self._values = found
+            return
+        kept, new = (
+            vars(each).values() if isinstance(each, Outlook) else [each]
+            for each in (self._values, found)
+        )
+        for array, rows in zip(kept, new, strict=True):
+            array[paths] = rows
