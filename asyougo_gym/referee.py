@@ -26,7 +26,7 @@ class Referee:
         self._env = env
         self.problem: Problem = env.problem
         self._solver = TerrainSolver(self.problem) if self.problem.scenario.vary else None
-        self._terrain = np.empty(0)
+        self._terrain: Array = np.empty(0)
         self.tariff = rule.Tariff.of(self.problem.scenario)
         if not self._solver:
             self.tariff = self.optimum.tariff(self.problem)

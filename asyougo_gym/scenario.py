@@ -119,7 +119,7 @@ class Scenario(BaseModel):
     def _plain(cls, value: Any, info: ValidationInfo) -> Any:
         """Take numpy's numbers and any sequence, which strict validation would refuse."""
         if isinstance(value, Mapping):
-            return {name: cls._plain(each, info) for name, each in value.items()}  # type: ignore[call-arg]
+            return {name: cls._plain(each, info) for name, each in value.items()}
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, list | tuple | range):

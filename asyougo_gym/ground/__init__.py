@@ -1,6 +1,7 @@
 """The ground: what the links of a trail are like, whoever walks it."""
 
 from asyougo_gym.ground.base import Ground
+from asyougo_gym.ground.recorded import Recorded
 from asyougo_gym.ground.simulated import Simulated
 
-__all__ = ["Ground", "Simulated"]
+__all__ = ["Ground", "Recorded", "Simulated"]

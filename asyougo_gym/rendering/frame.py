@@ -134,7 +134,7 @@ def _draw_terrains(axes: Axes, sketch: "Sketch", left: int) -> None:
         begins = start - 0.5 if start > 1 else -sketch.span
         axes.fill_between([begins, sketch.position + sketch.span], -0.85, 0, color=tint, lw=0)
         if begins > left:
-            axes.plot([begins] * 2, [-0.85, 0.2], color=_GREY, ls=":")
+            axes.plot([begins] * 2, [-0.55, 0.2], color=_GREY, ls=":")
     axes.text(0.01, 0.03, sketch.underfoot(), size=8, color=_INK, transform=axes.transAxes)
 
 

@@ -95,7 +95,7 @@ class TerrainSolver:
             return self._least_cost(median_db[..., None] + self._shadowing.from_normal(self._draws))
         middle = ((median_db - self._weakest_db) / _TABLE_DB + 0.5).astype(np.float32)[..., None]
         entry = middle + np.outer(std_db / _TABLE_DB, self._draws).astype(np.float32)
-        return self._table.take(entry.astype(np.intp), mode="clip")
+        return np.asarray(self._table.take(entry.astype(np.intp), mode="clip"))
 
     @functools.cached_property
     def _table(self) -> Array:

@@ -15,7 +15,7 @@ from asyougo_gym.solver.results import Solution
 from asyougo_gym.solver.terrains import TerrainSolver
 
 # Points along each range, by the number of ranges: for the cost, and for the other figures.
-_FINE, _COARSE = (65, 25, 9, 7), (12, 6, 4, 3)
+_FINE, _COARSE = (257, 57, 13, 7), (32, 10, 5, 3)
 _DECORRELATION_POINTS = 21  # at least: the cost rises and falls sharply along this one
 
 
