@@ -134,7 +134,12 @@ def test_terrains_solved_as_a_batch_equal_those_solved_alone(env, ranges, fields
 
 def test_the_mean_optimal_cost_of_drawn_terrains():
     best = solve("terrains")
-    assert best.cost == pytest.approx(1.7156, rel=1e-4)
+    middles = (np.arange(70) + 0.5) / 70
+    exponents, spreads = np.reshape(np.meshgrid(3.5 + 2 * middles, 4 + 6 * middles), (2, -1))
+    terrains = {"path_loss_exponent": exponents, "shadowing_db": spreads}
+    by_midpoints = TerrainSolver(Problem("terrains")).solve(terrains)[0][:, 0].mean()
+    assert best.cost == pytest.approx(by_midpoints, rel=5e-5)
+    assert best.cost == pytest.approx(1.7156, rel=1.5e-4)  # finer and finer grids give 1.71538
     corners = [
         solve(Scenario(path_loss_exponent=e, shadowing_db=s)).cost
         for e in (3.5, 5.5)
