@@ -4,7 +4,6 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-
 from asyougo_experiments.card import make_card
 from asyougo_experiments.survey import fit_survey, make_site
 

@@ -4,10 +4,11 @@ from asyougo_agents.base import Agent
 from asyougo_agents.baselines import FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
 from asyougo_agents.catalogue import AGENT_NAMES, make_agent
-from asyougo_agents.explore_forward import ExploreForwardLearning
+from asyougo_agents.explore_forward import ExploreForwardAdaptiveLearning, ExploreForwardLearning
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
 from asyougo_agents.pretrained import Pretrained
 from asyougo_agents.q_learning import QLearning
+from asyougo_agents.scout import Scout
 from asyougo_agents.step_sizes import StepSize
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Agent",
     "Bayes",
     "BayesBudget",
+    "ExploreForwardAdaptiveLearning",
     "ExploreForwardLearning",
     "FixedSpacing",
     "OptAsYouGo",
@@ -23,6 +25,7 @@ __all__ = [
     "Pretrained",
     "QLearning",
     "RandomAgent",
+    "Scout",
     "StepSize",
     "make_agent",
 ]

@@ -8,13 +8,14 @@ from functools import partial
 from typing import Any
 
 from asyougo_agents import loading, pretrained
-from asyougo_agents.base import Agent
+from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
-from asyougo_agents.explore_forward import ExploreForwardLearning
+from asyougo_agents.explore_forward import ExploreForwardAdaptiveLearning, ExploreForwardLearning
 from asyougo_agents.oracle import Oracle
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
 from asyougo_agents.q_learning import QLearning
+from asyougo_agents.scout import Scout
 from asyougo_gym import InputError, Scenario, networks
 from asyougo_gym.errors import unknown
 from asyougo_gym.problems import AS_YOU_GO, Problem
@@ -42,17 +43,17 @@ def _optimal(world: Scenario, env: str) -> Agent:
     return (Oracle if world.vary else OptAsYouGo)(world, env=env)
 
 
-def _learning(belief: Scenario, env: str) -> Agent:
-    explores = Problem(belief, env).id in ExploreForwardLearning.environments
-    return (ExploreForwardLearning if explores else OptAsYouGoLearning)(belief, env=env)
+def _either(usual: type[BatchAgent], other: type[BatchAgent], belief: Scenario, env: str) -> Agent:
+    """`other` on the ids that it is made for."""
+    return (other if Problem(belief, env).id in other.environments else usual)(belief, env=env)
 
 
 _SHIPPED: dict[str, Callable[..., Agent]] = {
     "optimal": _optimal,
     "fixed": _fixed,
-    "learning": _learning,
+    "learning": partial(_either, OptAsYouGoLearning, ExploreForwardLearning),
     "learning-tuned": partial(OptAsYouGoLearning, step_size="tuned"),
-    "adaptive": OptAsYouGoAdaptiveLearning,
+    "adaptive": partial(_either, OptAsYouGoAdaptiveLearning, ExploreForwardAdaptiveLearning),
     "adaptive-tuned": partial(
         OptAsYouGoAdaptiveLearning,
         step_size="tuned",
@@ -61,6 +62,7 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     ),
     "bayes": Bayes,
     "bayes-budget": BayesBudget,
+    "scout": Scout,
     "q-learning": QLearning,
     "random": RandomAgent,
     **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.NAMES},

@@ -1,6 +1,6 @@
 """The three algorithms of arXiv:1709.01566."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -116,12 +116,12 @@ class OptAsYouGoAdaptiveLearning(OptAsYouGoLearning):
         env: str = AS_YOU_GO,
     ) -> None:
         super().__init__(scenario, schedule(step_size, step_sizes.ADAPTIVE_STEPS), env=env)
-        self._outage_budget, self._relay_budget = budgets(self)
-        self._outage_step = schedule(outage_step_size, step_sizes.OUTAGE_PRICE_STEPS)
-        self._relay_step = schedule(relay_step_size, step_sizes.RELAY_PRICE_STEPS)
-        if not (max_outage_price > 0 and max_relay_price > 0):
-            raise InputError("max_outage_price and max_relay_price must be above 0.")
-        self._max_outage_price, self._max_relay_price = max_outage_price, max_relay_price
+        self._price_learner = PriceLearner(
+            budgets(self),
+            schedule(outage_step_size, step_sizes.OUTAGE_PRICE_STEPS),
+            schedule(relay_step_size, step_sizes.RELAY_PRICE_STEPS),
+            (max_outage_price, max_relay_price),
+        )
 
     def _forget(self) -> None:
         super()._forget()
@@ -129,22 +129,43 @@ class OptAsYouGoAdaptiveLearning(OptAsYouGoLearning):
 
     def _act(self, observations: Array, info: Info) -> Array:
         actions = super()._act(observations, info)
-        placed, length = actions > 0, self.problem.distance(observations)
+        self._relays += actions > 0
+        length = self.problem.distance(observations) * (actions > 0)
         outage = self.problem.paid_outage(self.problem.link(observations), actions)
-        self._relays += placed
-        count = np.maximum(self._relays, 1)
-
-        outage_price = self.outage_price + self._outage_step(count) * (
-            outage - self._outage_budget * length
-        )
-        relay_price = self.relay_price + self._relay_step(count) * (1 - self._relay_budget * length)
-        self._tariff.outage_price = np.where(
-            placed, outage_price.clip(0, self._max_outage_price), self.outage_price
-        )
-        self._tariff.relay_price = np.where(
-            placed, relay_price.clip(0, self._max_relay_price), self.relay_price
-        )
+        self._price_learner.update(self._tariff, self._relays, length, outage)
         return actions
+
+
+@dataclass(frozen=True)
+class PriceLearner:
+    """The slow timescale. After the `N`-th relay, of length `U` and outage `Q`:
+
+    outage_price += outage_step(N) * (Q - outage_budget * U)
+    relay_price += relay_step(N) * (1 - relay_budget * U)
+    """
+
+    budgets: tuple[float, float]
+    outage_step: Schedule
+    relay_step: Schedule
+    highest: tuple[float, float]
+
+    def __post_init__(self) -> None:
+        if not all(price > 0 for price in self.highest):
+            raise InputError("max_outage_price and max_relay_price must be above 0.")
+
+    def update(self, tariff: rule.Tariff, relays: Array, length: Array, outage: Array) -> None:
+        """Move the prices of the paths that placed, which are those whose `length` is not 0."""
+        placed, count = length > 0, np.maximum(relays, 1)
+        outage_price = tariff.outage_price + self.outage_step(count) * (
+            outage - self.budgets[0] * length
+        )
+        relay_price = tariff.relay_price + self.relay_step(count) * (1 - self.budgets[1] * length)
+        tariff.outage_price = np.where(
+            placed, outage_price.clip(0, self.highest[0]), tariff.outage_price
+        )
+        tariff.relay_price = np.where(
+            placed, relay_price.clip(0, self.highest[1]), tariff.relay_price
+        )
 
 
 def budgets(agent: BatchAgent) -> tuple[float, float]:

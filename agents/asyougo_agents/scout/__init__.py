@@ -1,0 +1,136 @@
+"""One learner for ground that it was not made for."""
+
+import numpy as np
+
+from asyougo_agents.base import BatchAgent
+from asyougo_agents.bayes.readings import LinkReader
+from asyougo_agents.bayes.regression import Line
+from asyougo_agents.scout.planner import Guesses, Planner, expected
+from asyougo_agents.scout.prices import Prices
+from asyougo_agents.scout.shape import DRAWS, NORMAL, Shape
+from asyougo_agents.scout.terrain import TerrainBelief
+from asyougo_gym import Scenario
+from asyougo_gym.arrays import Array, Info
+from asyougo_gym.problems import AS_YOU_GO, FINITE
+from asyougo_gym.scenario import ScenarioLike
+
+_NEGLIGIBLE = 0.01  # a story less likely than this is not solved
+_CAUTION = 2.0  # the variance is inflated by this many links' share of those seen
+_LEAST_STD_DB = 0.5
+_MATURE = 30  # links, after which a residual is worth half of one about the true line
+
+
+class Scout(BatchAgent):
+    """Learns the line, spread, shape and correlation of the links, and notices changes of terrain.
+
+    It solves each of its guesses at the terrain, and places a relay where the hop costs no more
+    than their mean value of walking on. With budgets, it finds the prices that keep them.
+
+    Args:
+        scenario: The radio, the prices or budgets, and a first guess at the terrain.
+        env: `AsYouGo-v0` or `AsYouGoFinite-v0`.
+    """
+
+    environments = AS_YOU_GO, FINITE
+
+    def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
+        super().__init__(scenario, env=env)
+        self._reader, self._planner = LinkReader(self.scenario), Planner(self.problem)
+        self.reset()
+
+    def belief(self, path: int = 0) -> Scenario:
+        """What one path now takes the terrain underfoot to be, with the prices that it works at.
+
+        Args:
+            path: Which path, from 0.
+
+        Returns:
+            Its scenario with the line, `shadowing_db` and `decorrelation_m` as learned, and
+            `shadowing_samples_db` if the shadowing has proved far from normal.
+        """
+        lines, rhos = self._terrain.likeliest()
+        line, rho = Line(*(part[path] for part in lines)), rhos[path]
+        site, std_db = self.scenario.without_variation(), float(np.sqrt(line.variance))
+        exponent = float(np.clip(site.path_loss_exponent + line.slope, 0.01, 100))
+        at_one_step_db = self._terrain.guess_db[0] + line.level + site.sensitivity_dbm
+        chances, samples = self._shape.ratios()[path] * NORMAL, None
+        if np.abs(np.cumsum(chances - NORMAL)).max() > 0.04:
+            edges = np.append(DRAWS, 2 * DRAWS[-1] - DRAWS[-2]) - (DRAWS[1] - DRAWS[0]) / 2
+            samples = np.interp(np.arange(0.005, 1, 0.01), np.append(0, chances.cumsum()), edges)
+            samples = (std_db * samples).clip(-300, 300).round(2)
+        return site.replace(
+            path_loss_exponent=exponent,
+            reference_gain_db=np.clip(
+                at_one_step_db + 10 * exponent * np.log10(site.step_m), -1e3, 1e3
+            ),
+            shadowing_db=min(std_db, 100),
+            shadowing_samples_db=samples,
+            decorrelation_m=min(-site.step_m / np.log(rho), 1e9) if rho > 0.05 else 0,
+            outage_price=min(self._prices.now[0, path], 1e12),
+            relay_price=min(self._prices.now[1, path], 1e12),
+        )
+
+    def _forget(self) -> None:
+        self._terrain = TerrainBelief(self.scenario, self._num_paths)
+        self._shape, self._prices = Shape(self._num_paths), Prices(self.scenario, self._num_paths)
+        self._cost_per_step = np.ones_like(self._terrain.weights)
+
+    def _act(self, observations: Array, info: Info) -> Array:
+        measured, outages = self._measurements(info)
+        prior = (each.T for each in self._terrain.next_links())
+        margin_db, variance, outages = self._reader.read(measured, outages, *prior)
+        self._learn(measured.T.astype(bool), margin_db.T, variance.T)
+
+        last = np.arange(self._num_paths), self.problem.distance(observations) - 1
+        self._tariff.outage_price, self._tariff.relay_price = self._prices.now
+        walk, planned = self._walking_cost(last[1], margin_db[last], variance[last])
+        link = outages[last]
+        place = (self._tariff.least_cost(link) <= walk) | self.problem.must_place(observations)
+        actions = np.where(place, self._tariff.best_action(link), 0)
+        if self.scenario.has_budget:
+            self._prices.spend(self.problem.paid_outage(link, actions), actions > 0)
+            self._prices.adjust(planned)
+        return actions
+
+    def _learn(self, measured: Array, margin_db: Array, variance: Array) -> None:
+        terrain = self._terrain
+        terrain.update(measured, margin_db, variance)
+        (line, rho), links = terrain.likeliest(), (terrain.weights * terrain.links).sum(axis=0)
+        mean_db = terrain.guess_db[:, None] + line.mean(1, terrain.loss_db[:, None])
+        # A residual says less of the shape if the line is young, if it repeats the link before,
+        # or if the margin itself had to be inferred.
+        worth = measured * (variance < 0.1 * line.variance) * links / (links + _MATURE)
+        worth[1:] *= 1 - rho**2
+        self._shape.update((margin_db - mean_db) / np.sqrt(line.variance), worth)
+
+    def _walking_cost(self, row: Array, margin_db: Array, variance: Array) -> tuple[Array, Array]:
+        """The mean over stories of the value of walking on, and of the planned spending."""
+        terrain = self._terrain
+        stories = (terrain.weights > _NEGLIGIBLE).nonzero()
+        paths, weights, rho = stories[1], terrain.weights[stories], terrain.rho[stories]
+        line, loss_db = Line(*(part[stories] for part in terrain.line)), terrain.loss_db
+        spread = np.maximum(
+            line.variance * (1 + _CAUTION / terrain.links[stories]), _LEAST_STD_DB**2
+        )
+        mean_db = terrain.guess_db[:, None] + line.mean(1, loss_db[:, None])
+        doubt = line.doubt(1, loss_db[:, None])
+        std_db, ratios = np.sqrt(spread * (1 + doubt)), self._shape.ratios()[paths]
+        # Doubt about the line is shared by all lengths, so it acts as correlation.
+        shared = (rho + doubt.mean(axis=0)) / (1 + doubt.mean(axis=0))
+        prices, trial = self._prices.now[:, paths], self._cost_per_step[stories]
+        plan = self._planner.solve(Guesses(mean_db, std_db, ratios, shared, *prices, trial))
+        self._cost_per_step[stories] = plan.cost
+
+        here = row[paths], np.arange(len(paths))
+        ahead = np.minimum(here[0] + 1, len(loss_db) - 1), here[1]
+        residual = margin_db[paths] - mean_db[here]
+        unknown = 1 - rho**2 + line.doubt(1 - rho, loss_db[ahead[0]] - rho * loss_db[here[0]])
+        noise = (
+            spread * unknown
+            + terrain.rho_variance[stories] * residual**2
+            + rho**2 * variance[paths]
+        )
+        law = rho * residual / std_db[ahead], np.sqrt(noise) / std_db[ahead]
+        walk = expected(plan.values[ahead], ratios, *law) - plan.cost
+        total, *means = (np.bincount(paths, weights * each) for each in (1, walk, *plan.spent))
+        return means[0] / total, means[1:] / total

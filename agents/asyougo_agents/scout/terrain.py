@@ -1,0 +1,135 @@
+"""What each path believes of the terrain: its line, spread and correlation, and where it began.
+
+A path keeps a few *stories*, each a guess at where the terrain last changed. A story has one
+regression for each correlation, on `link - rho * the link before`. All are weighed by how well
+they predicted. Arrays run by correlation, then story or length, then path.
+"""
+
+import numpy as np
+from scipy.special import gammaln
+
+from asyougo_agents.bayes.regression import Line, guess, products
+from asyougo_gym import Scenario, channel
+from asyougo_gym.arrays import Array
+
+_STORIES = 6
+_RHOS = np.array([0, 0.15, 0.3, 0.43, 0.54, 0.63, 0.71, 0.78, 0.85, 0.91, 0.96])
+_GUESSED_RHO = 0.25  # the prior's share for the scenario's own correlation
+# The doubt in a guess: of the margin at one step, and of the exponent. A higher exponent goes with
+# a weaker first step.
+_LEVEL_STD_DB, _EXPONENT_STD, _TOGETHER = 11.0, 0.9, 0.6
+_SHADOWING_WEIGHT = 8  # in links
+_CHANGES, _IN_STEPS = 0.2, 100  # the prior's rate of change, as if it had been seen
+_HABIT_STEPS = 100  # after this long, new terrain is expected to be half like the terrain so far
+
+
+class TerrainBelief:
+    """`line`, `rho` and `rho_variance` are by story and path, and `weights` are their chances."""
+
+    def __init__(self, scenario: Scenario, paths: int) -> None:
+        self.guess_db, variance = guess(scenario)
+        self.loss_db = -10 * np.log10(np.arange(1, scenario.max_hop + 1))  # for each unit exponent
+        cross = -_TOGETHER * _LEVEL_STD_DB * _EXPONENT_STD
+        (aa, ab), (_, bb) = np.linalg.inv([[_LEVEL_STD_DB**2, cross], [cross, _EXPONENT_STD**2]])
+        self._prior = variance * np.array([aa, ab, bb, 0, 0, _SHADOWING_WEIGHT])[:, None, None]
+        guessed = _RHOS[np.abs(_RHOS - channel.correlation(scenario)).argmin()] == _RHOS
+        shares = _GUESSED_RHO * guessed + (1 - _GUESSED_RHO) / len(_RHOS)
+        self._habit = np.repeat(_HABIT_STEPS * shares[:, None], paths, axis=1)
+
+        shape = len(_RHOS), _STORIES, paths
+        self._sums = np.array(np.broadcast_to(self._prior[..., None], (6, *shape)))
+        self._links = np.full(shape[1:], float(_SHADOWING_WEIGHT))
+        self._log_prior = np.log(shares)[:, None, None] + np.zeros(shape)
+        self._log_prior[:, 1:] -= 1e3
+        self._start, self._changes = np.zeros((2, *shape[1:]))
+        self._paths, self._steps = np.arange(paths), 0
+        self._last = np.zeros((4, scenario.max_hop, paths))  # the terms, and the margin's variance
+        line, determinant = Line.fit(self._prior, self._links[:1, :1])
+        self._log_empty = _log_evidence(line.variance, determinant, self._links[:1, :1])
+        self._weigh()
+
+    def update(self, measured: Array, margin_db: Array, variance: Array) -> None:
+        """Take in a location's links, by length and path."""
+        if self._steps:
+            self._begin_a_story()
+        self._steps += 1
+        departure = margin_db - self.guess_db[:, None]
+        here = np.array(
+            [measured, measured * self.loss_db[:, None], measured * departure, variance]
+        )
+        before = np.zeros_like(here)  # the link to the same node, one step ago
+        before[:, 1:] = self._last[:, :-1] * measured[1:]
+        paired, self._last = here * before[0], here
+        rho = _RHOS[:, None]
+        both = (products(paired, before) + products(before, paired)).sum(axis=1)[:, None]
+        pairs = (_squares(paired) - rho * both + rho**2 * _squares(before)) / (1 - rho**2)
+        self._sums += (_squares(here - paired) + pairs)[:, :, None]
+        self._links += measured.sum(axis=0)
+        self._log_prior -= (np.log(1 - rho**2) / 2 * before[0].sum(axis=0))[:, None]
+        self._weigh()
+
+    def likeliest(self) -> tuple[Line, Array]:
+        """The line and correlation of each path's best story."""
+        best = self.weights.argmax(axis=0), self._paths
+        return Line(*(part[best] for part in self.line)), self.rho[best]
+
+    def next_links(self) -> tuple[Array, Array]:
+        """The mean and standard deviation of the next location's margins, by length and path."""
+        line, rho = self.likeliest()
+        departure = line.mean(1, self.loss_db[:, None])
+        kept = rho * self._last[0, :-1]
+        variance = line.variance * (1 + line.doubt(1, self.loss_db[:, None]))
+        variance[1:] -= kept**2 * (line.variance - np.minimum(self._last[3, :-1], line.variance))
+        departure[1:] += kept * (self._last[2] - departure)[:-1]
+        return self.guess_db[:, None] + departure, np.sqrt(np.maximum(variance, 0.25))
+
+    def change_rate(self) -> Array:
+        """The chance for each step that the terrain changes."""
+        seen = (self.weights * self._changes).sum(axis=0)
+        return np.asarray((seen + _CHANGES) / (self._steps + _IN_STEPS))
+
+    def _begin_a_story(self) -> None:
+        """The least likely story makes room, and leaves its weight to the one nearest in age."""
+        rate, paths, weights = self.change_rate(), self._paths, self.weights
+        changes, least = (weights * self._changes).sum(axis=0), weights.argmin(axis=0)
+        gaps = np.abs(
+            np.log((self._steps - self._start) / (self._steps - self._start[least, paths]))
+        )
+        gaps[least, paths] = np.inf
+        heir = gaps.argmin(axis=0)
+        self._log_prior[:, heir, paths] += np.log1p(weights[least, paths] / weights[heir, paths])
+        self._sums[:, :, least, paths] = self._prior
+        self._links[least, paths] = _SHADOWING_WEIGHT
+        shares = self._habit / self._habit.sum(axis=0)
+        self._log_prior[:, least, paths] = np.log(shares * rate / (1 - rate)) - self._log_empty
+        self._start[least, paths], self._changes[least, paths] = self._steps, changes + 1
+
+    def _weigh(self) -> None:
+        line, determinant = Line.fit(self._sums, self._links)
+        log_chances = self._log_prior + _log_evidence(line.variance, determinant, self._links)
+        top = log_chances.max(axis=0)
+        shares = np.exp(np.maximum(log_chances - top, -50))
+        total = shares.sum(axis=0)
+        shares /= total
+        best = top.max(axis=0)
+        self.weights: Array = np.exp(np.maximum(top - best, -200)) * total
+        self._log_prior -= best + np.log(self.weights.sum(axis=0))
+        self.weights /= self.weights.sum(axis=0)
+        self._habit += (shares * self.weights).sum(axis=1)
+        self.line = Line(*((part * shares).sum(axis=0) for part in line))
+        self.rho: Array = (_RHOS[:, None, None] * shares).sum(axis=0)
+        self.rho_variance: Array = (_RHOS[:, None, None] ** 2 * shares).sum(axis=0) - self.rho**2
+        self.links: Array = self._links
+
+
+def _squares(terms: Array) -> Array:
+    """The six sums over lengths, with the doubt about each margin added to its square."""
+    sums = products(terms, terms).sum(axis=1)
+    sums[-1] += terms[3].sum(axis=0)
+    return np.asarray(sums[:, None])
+
+
+def _log_evidence(variance: Array, determinant: Array, links: Array) -> Array:
+    """The log chance of a regression's data, up to a constant."""
+    spread = gammaln(links / 2) - links / 2 * np.log(np.pi * links)
+    return np.asarray(spread - (links * np.log(variance) + np.log(determinant)) / 2)
