@@ -29,6 +29,9 @@ class Fit:
     tx_dbm: float
     """0 for path losses."""
     warnings: list[str]
+    decorrelation_m: float | None = None
+    """0 where the survey shows no correlation, and None where it cannot tell."""
+    floor_dbm: float | None = None
 
     @property
     def links(self) -> int:
@@ -39,7 +42,7 @@ class Fit:
         return len(self.survey.levels_db)
 
 
-def regress(survey: Survey, tx_dbm: float | None) -> Fit:
+def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None) -> Fit:
     """Average each distance's readings in mW, then fit dB to log distance by least squares."""
     distances_m, link, counts = np.unique(
         survey.distances_m, return_inverse=True, return_counts=True
