@@ -18,6 +18,6 @@ def fit_survey(path: str | os.PathLike[str], tx_dbm: float | None = None, **choi
     if tx_dbm is not None and not abs(tx_dbm) <= 100:
         raise InputError(f"--tx-dbm must be a power from -100 to 100 dBm, not {tx_dbm}.")
     try:
-        return regress(read_survey(path, how), tx_dbm)
+        return regress(read_survey(path, how), tx_dbm, floor_dbm=how.floor_dbm)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None

@@ -21,6 +21,12 @@ class Choices:
     sheet: str | int | None = None
     decimal: str | None = None
     unsigned: bool = False
+    unit: str | None = None
+    snr: str | int | None = None
+    tx: str | int | None = None
+    link: str | int | None = None
+    floor_dbm: float | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if self.rssi is not None and self.loss is not None:

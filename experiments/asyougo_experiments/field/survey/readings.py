@@ -4,7 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,16 @@ _SUMMARY = re.compile(r"\W*(mean|average|avg|median|media|std|stdev|sd|min|max|s
 
 
 @dataclass(frozen=True, eq=False)
+class Lost:
+    """Packets recorded as lost, with the fields of `Survey`."""
+
+    distances_m: Array
+    tx_dbm: Array | None = None
+    link_ids: Array | None = None
+    ends_m: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Survey:
     """The usable readings of a file, and how they were found."""
 
@@ -34,6 +44,12 @@ class Survey:
     taken: list[str]
     reasons: Counter[Reason]
     """How many readings each reason left out."""
+    tx_dbm: Array | None = None
+    link_ids: Array | None = None
+    ends_m: Array | None = None
+    lost: Lost | None = None
+    unit_known: bool = True
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def left_out(self) -> Counter[str]:
