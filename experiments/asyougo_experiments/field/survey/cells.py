@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -10,15 +11,18 @@ from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import brief
 
-METRES = {
-    **dict.fromkeys(("m", "meter", "meters", "metre", "metres", "metri", "metros", "mètres"), 1.0),
-    **dict.fromkeys(("km", "kilometer", "kilometers", "kilometre", "kilometres"), 1000.0),
-    **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
-    **dict.fromkeys(("yd", "yard", "yards"), 0.9144),
-    **dict.fromkeys(("mi", "mile", "miles"), 1609.344),
-    **dict.fromkeys(("cm", "centimeters", "centimetres"), 0.01),
-    **dict.fromkeys(("mm", "millimeters", "millimetres"), 0.001),
+_METRE = "meter meters metern metre metres mètre mètres metro metros metri metr metry metrów metru"
+_SPELLINGS = {
+    1.0: f"m mt mts mtr mtrs {_METRE} м метр метра метров 米",
+    1000.0: "km kms км 公里 千米 chilometro chilometri kilómetro kilómetros quilômetro quilômetros "
+    + _METRE.replace(" ", " kilo").replace("meter", "kilometer", 1),
+    0.01: "cm cms centímetro centímetros centi" + _METRE.replace(" ", " centi"),
+    0.001: "mm milímetro milímetros milli" + _METRE.replace(" ", " milli"),
+    0.3048: "ft foot feet",
+    0.9144: "yd yds yard yards",
+    1609.344: "mi mile miles",
 }
+METRES = {word: scale for scale, words in _SPELLINGS.items() for word in words.split()}
 DECIBELS = {"db": 1.0, "dbm": 1.0}
 DEGREES = {"°": 1.0, "deg": 1.0}
 NORTH = DEGREES | {"n": 1.0, "°n": 1.0, "s": -1.0, "°s": -1.0}
@@ -34,6 +38,8 @@ _QUANTITY = re.compile(
     rf"[\s'\ufeff]*([-+]?)\s*(\d{{1,3}}(?:{_GAP}\d{{3}})+(?:[.,]\d+)?|[\d.,]*\d(?:e[-+]?\d+)?)"
     r"\s*(°?\s?[^\W\d]*)\.?\s*"
 )
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_AFTER_IN = re.compile(r"(?:/|[ _](?:in|en|em)[ _]) ?([^\W\d_]+\.?)$")
 _GROUPED = {
     mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d\{mark}]\d+)?") for mark in ".,"
 }
@@ -61,6 +67,29 @@ def quantity(text: str, thousands: str = "") -> tuple[float, str]:
 def is_number(text: str) -> bool:
     value, unit = quantity(text, "," if text.rfind(".") > text.rfind(",") else ".")
     return math.isfinite(value) and unit in _AFTER_A_NUMBER
+
+
+def unknown_unit(cells: Sequence[str], units: Collection[str] = METRES) -> str | None:
+    """The commonest unit after these cells' numbers that is none of `units`, if there is one.
+
+    Args:
+        cells: A column, or titles such as `4 furlongs`. `numbers` gives NaN for such a cell.
+        units: The units that are known, in lower case.
+    """
+    found = Counter(quantity(cell)[1] for cell in set(cells))
+    return next((unit for unit, _ in found.most_common() if unit and unit not in units), None)
+
+
+def title_unit(title: str) -> str | None:
+    """What a title gives as its unit, known or not, in lower case. None if it gives none.
+
+    Args:
+        title: Such as `Distance (kms)`, `d [furlong]`, `range/NM` or `distance in paces`.
+    """
+    plain = title[:200].translate(_PLAIN).lower().strip()
+    found = [each.strip(" .") for each in _BRACKETED.findall(plain) or _AFTER_IN.findall(plain)]
+    found = [re.sub(r"^(in|en|em) ", "", unit) for unit in found if unit]
+    return next((unit for unit in found if unit in UNITS), found[-1] if found else None)
 
 
 def numbers(

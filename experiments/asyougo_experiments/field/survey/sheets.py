@@ -7,7 +7,7 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from asyougo_experiments.field.survey import cells
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 MAX_BYTES = 200_000_000
 _SAMPLE_LINES = 300
 _TOO_BIG = "It is over the limit of 200 MB, packed or unpacked. Keep fewer rows or columns."
@@ -27,10 +28,17 @@ class Sheet:
     name: str
     rows: Iterator[list[str]]
     separator: str = ""
+    file: str = ""
 
 
-def open_sheets(path: str | os.PathLike[str]) -> list[Sheet]:
-    """The kind of file is told from its content, since names mislead."""
+def open_sheets(paths: Paths, encoding: str | None = None) -> list[Sheet]:
+    """The sheets of one file, or of several files and folders."""
+    if isinstance(paths, str | os.PathLike):
+        return _open(paths)
+    return [sheet for path in paths for sheet in _open(path)]
+
+
+def _open(path: str | os.PathLike[str]) -> list[Sheet]:
     try:
         data = read_within(Path(path), MAX_BYTES)
     except OSError as error:

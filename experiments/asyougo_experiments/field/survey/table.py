@@ -31,6 +31,8 @@ class Table:
         self.titles, start = find_header(top, asked)
         self._first = [row for row in top[start:] if any(map(cells.is_number, row))]
         self._rows = itertools.chain(top[start:], sheet.rows)
+        self._start = start
+        self.lines = np.zeros(0, dtype=int)
         self.has_numbers = bool(self._first)
         self.has_header = bool(self.titles)
         widths = Counter(map(len, self._first)).most_common(1)
@@ -84,18 +86,25 @@ class Table:
         """The cells of these columns. Can be called once."""
         width, by_spaces = len(self.titles), self.sheet.separator == " "
         kept: dict[int, list[str]] = {column: [] for column in columns}
+        places, start = [self.lines[:0]], self._start
         # In batches, so that the columns not asked for are never all in memory.
         while batch := list(itertools.islice(self._rows, 500)):
             rows = [row for row in batch if len(row) == width and row[0]]
+            good = np.ones(len(batch), dtype=bool)
             if len(rows) < len(batch):
                 rows = []
-                for row in batch:
+                for k, row in enumerate(batch):
                     if not "".join(row).strip():
                         left_out[_BLANK] += 1
+                        good[k] = False
                     elif "".join(row[width:]).strip() or (by_spaces and len(row) < width):
                         left_out[MISALIGNED] += 1
+                        good[k] = False
                     else:
                         rows.append(row + [""] * (width - len(row)))
             for column, values in kept.items():
                 values += [row[column] for row in rows]
+            places.append(start + np.flatnonzero(good))
+            start += len(batch)
+        self.lines = np.concatenate(places) + 1
         return kept
