@@ -104,7 +104,7 @@ class TerrainSolver:
         strongest_db = 60 + 10 * np.log10(max(price / lowest_mw, 1) / lowest_mw)
         margin_db = np.arange(self._weakest_db, strongest_db, _TABLE_DB)
         coarse_db = margin_db[::10]
-        return np.interp(margin_db, coarse_db, self._least_cost(coarse_db)).astype(self._dtype)
+        return np.asarray(np.interp(margin_db, coarse_db, self._least_cost(coarse_db)), self._dtype)
 
     def _least_cost(self, margin_db: Array) -> Array:
         outages = channel.level_outages(margin_db, self._tariff.powers_mw)

@@ -28,6 +28,8 @@ def compare(
         f"{paths:,} trails of {steps:,} steps on {scenario}, seed {seed}, at outage price "
         f"{world.outage_price:.5g} and relay price {world.relay_price:.5g}."
     )
+    if world.vary:
+        line("As-you-go knows the terrain underfoot.")
     bound = methods["planned"]["cost"].mean
     rows = [
         (name, cost.text(".3f"), f"{cost.mean / bound - 1:.1%}", *(f"{e.mean:.2f}" for e in effort))

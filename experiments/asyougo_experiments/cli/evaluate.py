@@ -37,7 +37,7 @@ def evaluate(
     from asyougo_gym.problems import Problem
 
     problem = Problem(options.world(scenario, settings), env)
-    world, guessed = problem.scenario, options.fields(guesses)
+    world, guessed = problem.scenario, options.guesses(guesses)
     size: dict[str, Any] = {"paths": paths, "steps": steps, "seed": seed}
     belief = believe(world, **guessed)
     with working(len(set(agents)) * paths * steps) as advance:

@@ -50,6 +50,11 @@ def fields(assignments: list[str] | None) -> dict[str, Any]:
     parsed: dict[str, Any] = {}
     for assignment in assignments or ():
         name, _, text = (part.strip() for part in assignment.partition("="))
+        if name.startswith("vary."):
+            raise InputError(
+                f"Cannot read {brief(assignment)}. Give all of vary as one table, in quotes: "
+                '"vary={path_loss_exponent=[3.5,5.5],shadowing_db=[4,10]}".'
+            )
         try:
             (parsed[name],) = [None] if text == "none" else tomllib.loads(f"v = {text}").values()
         except (ValueError, RecursionError):
@@ -58,6 +63,20 @@ def fields(assignments: list[str] | None) -> dict[str, Any]:
                 "relay_price=0.5 or powers_dbm=[0,5]."
             ) from None
     return parsed
+
+
+def guesses(assignments: list[str] | None) -> dict[str, Any]:
+    """Read `--guess`, and warn of what our agents would ignore."""
+    import warnings
+
+    guessed = fields(assignments)
+    if guessed.get("vary") or guessed.get("change_every"):
+        warnings.warn(
+            "Shipped agents start from one terrain, and ignore a guess of vary or change_every. "
+            "Guess the plain fields instead.",
+            stacklevel=1,
+        )
+    return guessed
 
 
 def world(name: str, settings: list[str] | None) -> "Scenario":

@@ -58,7 +58,7 @@ def replay(
             raise InputError(f"{plot} is the recording itself. Choose another path for --plot.")
     if "step_m" in options.fields(settings):
         raise InputError("The recording and --every set the step. Leave out --set step_m.")
-    world, guess = options.world(scenario, settings), options.fields(guesses)
+    world, guess = options.world(scenario, settings), options.guesses(guesses)
     columns: dict[str, Any] = {"sender": sender, "receiver": receiver, "rssi": rssi, "loss": loss}
     links = tool.read_recording(
         file, tx_dbm, **columns, sheet=sheet, decimal=decimal, unsigned=unsigned

@@ -1,11 +1,13 @@
 """A fitted channel and the user's radio, as a scenario and as its commented file."""
 
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from asyougo_experiments.field.survey.correlation import INDEPENDENT_M
+from asyougo_experiments.field.survey.doubts import of_unit
 from asyougo_experiments.field.survey.regression import Fit
 from asyougo_experiments.files import printable
 from asyougo_gym import InputError, Scenario, scenario_file
@@ -13,7 +15,6 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.design import WORKABLE_PROBABILITY, workable_probability
 
-_INDEPENDENT_M = 6
 _MOST_SAMPLES = 2000
 _STEPS_M = np.array([float(f"{n}e{power}") for power in range(-4, 5) for n in range(100, 1000)])
 _NOTES = {
@@ -28,19 +29,30 @@ _NOTES = {
 
 @dataclass(frozen=True, eq=False)
 class Site:
+    """A fitted channel with a radio, ready to solve or to save."""
+
     scenario: Scenario
     fit: Fit
     step_proposed: bool
     warnings: list[str]
     """The fit's, and those about the hops."""
+    notes: list[str] = field(default_factory=list)
+    """The fit's, and what the scenario takes of correlation."""
 
     def toml(self, source: str = "a survey") -> str:
+        """The scenario's file, with comments on how it was fitted.
+
+        Args:
+            source: The survey's name, for the first comment.
+        """
         fit, fields = self.fit, dict(self.scenario)
         span = f"{fit.distances_m[0]:.5g} to {fit.distances_m[-1]:.5g} m"
         comments = [
             f"Fitted to {source}: {fit.readings:,} readings on {fit.links:,} links of {span}.",
             *fit.survey.taken,
-            *[f"sent at {fit.tx_dbm:g} dBm"] * (not fit.survey.is_loss),
+            *[f"sent at {fit.tx_dbm:g} dBm"]
+            * (not fit.survey.is_loss and fit.survey.tx_dbm is None),
+            *self.notes,
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
         lines = [f"# {part}" for text in comments for part in textwrap.wrap(printable(text), 98)]
@@ -62,23 +74,46 @@ class Site:
 def make_site(
     fit: Fit, scenario: ScenarioLike = "forest", *, keep_residuals: bool = False, **fields: Any
 ) -> Site:
-    """`scenario` and `fields` give the radio. If neither sets `step_m`, one is proposed."""
+    """`scenario` and `fields` give the radio. If neither sets `step_m`, one is proposed.
+
+    Args:
+        fit: The channel. It is one terrain, so the site has no `vary` or `change_every`.
+        scenario: The radio and prices. A file or a dict sets `step_m` by naming it, and a
+            `Scenario` by differing from the default, so that equal scenarios give equal sites.
+        keep_residuals: Whether shadowing is drawn from the fit's residuals. The solver takes
+            those only as independent, so the site then has no `decorrelation_m`.
+        **fields: Changes to `scenario`. A `decorrelation_m` here overrides the fit's.
+    """
     radio = Scenario.load(scenario)
     channel: dict[str, Any] = {key: round(getattr(fit, key), 6) for key in fit.standard_errors}
     channel["shadowing_samples_db"] = _thinned(fit.residuals_db) if keep_residuals else None
     if clash := sorted(fields.keys() & channel.keys()):
         raise InputError(f"{clash[0]} comes from the survey. To change it, edit the file written.")
-    site = radio.replace(**fields)
+    one_terrain = dict.fromkeys(("vary", "change_every"))
+    if clash := [name for name in one_terrain if fields.get(name)]:
+        raise InputError(f"A fitted site is one terrain. Add {clash[0]} to the file written.")
+    site = radio.replace(**fields | one_terrain)
+    if keep_residuals and fields.get("decorrelation_m"):
+        raise InputError(
+            "The solver cannot take both --keep-residuals and decorrelation_m. Drop one of them."
+        )
+    if "decorrelation_m" not in fields and fit.decorrelation_m is not None:
+        site = site.replace(decorrelation_m=fit.decorrelation_m)
+    doubts = _of_residuals(site, fit) if keep_residuals else []
+    if keep_residuals:
+        site = site.replace(decorrelation_m=0)
     try:
         site = site.replace(**channel)
     except InputError as error:
         raise InputError(f"The fit is no channel: {error} Check the columns and units.") from None
-    proposed = "step_m" not in {*fields, *radio.model_fields_set}
+    named = not isinstance(scenario, Scenario) and "step_m" in radio.model_fields_set
+    proposed = not (named or "step_m" in fields or radio.step_m != Scenario().step_m)
     if proposed:
         chances = workable_probability(site.replace(step_m=1), _STEPS_M * site.max_hop)
         workable = _STEPS_M[chances > WORKABLE_PROBABILITY]
         site = site.replace(step_m=workable.max(initial=_STEPS_M[0]))
-    return Site(site, fit, proposed, fit.warnings + _doubts(site, fit, proposed))
+    warnings = fit.warnings + doubts + _of_hops(site, fit, proposed)
+    return Site(site, fit, proposed, warnings, [*fit.notes, _on_correlation(site, fit)])
 
 
 def _thinned(residuals_db: Array) -> Array:
@@ -88,15 +123,53 @@ def _thinned(residuals_db: Array) -> Array:
     return np.asarray(np.sort(residuals_db)[middles.astype(int)].round(2))
 
 
-def _doubts(site: Scenario, fit: Fit, proposed: bool) -> list[str]:
+def _on_correlation(site: Scenario, fit: Fit) -> str:
+    if fit.decorrelation_m is None:
+        shown = "The survey cannot tell whether shadowing is correlated along a trail"
+    elif fit.decorrelation_m:
+        shown = f"Shadowing is correlated over about {fit.decorrelation_m:g} m"
+    else:
+        shown = "The survey shows no lasting correlation of shadowing"
+    if site.decorrelation_m:
+        return f"{shown}. The card allows for decorrelation_m = {site.decorrelation_m:g}."
+    if fit.decorrelation_m == 0:
+        return f"{shown}, so the card assumes independence."
+    mend = " To find out, log a walk with its positions, or --set decorrelation_m."
+    return (
+        f"{shown}. The card assumes independence: it walks on from a weak link in the hope of a "
+        "better one. Where weak links come in runs, that can double the cost and break the chain."
+        + mend
+        * (fit.decorrelation_m is None)
+    )
+
+
+def _of_residuals(site: Scenario, fit: Fit) -> list[str]:
     doubts = []
-    if site.step_m < _INDEPENDENT_M:
+    if site.decorrelation_m:
+        doubts.append(
+            f"--keep-residuals leaves out decorrelation_m = {site.decorrelation_m:g}, as the solver "
+            "cannot take both. Drop --keep-residuals for a card that allows for correlation."
+        )
+    if fit.floor_dbm is not None:
+        doubts.append(
+            "--keep-residuals keeps only the links that were heard, so the site lacks the weakest "
+            "and the card is too hopeful. Drop it to use the fitted shadowing_db."
+        )
+    return doubts
+
+
+def _of_hops(site: Scenario, fit: Fit, proposed: bool) -> list[str]:
+    doubts = []
+    if site.step_m < INDEPENDENT_M and not site.decorrelation_m:
         radio = (
             f" The likely cause is the radio: sensitivity_dbm is {site.sensitivity_dbm:g} and the "
             f"highest of powers_dbm is {site.powers_dbm[-1]:g}. Give yours with --set."
         )
+        gain = fit.reference_gain_db, fit.standard_errors["reference_gain_db"]
+        if of_unit(fit.survey, fit.path_loss_exponent, *gain):
+            radio = " Check the unit of distance first."
         doubts.append(
-            f"The step of {site.step_m:g} m is under {_INDEPENDENT_M} m, where shadowing is no "
+            f"The step of {site.step_m:g} m is under {INDEPENDENT_M} m, where shadowing is no "
             f"longer independent.{radio if proposed else ' Lengthen step_m, or check the radio.'}"
         )
     nearest, furthest = fit.distances_m[[0, -1]]
