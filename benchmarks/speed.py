@@ -51,14 +51,15 @@ def vector_stepper(env_id, paths, **fields):
     return run
 
 
-def rate(run):
-    start = time.perf_counter()
-    return run() / (time.perf_counter() - start)
+def rate(run, clock=time.process_time):
+    """Processor time leaves out other programs' turns, but also child processes."""
+    start = clock()
+    return run() / (clock() - start)
 
 
-def ratio(ours, peer, rounds=ROUNDS):
+def ratio(ours, peer, rounds=ROUNDS, clock=time.process_time):
     """The median of alternating rounds, so that a busy spell slows both."""
-    return statistics.median(rate(ours) / rate(peer) for _ in range(rounds))
+    return statistics.median(rate(ours, clock) / rate(peer, clock) for _ in range(rounds))
 
 
 def single():
@@ -109,9 +110,9 @@ from asyougo_experiments.cases import BUDGETS
 from asyougo_gym import Scenario
 name, steps = sys.argv[1], int(sys.argv[2])
 world = Scenario(**BUDGETS) if name == "bayes-budget" else Scenario()
-start = time.perf_counter()
+start = time.process_time()
 evaluate(name, world, belief=world.replace(path_loss_exponent=4), paths=2000, steps=steps)
-print(2000 * steps / (time.perf_counter() - start), resource.getrusage(0).ru_maxrss / 1024)
+print(2000 * steps / (time.process_time() - start), resource.getrusage(0).ru_maxrss / 1024)
 """
 
 
@@ -127,12 +128,45 @@ def agents():
         print(f"{name}, 2,000 x {steps:,} steps: {times:.1f} x CartPole-v1, {megabytes:.0f} MB")
 
 
+GROUND = """
+import resource, sys, time
+from asyougo_experiments.evaluation import evaluate
+from asyougo_gym import Scenario
+start = time.process_time()
+evaluate("learning", Scenario.load(sys.argv[1]), paths=1000, steps=2000)
+print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1024)
+"""
+
+
+def ground():
+    """Each built-in ground against the plain forest."""
+    for name, fields in itertools.product(
+        ("correlated", "terrains", "changing"), ({}, {"max_episode_steps": 200})
+    ):
+        sides = name, "forest"
+        one = ratio(*(stepper("AsYouGo-v0", scenario=side, **fields) for side in sides))
+        many = ratio(
+            *(vector_stepper("AsYouGo-v0", 1024, scenario=side, **fields) for side in sides)
+        )
+        episodes = "200-step" if fields else "default"
+        print(f"{name}, {episodes} episodes: {one:.2f} x the forest single, {many:.2f} at 1,024")
+    (seconds, megabytes), (peer, _) = (
+        map(float, subprocess.check_output([sys.executable, "-c", GROUND, name]).split())
+        for name in ("changing", "forest")
+    )
+    print(f"evaluate on changing: {seconds / peer:.1f} x the forest's time, {megabytes:.0f} MB")
+    times = ratio(
+        lambda: solve(Scenario()).cost > 0, lambda: solve(Scenario.load("correlated")).cost > 0
+    )
+    print(f"solve on correlated: {times:.1f} x the forest's time")
+
+
 FIT = """
 import resource, sys, time
 from asyougo_experiments.field.survey import fit_survey
-start = time.perf_counter()
+start = time.process_time()
 fit_survey(sys.argv[1], 14, origin=(51, 3) if "lat" in sys.argv[2] else None)
-print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss / 1024)
+print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1024)
 """
 
 
@@ -150,12 +184,12 @@ def survey():
             path = Path(folder, "survey.csv")
             np.savetxt(path, np.transpose(columns), form, header=header, comments="")
             output = subprocess.check_output([sys.executable, "-c", FIT, path, header])
-            start = time.perf_counter()
+            start = time.process_time()
             with path.open(newline="") as file:
                 rows = csv.reader(file, delimiter=";" if ";" in header else ",")
                 for row in itertools.islice(rows, 1, None):
                     list(map(convert, row))
-            peer = time.perf_counter() - start
+            peer = time.process_time() - start
         seconds, megabytes = map(float, output.split())
         print(
             f"fit, a million rows of {form}: {seconds / peer:.1f} x csv's time, {megabytes:.0f} MB"
@@ -179,11 +213,12 @@ def startup():
 
     ours = command(Path(sys.executable).with_name("asyougo"), "--help")
     peer = command(sys.executable, "-c", "import gymnasium")
-    print(f"asyougo --help: {ratio(peer, ours, 7):.2f} x the time of importing gymnasium")
+    times = ratio(peer, ours, 7, time.perf_counter)
+    print(f"asyougo --help: {times:.2f} x the time of importing gymnasium")
 
 
 if __name__ == "__main__":
-    parts = single, vector, scaling, draws, solver, agents, survey, training, startup
+    parts = single, vector, scaling, draws, solver, agents, ground, survey, training, startup
     sections = {part.__name__: part for part in parts}
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()
