@@ -7,6 +7,7 @@ from collections.abc import Callable
 import typer
 
 from asyougo_experiments.cli import (
+    assumptions,
     compare,
     evaluate,
     fit,
@@ -41,6 +42,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     replay.replay: "links.csv learning bayes --tx-dbm 0 --every 4 --plot chains.png",
     compare.compare: "--set relay_price=3",
     headline.headline: "--out headline --jobs 2",
+    assumptions.assumptions: "--out assumptions",
 }
 for _command, _example in _EXAMPLES.items():
     app.command(epilog=f"\b\nExample: asyougo {_command.__name__} {_example}")(_command)
