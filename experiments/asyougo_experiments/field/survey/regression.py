@@ -1,111 +1,149 @@
-"""The log-distance line through a survey, and the reasons to doubt it."""
+"""From a survey's readings to the channel that they show."""
 
-import math
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from asyougo_experiments.field.survey import correlation, doubts, floor
+from asyougo_experiments.field.survey.line import Packets, gather, least_squares
 from asyougo_experiments.field.survey.readings import Survey
-from asyougo_experiments.field.survey.reasons import Kind, tally
+from asyougo_experiments.field.survey.reasons import tally
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 
-_PLAUSIBLE = 1.5, 6.5
-_FEW_LINKS = 10
+_FITTED = "path_loss_exponent", "reference_gain_db", "shadowing_db"
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """gain = reference_gain_db - 10 path_loss_exponent log10(metres) + shadowing_db N(0, 1)."""
+
     path_loss_exponent: float
     reference_gain_db: float
     shadowing_db: float
     standard_errors: dict[str, float]
-    """Of those three."""
+    """Of those three, allowing for any correlation."""
     distances_m: Array
-    """Of each link, ascending."""
+    """Of each link that was heard, ascending."""
     residuals_db: Array
     survey: Survey
     tx_dbm: float
-    """0 for path losses."""
+    """0 for path losses, and the highest where each row has its own."""
     warnings: list[str]
     decorrelation_m: float | None = None
     """0 where the survey shows no correlation, and None where it cannot tell."""
     floor_dbm: float | None = None
+    """The floor that was allowed for, on the scale of `survey.levels_db`."""
+    notes: list[str] = field(default_factory=list)
+    """How it was fitted, where that is not by least squares on independent links."""
 
     @property
     def links(self) -> int:
+        """How many links were heard."""
         return len(self.distances_m)
 
     @property
     def readings(self) -> int:
+        """How many readings were usable."""
         return len(self.survey.levels_db)
 
 
 def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None) -> Fit:
-    """Average each distance's readings in mW, then fit dB to log distance by least squares."""
-    distances_m, link, counts = np.unique(
-        survey.distances_m, return_inverse=True, return_counts=True
-    )
-    if len(distances_m) < 3:
+    """Average each link's readings in mW, then fit dB to log distance.
+
+    Args:
+        survey: The readings.
+        tx_dbm: The power that they were sent at, unless each has its own.
+        floor_dbm: The signal under which packets were lost. With it the fit is by maximum
+            likelihood, and without it by least squares.
+    """
+    packets = _packets(survey, tx_dbm)
+    got = packets.only(~np.isnan(packets.gain_db))
+    counts = got.total()
+    heard = np.flatnonzero(counts)
+    distances_m = packets.distances_m[heard]
+    if (distances := np.count_nonzero(np.diff(distances_m)) + 1) < 3:
         raise InputError(
-            f"A fit needs three or more distances, and it has {len(distances_m)}. Survey more. "
+            f"A fit needs three or more distances, and it has {distances}. Survey more. "
             f"Taken: {'; '.join(survey.taken)}. Left out: {tally(survey.reasons)}."
         )
-    if tx_dbm is None and not survey.is_loss:
+    if tx_dbm is None and survey.tx_dbm is None and not survey.is_loss:
         raise InputError("It holds signal strengths. Pass --tx-dbm, the power they were sent at.")
-    sent_dbm = 0.0 if survey.is_loss or tx_dbm is None else tx_dbm
-    gain_db = 10 * np.log10(np.bincount(link, 10 ** (survey.levels_db / 10)) / counts) - sent_dbm
-    log_distance = 10 * np.log10(distances_m)
-    centred = log_distance - log_distance.mean()
-    spread, links = float(centred @ centred), len(distances_m)
-    exponent = -float(centred @ gain_db) / spread if spread > 0 else 0.0
-    if exponent < 1e-9:
+    gain_db = 10 * np.log10(got.total(10 ** (got.gain_db / 10))[heard] / counts[heard])
+    line = plain = least_squares(distances_m, gain_db)
+    notes = []
+    if floor_dbm is None:
+        cut = doubts.of_pile(survey) + floor.suspect(packets, plain, survey.is_loss)
+    else:
+        level = f"{floor_dbm:g} dBm"
+        floor_dbm = _on_survey_scale(floor_dbm, survey, tx_dbm)
+        line, note, cut = floor.allow_for(packets, floor_dbm, level)
+        notes.append(note)
+    if line.exponent < 1e-9:
         raise InputError(
-            f"The signal grows with distance, or does not fall (exponent {exponent:.2f}). Check "
-            f"the columns and any --origin. Taken: {'; '.join(survey.taken)}."
+            f"The signal grows with distance, or does not fall (exponent {line.exponent:.2f}). "
+            f"Check the columns and any --origin. Taken: {'; '.join(survey.taken)}."
         )
-    reference_db = float(gain_db.mean() + exponent * log_distance.mean())
-    residuals_db = gain_db - reference_db + exponent * log_distance
-    shadowing_db = math.sqrt(residuals_db @ residuals_db / (links - 2))
-    errors = {
-        "path_loss_exponent": shadowing_db / math.sqrt(spread),
-        "reference_gain_db": shadowing_db * math.sqrt(np.mean(log_distance**2) / spread),
-        "shadowing_db": shadowing_db / math.sqrt(2 * (links - 2)),
-    }
-    doubts = _doubts(survey, exponent, errors["path_loss_exponent"], counts)
-    channel = exponent, reference_db, shadowing_db
-    return Fit(*channel, errors, distances_m, residuals_db, survey, sent_dbm, doubts)
+
+    rows = np.full(len(counts), len(got.link))
+    np.minimum.at(rows, got.link, np.arange(len(got.link)))
+    rows = rows[heard]
+    ends_m, ids = (
+        each if each is None else each[rows] for each in (survey.ends_m, survey.link_ids)
+    )
+    found = correlation.measure(
+        distances_m, gain_db - plain.gain_db(distances_m), rows, ends_m, ids
+    )
+    errors = (line.errors * found.widening).tolist()
+    if found.widening[0] > 1.05:
+        notes.append(
+            f"Neighbouring links are alike, so the exponent's standard error is "
+            f"{found.widening[0]:.1f} times that of independent links."
+        )
+    warnings = [
+        *survey.warnings,
+        *doubts.of_unit(survey, line.exponent, line.reference_db, errors[1]),
+        *doubts.of_line(line.exponent, errors[0], len(heard)),
+        *cut,
+        *doubts.of_readings(survey, counts[heard]),
+    ]
+    return Fit(
+        line.exponent,
+        line.reference_db,
+        line.shadowing_db,
+        dict(zip(_FITTED, errors, strict=True)),
+        distances_m,
+        gain_db - line.gain_db(distances_m),
+        survey,
+        float(got.tx_dbm.max()),
+        warnings,
+        found.decorrelation_m,
+        floor_dbm,
+        notes,
+    )
 
 
-def _doubts(survey: Survey, exponent: float, error: float, counts: Array) -> list[str]:
-    doubts = []
-    if not _PLAUSIBLE[0] <= exponent <= _PLAUSIBLE[1]:
-        doubts.append(
-            f"The exponent {exponent:.2f} is implausible: free space gives 2, and dense forest "
-            "about 5. Check the columns and units."
+def _packets(survey: Survey, tx_dbm: float | None) -> Packets:
+    """The readings in their order, then the packets recorded as lost."""
+    parts = [survey] if survey.lost is None else [survey, survey.lost]
+    metres = np.concatenate([part.distances_m for part in parts])
+    sent_dbm = np.full(len(metres), 0.0 if survey.is_loss else tx_dbm or 0.0, dtype=float)
+    if survey.tx_dbm is not None and not survey.is_loss:
+        sent_dbm = np.concatenate([np.asarray(part.tx_dbm) for part in parts])
+    ids = None
+    if survey.link_ids is not None:
+        ids = np.concatenate([np.asarray(part.link_ids) for part in parts])
+    levels_db = np.r_[survey.levels_db, np.full(len(metres) - len(survey.levels_db), np.nan)]
+    return gather(metres, ids, levels_db - sent_dbm, sent_dbm)
+
+
+def _on_survey_scale(floor_dbm: float, survey: Survey, tx_dbm: float | None) -> float:
+    if not -200 <= floor_dbm < 0:
+        raise InputError(
+            f"--floor-dbm must be a signal from -200 to under 0 dBm, such as -120, not {floor_dbm}."
         )
-    if error > min(0.5, exponent / 4):
-        doubts.append(
-            f"The exponent is poorly determined (standard error {error:.2f}): the model fits "
-            "badly. Survey more links, over a wider range of distances."
-        )
-    if len(counts) < _FEW_LINKS:
-        doubts.append(f"There are few links ({len(counts)}). Survey more distances.")
-    floor = np.quantile(survey.levels_db, 0.01, method="lower")
-    lowest = survey.levels_db <= floor + 1
-    piled = lowest.sum() >= max(5, 0.08 * len(lowest))
-    if piled and len(np.unique(survey.distances_m[lowest])) > 2:
-        level = f"a loss of {-floor:.0f} dB" if survey.is_loss else f"{floor:.0f} dBm"
-        doubts.append(
-            f"{lowest.mean():.0%} of readings pile up near {level}, as at a noise floor. Weaker "
-            "links go unseen, so the true exponent and shadowing may be higher."
-        )
-    if np.median(counts) < 2:
-        doubts.append(
-            "With one reading per link, fading is counted as shadowing, which overstates it."
-        )
-    spoilt = Counter({why: n for why, n in survey.reasons.items() if why.kind is not Kind.SKIPPED})
-    if spoilt.total() > 0.05 * len(lowest):
-        doubts.append(f"Many readings are unusable: {tally(spoilt)}.")
-    return doubts
+    if not survey.is_loss:
+        return floor_dbm
+    if tx_dbm is None:
+        raise InputError("It holds path losses, so --floor-dbm needs --tx-dbm, the power sent.")
+    return floor_dbm - tx_dbm
