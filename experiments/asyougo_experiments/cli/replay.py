@@ -35,6 +35,7 @@ def replay(
     sheet: Annotated[str | None, Option(metavar="NAME", help="By name or number from 1.")] = None,
     decimal: Annotated[str | None, Option(metavar="MARK", help="Settles 1.200 or 1,200.")] = None,
     unsigned: Annotated[bool, Option("--unsigned", help="Read 70 as -70 dBm.")] = False,
+    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1251.")] = None,
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     guesses: options.Guesses = None,
@@ -61,7 +62,7 @@ def replay(
     world, guess = options.world(scenario, settings), options.guesses(guesses)
     columns: dict[str, Any] = {"sender": sender, "receiver": receiver, "rssi": rssi, "loss": loss}
     links = tool.read_recording(
-        file, tx_dbm, **columns, sheet=sheet, decimal=decimal, unsigned=unsigned
+        file, tx_dbm, **columns, sheet=sheet, decimal=decimal, unsigned=unsigned, encoding=encoding
     )
     with working(None):
         found = tool.replay(

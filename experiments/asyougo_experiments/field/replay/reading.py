@@ -60,13 +60,14 @@ def read_recording(
     sheet: str | int | None = None,
     decimal: str | None = None,
     unsigned: bool = False,
+    encoding: str | None = None,
 ) -> Recording:
     """Read a table of links. A blank signal is a dead link, and repeats are averaged in mW.
 
     Columns go by name or by number from 1, and are otherwise found from their titles.
 
     Args:
-        path: CSV, TSV, text, xlsx, xls or ods.
+        path: CSV, TSV, text, JSON, xlsx, xls or ods.
         tx_dbm: The power that the links were measured at.
         sender: The column of "from" positions, in metres unless a unit is given.
         receiver: The column of "to" positions.
@@ -75,6 +76,7 @@ def read_recording(
         sheet: The sheet of a workbook.
         decimal: The decimal mark, which settles `1.200` or `1,200`.
         unsigned: Whether to read 70 as -70 dBm.
+        encoding: That of text with no byte-order mark. It is otherwise guessed.
     """
     if not abs(tx_dbm) <= 100:
         raise InputError(f"--tx-dbm must be a power from -100 to 100 dBm, not {tx_dbm}.")
@@ -82,7 +84,7 @@ def read_recording(
     given = {"--from": sender, "--to": receiver, "--rssi": rssi, "--loss": loss}
     asked = [str(name) for name in given.values() if name is not None]
     try:
-        table = find_table(open_sheets(path), sheet, asked)
+        table = find_table(open_sheets(path, encoding), sheet, asked)
         return _read(table, find_columns(table, given), how, tx_dbm)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None

@@ -69,6 +69,15 @@ def is_number(text: str) -> bool:
     return math.isfinite(value) and unit in _AFTER_A_NUMBER
 
 
+def unmistakable(number: str) -> str:
+    """A program's number, spelt so that its point cannot be taken for a thousands separator.
+
+    Args:
+        number: Such as 1.234, which becomes 1.2340.
+    """
+    return number + "0" if number[-4:-3] == "." and number[-3:].isdigit() else number
+
+
 def unknown_unit(cells: Sequence[str], units: Collection[str] = METRES) -> str | None:
     """The commonest unit after these cells' numbers that is none of `units`, if there is one.
 

@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Collection
 
 from asyougo_experiments.field.survey import cells, names
+from asyougo_experiments.field.survey.sheet import CONTINUED
 
 
 def folded(name: str) -> str:
@@ -15,11 +16,18 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
 
     The header is the row with most of the names `asked` for; else the last with usual names; else
     the widest row of words above all numbers.
+
+    Args:
+        top: The sheet's first rows.
+        asked: The column names that the user gave.
     """
     wanted = set(map(folded, asked))
     best, titles, start, below_numbers = (0, False, 0), list[str](), 0, False
     for number, raw in enumerate(top):
-        row = _with_lengths([cell.strip() for cell in raw])
+        if raw is CONTINUED:
+            start += bool(titles) and number == start
+            continue
+        row = _without_notes(_with_lengths([cell.strip() for cell in raw]), top[number + 1 :])
         words = [cell for cell in row if cell and not cells.is_number(cell)]
         numbers = sum(map(bool, row)) - len(words)
         if numbers > 1 and (best[0] or best[1]):
@@ -38,6 +46,20 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
             if (hits or usual or plain) and (merit > best or (usual and merit == best)):
                 best, titles, start = merit, row, number + 1
     return titles, start
+
+
+def _without_notes(row: list[str], below: list[list[str]]) -> list[str]:
+    """Blank what stands beside a row of titles with no column under it, such as `k, 2.5`."""
+    first = next((k for k, cell in enumerate(row) if cells.is_number(cell)), 0)
+    if sum(map(bool, row[:first])) < 2 or _lists_lengths(row):
+        return row
+    ends = sorted(
+        max(k for k, c in enumerate(r, 1) if c.strip()) for r in below if "".join(r).strip()
+    )
+    width = ends[len(ends) // 2] if ends else len(row)
+    if not 1 < width <= first or not all(map(str.strip, row[width - 2 : width])):
+        return row
+    return row[:width] + [""] * (len(row) - width)
 
 
 def _with_lengths(row: list[str]) -> list[str]:

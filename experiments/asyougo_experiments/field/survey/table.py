@@ -9,33 +9,50 @@ import numpy as np
 from asyougo_experiments.field.survey import cells, names
 from asyougo_experiments.field.survey.header import find_header, folded
 from asyougo_experiments.field.survey.reasons import Kind, Reason
-from asyougo_experiments.field.survey.sheets import Sheet
+from asyougo_experiments.field.survey.sheet import (
+    CHATTER,
+    CONTINUED,
+    GARBLED,
+    MOST_COLUMNS,
+    TOO_WIDE,
+    Sheet,
+)
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
 
 _TOP_ROWS = 200  # where a header is looked for
-_MOST_COLUMNS = 2000
 _MOST_LISTED = 30
 MISALIGNED = Reason("cells that do not line up with the columns", Kind.UNREADABLE)
 _BLANK = Reason("blank row", Kind.SKIPPED)
+_CHATTER = Reason("line with no key and value", Kind.SKIPPED)
 
 
 class Table:
-    """`asked` are the column names that the user gave, which help to find the header."""
+    """A sheet with its header found.
+
+    Args:
+        sheet: Its rows are used up.
+        asked: The column names that the user gave, which help to find the header.
+
+    Attributes:
+        sample: The first rows that hold a number.
+        lines: The line in the file, from 1, of each row that `read` gave.
+    """
 
     def __init__(self, sheet: Sheet, asked: Collection[str]) -> None:
         self.sheet = sheet
         top = list(itertools.islice(sheet.rows, _TOP_ROWS))
-        if max(map(len, top), default=0) > _MOST_COLUMNS:
-            raise InputError(f"It has over {_MOST_COLUMNS:,} columns. Keep one reading to a row.")
-        self.titles, start = find_header(top, asked)
-        self._first = [row for row in top[start:] if any(map(cells.is_number, row))]
+        if max(map(len, top), default=0) > MOST_COLUMNS:
+            raise InputError(TOO_WIDE)
+        self.titles, start = (sheet.titles, 0) if sheet.titles else find_header(top, asked)
+        self.sample = [row for row in top[start:] if any(map(cells.is_number, row))]
         self._rows = itertools.chain(top[start:], sheet.rows)
         self._start = start
         self.lines = np.zeros(0, dtype=int)
-        self.has_numbers = bool(self._first)
+        self._first = self.sample
+        self.has_numbers = bool(self.sample)
         self.has_header = bool(self.titles)
-        widths = Counter(map(len, self._first)).most_common(1)
+        widths = Counter(map(len, self.sample)).most_common(1)
         self.titles = self.titles or [""] * (widths[0][0] if widths else 0)
 
     def label(self, column: int) -> str:
@@ -44,14 +61,17 @@ class Table:
 
     def listing(self, columns: Collection[int] = ()) -> str:
         """Columns by number and title, or by first value where they have no title."""
-        example = dict(enumerate(self._first[0] if self._first else ()))
+        example = dict(enumerate(self.sample[0] if self.sample else ()))
         shown = [
             f"{column + 1} {brief(title)}"
             if (title := self.titles[column])
             else f"{column + 1} (first value {brief(example.get(column, '').strip())})"
             for column in columns or range(len(self.titles))
         ]
-        return ", ".join(shown[:_MOST_LISTED]) + ", ..." * (len(shown) > _MOST_LISTED)
+        listed = ", ".join(shown[:_MOST_LISTED]) + ", ..." * (len(shown) > _MOST_LISTED)
+        if (page := self.sheet.guessed_encoding) and not listed.isascii():
+            listed += f" (read as {page}; pass --encoding if that is wrong)"
+        return listed
 
     def named(self, choice: str, flag: str) -> int:
         """The column that the user gave by name, or by number from 1."""
@@ -73,7 +93,7 @@ class Table:
 
     def plain_pair(self) -> tuple[int, int] | None:
         """With no header: the distance and signal, if two columns of opposite sign are all."""
-        rows = [row for row in self._first if len(row) == 2 and all(map(cells.is_number, row))]
+        rows = [row for row in self.sample if len(row) == 2 and all(map(cells.is_number, row))]
         if self.has_header or len(self.titles) != 2 or not rows:
             return None
         values = np.array([cells.numbers(row, cells.METRES | cells.DECIBELS) for row in rows])
@@ -83,28 +103,40 @@ class Table:
         return (distance, signal) if opposite and not counts_up else None  # never a packet index
 
     def read(self, columns: Collection[int], left_out: Counter[Reason]) -> dict[int, list[str]]:
-        """The cells of these columns. Can be called once."""
-        width, by_spaces = len(self.titles), self.sheet.separator == " "
+        """The cells of these columns. Can be called once.
+
+        Args:
+            columns: By number from 0.
+            left_out: Is added to, for each row that cannot be given.
+        """
+        width = len(self.titles)
         kept: dict[int, list[str]] = {column: [] for column in columns}
         places, start = [self.lines[:0]], self._start
         # In batches, so that the columns not asked for are never all in memory.
         while batch := list(itertools.islice(self._rows, 500)):
             rows = [row for row in batch if len(row) == width and row[0]]
-            good = np.ones(len(batch), dtype=bool)
+            good = np.arange(start, start + len(batch))
             if len(rows) < len(batch):
-                rows = []
-                for k, row in enumerate(batch):
-                    if not "".join(row).strip():
-                        left_out[_BLANK] += 1
-                        good[k] = False
-                    elif "".join(row[width:]).strip() or (by_spaces and len(row) < width):
-                        left_out[MISALIGNED] += 1
-                        good[k] = False
-                    else:
-                        rows.append(row + [""] * (width - len(row)))
+                faults = [self._fault(row, start + k) for k, row in enumerate(batch)]
+                left_out.update(filter(None, faults))
+                sound = [k for k, why in enumerate(faults) if not (why or batch[k] is CONTINUED)]
+                rows, good = [batch[k] + [""] * (width - len(batch[k])) for k in sound], good[sound]
             for column, values in kept.items():
                 values += [row[column] for row in rows]
-            places.append(start + np.flatnonzero(good))
+            places.append(good)
             start += len(batch)
-        self.lines = np.concatenate(places) + 1
+        found, lines = np.concatenate(places), self.sheet.lines
+        self.lines = found + 1 if lines is None else np.array(lines, dtype=int)[found]
         return kept
+
+    def _fault(self, row: list[str], place: int) -> Reason | None:
+        if row is GARBLED:
+            line = place + 1 if self.sheet.lines is None else self.sheet.lines[place]
+            where = f"line {line}" + f" of {self.sheet.file}" * bool(self.sheet.file)
+            return Reason("garbled line", Kind.UNREADABLE, where)
+        if not "".join(row).strip():
+            return None if row is CONTINUED else _CHATTER if row is CHATTER else _BLANK
+        width = len(self.titles)
+        if "".join(row[width:]).strip() or (self.sheet.separator == " " and len(row) < width):
+            return MISALIGNED
+        return None
