@@ -31,7 +31,12 @@ class Correlation:
 
 
 def measure(
-    distances_m: Array, residuals_db: Array, rows: Array, ends_m: Array | None, ids: Array | None
+    distances_m: Array,
+    residuals_db: Array,
+    rows: Array,
+    ends_m: Array | None,
+    ids: Array | None,
+    bent: bool,
 ) -> Correlation:
     """Weigh a grid of lengths and shares by their restricted likelihood.
 
@@ -41,6 +46,7 @@ def measure(
         rows: Where each link comes in the file.
         ends_m: Its fixed and moving ends, (links, 2, 2), if they are known.
         ids: What else tells links apart.
+        bent: Whether a floor may bend the line, which must not pass for correlation.
     """
     if len(rows) < _FEWEST_LINKS or residuals_db.std() < 1e-3:
         return Correlation()
@@ -55,27 +61,44 @@ def measure(
     spacing_m = float(np.median(nearest))
     lengths = np.geomspace(spacing_m / 2, max(gap.max() for gap in gaps), _LENGTHS)
     design = np.c_[-10 * np.log10(distances_m), np.ones(len(rows))]
-    table = np.c_[design - [design[:, 0].mean(), 0], residuals_db]
+    trend = np.vander(design[:, 0] - design[:, 0].mean(), 3 if bent else 2)
+    table = np.c_[trend, residuals_db]
     tables = [table[block] for block in blocks]
-    if np.ptp(np.concatenate(tables)[:, 0]) < 1e-6:
+    if np.linalg.matrix_rank(whole := np.concatenate(tables)) < table.shape[1]:
         return Correlation()
     logs, variances = np.stack([_likelihoods(gaps, tables, each) for each in lengths], axis=1)
-    logs -= _restricted(np.concatenate(tables), np.ones((1, sum(map(len, blocks)))))[0]
+    logs -= _restricted(whole, np.ones((1, len(whole))))[0]
     weights = np.exp(logs - logs.max())
     weights /= weights.sum()
-    # Correlation counts if it lasts to where the paper rules it out, or a short hop on a small site.
-    reach_m = min(INDEPENDENT_M, float(np.median(distances_m)) / 5)
-    lasting = _SHARES * np.exp(-reach_m / lengths[:, None])
-    if logs.max() > _SHOWN and (weights * lasting).sum() > 0.2:
-        found = float(f"{np.exp((weights * np.log(_SHARES * lengths[:, None])).sum()):.3g}")
-    else:
+    hop_m = float(np.median(distances_m)) / 5  # a short one: a small site has small steps
+    lags_m = [max(min(metres, hop_m), spacing_m) for metres in (INDEPENDENT_M, 20)]
+    near, far = (_alike(gaps, tables, lag_m) for lag_m in lags_m)
+    found: float | None = None
+    if logs.max() > _SHOWN and (near > np.exp(-1) or far > 0.2):
+        # A scenario has no share, so it takes the length with the same area under the curve.
+        # Lengths near the survey's own extent all fit alike, and are discounted.
+        belief = weights * np.exp(-2 * lengths / lengths[-1])[:, None]
+        areas = np.log(_SHARES * lengths[:, None])
+        found = float(f"{np.exp(np.average(areas, weights=belief)):.3g}")
+    elif placed and spacing_m < hop_m and (logs.max() < _HINTED or max(near, far) < 0.2):
         # Links far apart, or sorted by distance from all around, would hide a correlation.
-        close = spacing_m < np.median(distances_m) / 5 and weights[lasting > 0.5].sum() < 0.25
-        found = 0.0 if placed and close else None
+        found, short = 0.0, lengths <= max(lags_m)
+        weights = np.exp(logs - logs[short].max(), where=short[:, None], out=np.zeros_like(logs))
+        weights /= weights.sum()
     if logs.max() < _HINTED:
         return Correlation(found)
-    scales = variances / np.mean(np.concatenate(tables)[:, 2] ** 2)
+    scales = variances / np.mean(whole[:, -1] ** 2)
     return Correlation(found, _widening(ends_m, design, lengths, weights, scales))
+
+
+def _alike(gaps: list[Array], tables: list[Array], lag_m: float) -> float:
+    """The plain correlation of residuals about `lag_m` apart: a check that needs no model."""
+    products, squares = 0.0, 1e-9
+    for gap, table in zip(gaps, tables, strict=True):
+        paired, residuals = abs(gap - lag_m) <= lag_m / 2, table[:, -1]
+        products += residuals @ paired @ residuals
+        squares += paired.sum(axis=1) @ residuals**2
+    return products / squares
 
 
 def _walk(distances_m: Array, rows: Array, ids: Array | None) -> Array | None:
@@ -126,9 +149,9 @@ def _likelihoods(gaps: list[Array], tables: list[Array], length_m: float) -> Arr
 
 
 def _restricted(table: Array, variances: Array) -> Array:
-    """The log likelihood and the scale, for each row of `variances` of the table's rows."""
+    """The log likelihood and the scale, for each row of `variances`. The last column is fitted."""
     moments = np.einsum("ni,sn,nj->sij", table, 1 / variances, table)
-    line, freedom = np.linalg.slogdet(moments[:, :2, :2])[1], len(table) - 2
+    line, freedom = np.linalg.slogdet(moments[:, :-1, :-1])[1], len(table) - table.shape[1] + 1
     log_squares = np.linalg.slogdet(moments)[1] - line
     logs = -(np.log(variances).sum(axis=1) + line + freedom * log_squares) / 2
     return np.array([logs, np.exp(log_squares) / freedom])

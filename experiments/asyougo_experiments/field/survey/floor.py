@@ -88,7 +88,7 @@ def suspect(packets: Packets, plain: Line, is_loss: bool) -> list[str]:
     else:
         if not lost.any() and line.exponent < plain.exponent + 0.1:
             return []
-        effect = f"would be {line.exponent:.2f}, not {plain.exponent:.2f}"
+        effect = f"would be {line.exponent:.2f} ± {line.errors[0]:.2f}, not {plain.exponent:.2f}"
     sign = f"The readings look cut off at {level}"
     if lost.any():
         sign = f"{lost.sum():,} of {len(lost):,} packets have no signal, and are not fitted"

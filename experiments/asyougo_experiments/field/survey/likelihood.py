@@ -43,6 +43,8 @@ def evidence(packets: Packets, floor_dbm: float, censored: bool) -> Evidence:
     clearance = mean[heard] / 10 ** (floor_db[heard] / 10)
     strong = heard[clearance >= np.quantile(clearance, 0.75)]
     usual, repeated = np.median(sent[strong]), strong[count[strong] > 1]
+    # Weak links log fewer packets, unless the surveyor waited for a set number on each.
+    thinned = count[heard[clearance <= np.quantile(clearance, 0.25)]].mean() < 0.9 * usual
     fades = usual >= 2 and len(repeated) > 0
     used = np.flatnonzero(sent)
     used = used[some(len(used), _MOST_FADING_LINKS if fades else _MOST_LINKS)]
@@ -61,15 +63,25 @@ def evidence(packets: Packets, floor_dbm: float, censored: bool) -> Evidence:
         edges_db = edges_db - 10 * np.log10(best)
         missed = (sent - count)[heard, None] if censored else None
         known = gains_db, count[heard, None], floor_db[heard, None]
-        gains_db, log_weights = _faded(*known, shape, missed, usual)
+        gains_db, log_weights = _faded(*known, shape, missed, usual, thinned)
     metres = packets.distances_m
     return Evidence(metres[heard], gains_db, log_weights, metres[edge], edges_db, censored)
 
 
 def _faded(
-    mean_db: Array, count: Array, floor_db: Array, shape: float, missed: Array | None, usual: float
+    mean_db: Array,
+    count: Array,
+    floor_db: Array,
+    shape: float,
+    missed: Array | None,
+    usual: float,
+    thinned: bool,
 ) -> tuple[Array, Array]:
-    """A grid of gains for each link, narrowed to where its packets are likely."""
+    """A grid of gains for each link, narrowed to where its packets are likely.
+
+    A packet's power is Gamma(`shape`) about its link's. `missed` counts each link's lost packets,
+    where they were recorded, and `usual` is the count on a strong link.
+    """
     low, high, rows = mean_db - 40, mean_db + 20, np.arange(len(count))[:, None]
     for points in (16, 16, 40):
         grid = low + (high - low) * np.linspace(0, 1, points)
@@ -77,6 +89,8 @@ def _faded(
         cut = shape * 10 ** ((floor_db - grid) / 10)
         if missed is not None:
             logs += missed * np.log(special.gammainc(shape, cut).clip(1e-6))
+        elif thinned:
+            logs -= usual * special.gammaincc(shape, cut)  # the count heard is Poisson
         else:
             above = special.gammaincc(shape, cut).clip(1e-300, 1 - 1e-16)
             logs += np.log(-np.expm1(usual * np.log1p(-above))) - count * np.log(above)

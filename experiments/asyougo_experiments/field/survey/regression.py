@@ -6,7 +6,7 @@ import numpy as np
 
 from asyougo_experiments.field.survey import correlation, doubts, floor
 from asyougo_experiments.field.survey.line import Packets, gather, least_squares
-from asyougo_experiments.field.survey.readings import Survey
+from asyougo_experiments.field.survey.readings import Lost, Survey
 from asyougo_experiments.field.survey.reasons import tally
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
@@ -91,13 +91,12 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
     ends_m, ids = (
         each if each is None else each[rows] for each in (survey.ends_m, survey.link_ids)
     )
-    found = correlation.measure(
-        distances_m, gain_db - plain.gain_db(distances_m), rows, ends_m, ids
-    )
+    residuals_db, bent = gain_db - plain.gain_db(distances_m), bool(cut) or floor_dbm is not None
+    found = correlation.measure(distances_m, residuals_db, rows, ends_m, ids, bent)
     errors = (line.errors * found.widening).tolist()
     if found.widening[0] > 1.05:
         notes.append(
-            f"Neighbouring links are alike, so the exponent's standard error is "
+            "Allowing for likeness between neighbouring links, the exponent's standard error is "
             f"{found.widening[0]:.1f} times that of independent links."
         )
     warnings = [
@@ -125,7 +124,7 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
 
 def _packets(survey: Survey, tx_dbm: float | None) -> Packets:
     """The readings in their order, then the packets recorded as lost."""
-    parts = [survey] if survey.lost is None else [survey, survey.lost]
+    parts: list[Survey | Lost] = [survey] if survey.lost is None else [survey, survey.lost]
     metres = np.concatenate([part.distances_m for part in parts])
     sent_dbm = np.full(len(metres), 0.0 if survey.is_loss else tx_dbm or 0.0, dtype=float)
     if survey.tx_dbm is not None and not survey.is_loss:

@@ -147,8 +147,8 @@ def _of_residuals(site: Scenario, fit: Fit) -> list[str]:
     doubts = []
     if site.decorrelation_m:
         doubts.append(
-            f"--keep-residuals leaves out decorrelation_m = {site.decorrelation_m:g}, as the solver "
-            "cannot take both. Drop --keep-residuals for a card that allows for correlation."
+            f"--keep-residuals leaves out decorrelation_m = {site.decorrelation_m:g}, as the "
+            "solver cannot take both. Drop it for a card that allows for correlation."
         )
     if fit.floor_dbm is not None:
         doubts.append(
