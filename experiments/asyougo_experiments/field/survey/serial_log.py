@@ -124,24 +124,27 @@ def read(text: str) -> Sheet:
 
 def _parse(text: str, titles: dict[str, str]) -> tuple[list[_Keys | None], list[_Keys]]:
     """Each line's keys, or None if it is garbled, and their values. Fills in `titles`."""
-    known: dict[object, tuple[_Keys | None, Callable[[str], _Keys]]] = {}
-    shapes, values = [], []
+
+    def plan(line: str) -> tuple[_Keys | None, Callable[[str], _Keys]]:
+        pairs = list(_PAIR.finditer(line[:2000]))
+        keys = tuple(pair["key"].casefold() for pair in pairs)
+        for key, pair in zip(keys, pairs, strict=True):
+            titles.setdefault(key, pair["key"])
+        cuts = [slice(*pair.span("value")) for pair in pairs] or [slice(0)] * bool(line.strip())
+        garbled = _NOISE.search(line.strip("\0")) or _repeats_a_role(keys)
+        return None if garbled else keys, _cutter(cuts)
+
     # Lines that differ only in their digits are cut at the same places.
+    lines = text.split("\n")
     outlines = text.encode(errors="replace").translate(_DIGITS).split(b"\n")
-    for line, outline in zip(text.split("\n"), outlines, strict=True):
-        if not (plan := known.get(outline)):
-            pairs = list(_PAIR.finditer(line[:2000]))
-            keys = tuple(pair["key"].casefold() for pair in pairs)
-            for key, pair in zip(keys, pairs, strict=True):
-                titles.setdefault(key, pair["key"])
-            cuts = [slice(*pair.span("value")) for pair in pairs] or [slice(0)] * bool(line.strip())
-            garbled = _NOISE.search(line.strip("\0")) or _repeats_a_role(keys)
-            plan = None if garbled else keys, _cutter(cuts)
-            if len(known) < 100_000 and not re.search(r"\d", "".join(keys)):
-                known[outline] = plan
-        shapes.append(plan[0])
-        values.append(plan[1](line))
-    return shapes, values
+    known = {each: plan(line) for each, line in dict(zip(outlines, lines, strict=True)).items()}
+    plans = list(map(known.__getitem__, outlines))
+    if numbered := {keys for keys, _ in known.values() if re.search(r"\d", "".join(keys or ()))}:
+        plans = [
+            plan(k) if old[0] in numbered else old for k, old in zip(lines, plans, strict=True)
+        ]
+    values = [each[1](line) for each, line in zip(plans, lines, strict=True)]
+    return list(map(itemgetter(0), plans)), values
 
 
 def _repeats_a_role(keys: _Keys) -> bool:

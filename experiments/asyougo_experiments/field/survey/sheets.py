@@ -6,7 +6,14 @@ import itertools
 import re
 from pathlib import Path
 
-from asyougo_experiments.field.survey import delimited, folders, serial_log, uplinks, workbooks
+from asyougo_experiments.field.survey import (
+    delimited,
+    folders,
+    json_records,
+    serial_log,
+    uplinks,
+    workbooks,
+)
 from asyougo_experiments.field.survey.folders import Paths
 from asyougo_experiments.field.survey.sheet import Sheet
 from asyougo_gym import InputError
@@ -89,9 +96,10 @@ def _text(stream: io.TextIOWrapper) -> Sheet:
             "It is neither text nor a workbook. Unpack it if it is packed, or pass its "
             f"--encoding. {workbooks.SAVE_AGAIN}"
         )
-    for shape in (uplinks, serial_log):
-        if shape.recognises(short):
-            return shape.read("".join(sample) + stream.read())
+    if json_records.recognises(short):
+        return uplinks.read("".join(sample) + stream.read())
+    if serial_log.recognises(short):
+        return serial_log.read("".join(sample) + stream.read())
     return delimited.read(itertools.chain(sample, stream), short)
 
 

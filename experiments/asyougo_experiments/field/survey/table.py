@@ -114,7 +114,7 @@ class Table:
         places, start = [self.lines[:0]], self._start
         # In batches, so that the columns not asked for are never all in memory.
         while batch := list(itertools.islice(self._rows, 500)):
-            rows = [row for row in batch if len(row) == width and row[0]]
+            rows = [row for row in batch if row and row[0] and len(row) == width]
             good = np.arange(start, start + len(batch))
             if len(rows) < len(batch):
                 faults = [self._fault(row, start + k) for k, row in enumerate(batch)]

@@ -1,39 +1,17 @@
 """JSON and JSON Lines, as LoRaWAN servers export uplinks: a row for each gateway that heard one."""
 
 import functools
-import json
 import re
 from collections import Counter
-from collections.abc import Iterator
 from typing import Any
 
-from asyougo_experiments.field.survey import cells, names
+from asyougo_experiments.field.survey import names
+from asyougo_experiments.field.survey.json_records import decode, records
 from asyougo_experiments.field.survey.sheet import GARBLED, MOST_COLUMNS, TOO_WIDE, Sheet
 from asyougo_gym import InputError
 
 _Flat = dict[str, str]
-_decode = json.JSONDecoder(
-    parse_float=cells.unmistakable, parse_int=str, parse_constant=lambda _: None, strict=False
-).raw_decode
-_OPENS = re.compile(r'\s*(\[\s*)*\{\s*"|\s*\[\s*\[')
-_WHOLE_LINE = re.compile(r'[^{",;]*\{\s*".*\}\s*$')  # perhaps after a time or an MQTT topic
-_BETWEEN = re.compile(r"[\s,]*")
-_MOST_GARBLED = 100
 _EACH = "[]"  # in a path, the list that gives the rows
-
-
-def recognises(sample: list[str]) -> bool:
-    """Whether a file is JSON.
-
-    Args:
-        sample: Its first lines that are not blank, perhaps cut short.
-    """
-    return bool(_OPENS.match("".join(sample[:5]))) or _is_by_lines(sample)
-
-
-def _is_by_lines(sample: list[str]) -> bool:
-    whole = sum(bool(_WHOLE_LINE.match(line + "}" * (len(line) == 2000))) for line in sample)
-    return whole > 1 and 2 * whole > len(sample)
 
 
 def read(text: str) -> Sheet:
@@ -42,15 +20,15 @@ def read(text: str) -> Sheet:
     Args:
         text: The whole file.
     """
-    sample = [line[:2000] for line in text[:1_000_000].split("\n")[:300] if line.strip()]
-    by_lines = _is_by_lines(sample) and not text.lstrip().startswith("[")
+    plain = set() if '"{\\"' in text else {str}  # the kinds of value that need no flattening
     paths: dict[str, None] = {}
     shapes: dict[tuple[str, ...], tuple[str, ...]] = {}
     rows: list[tuple[tuple[str, ...], tuple[str, ...]]] = []
     lines: list[int] = []
     try:
-        for line, record in _by_lines(text) if by_lines else _records(text):
-            for flat in [{}] if record is None else _flatten(record, ""):
+        for line, record in records(text):
+            is_flat = type(record) is dict and plain.issuperset(map(type, record.values()))
+            for flat in [record] if is_flat else [{}] if record is None else _flatten(record, ""):
                 if (keys := tuple(flat)) not in shapes:
                     shapes[keys] = keys
                     paths |= dict.fromkeys(keys)
@@ -71,66 +49,6 @@ def read(text: str) -> Sheet:
         return list(map(dict(zip(*row, strict=True)).get, kept, blanks)) if row[0] else GARBLED
 
     return Sheet("", map(spread, rows), titles=_titles(kept), lines=lines)
-
-
-def _by_lines(text: str) -> Iterator[tuple[int, Any]]:
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.strip():
-            try:
-                yield number, _decode(line, line.index("{"))[0]
-            except ValueError:
-                yield number, None
-
-
-def _records(text: str) -> Iterator[tuple[int, Any]]:
-    """The values in a row or in a list, or else those of the list that one object wraps."""
-    start = len(text) - len(text.lstrip())
-    values = _values(text, start + (text[start] == "["))
-    line, first = next(values, (1, None))
-    if (second := next(values, None)) or not isinstance(first, dict):
-        yield from [(line, first), second] if second else [(line, first)]
-        yield from values
-        return
-    lists = {k: v for k, v in first.items() if isinstance(v, list) and v and type(v[0]) is dict}
-    columns = {k: v for k, v in first.items() if isinstance(v, list)}
-    if len(lists) == 1:
-        ((key, items),) = lists.items()
-        beside = {k: v for k, v in first.items() if k != key}
-        opening = re.search(re.escape(json.dumps(key)) + r"\s*:\s*\[", text)
-        places = [at for at, _ in _values(text, opening.end(), False)] if opening else []
-        places = places if len(places) == len(items) else [line] * len(items)
-        yield from ((at, {**beside, key: item}) for at, item in zip(places, items, strict=True))
-    elif not lists and len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
-        for row in zip(*columns.values(), strict=True):
-            yield line, first | dict(zip(columns, row, strict=True))
-    else:
-        yield line, first
-
-
-def _values(text: str, at: int, past_end: bool = True) -> Iterator[tuple[int, Any]]:
-    """Values from `at` on, with their lines. None stands for one that is garbled."""
-    line, counted, garbled = 1, 0, 0
-    while (gap := _BETWEEN.match(text, at)) and (at := gap.end()) < len(text):
-        if text[at] == "]":
-            if not past_end:
-                return
-            at += len(re.match(r"\]\s*\[?", text[at : at + 99])[0])  # type: ignore[index]
-            continue
-        line, counted = line + text.count("\n", counted, at), at
-        try:
-            value, at = _decode(text, at)
-        except json.JSONDecodeError as error:
-            # The next record starts a line, as far in as this one.
-            indent = re.match(r"[ \t]*", text[text.rfind("\n", 0, at) + 1 : at])
-            after = text.find(f"\n{indent[0] if indent else ''}{{", at)
-            garbled += 1
-            if garbled > _MOST_GARBLED or (after < 0 and text.count("}", error.pos) > 20):
-                raise InputError(
-                    f"Its JSON is broken at line {error.lineno}, column {error.colno} "
-                    f"({error.msg}). Mend it there, or export it again."
-                ) from None
-            value, at = None, len(text) if after < 0 else after
-        yield line, value
 
 
 def _flatten(value: Any, path: str) -> list[_Flat]:
@@ -164,7 +82,7 @@ def _flatten(value: Any, path: str) -> list[_Flat]:
 def _unpacked(text: str) -> Any:
     """ChirpStack 3 gives the payload as JSON within a string."""
     try:
-        return _decode(text)[0]
+        return decode(text)[0]
     except ValueError:
         return text
 

@@ -34,7 +34,10 @@ def read(data: bytes, take: Callable[[int], None]) -> list[Sheet]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
         units = number_formats.in_archive(archive) if archive else number_formats.in_xls(data)
-        return [Sheet(each.name, _spelt(each, units.get(k, {}))) for k, each in enumerate(sheets)]
+        return [
+            Sheet(each.name, _spelt(each, units.get(k, {}), archive))
+            for k, each in enumerate(sheets)
+        ]
     except (InputError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a panic in calamine is no Exception
@@ -43,17 +46,29 @@ def read(data: bytes, take: Callable[[int], None]) -> list[Sheet]:
         raise InputError(f"It is no workbook that can be opened{cause}. {SAVE_AGAIN}") from None
 
 
-def _spelt(sheet: Any, units: Units) -> Iterator[list[str]]:
+def _values(sheet: Any, archive: zipfile.ZipFile | None) -> Any:
+    """A time that is out of range spoils a whole sheet, so xlsx is read again with no formats."""
+    from python_calamine import CalamineWorkbook
+
     try:
-        rows = sheet.to_python(skip_empty_area=False)
+        return sheet.to_python(skip_empty_area=False)
     except KeyboardInterrupt:
         raise
     except BaseException:
-        raise InputError(
-            f"A cell of the sheet {brief(sheet.name)} cannot be converted, such as a date or a "
-            "time that is out of range. Give it the format General, or save the sheet as CSV."
-        ) from None
-    for number, row in enumerate(rows):
+        if not archive or "xl/styles.xml" not in archive.namelist():
+            raise InputError(
+                f"A cell of the sheet {brief(sheet.name)} cannot be converted, such as a time "
+                "that is out of range. Give it the format General, or save the sheet as CSV."
+            ) from None
+    with zipfile.ZipFile(plain := io.BytesIO(), "w") as copy:
+        for name in set(archive.namelist()) - {"xl/styles.xml"}:
+            copy.writestr(name, archive.read(name))
+    plain.seek(0)
+    return _values(CalamineWorkbook.from_filelike(plain).get_sheet_by_name(sheet.name), None)
+
+
+def _spelt(sheet: Any, units: Units, archive: zipfile.ZipFile | None) -> Iterator[list[str]]:
+    for number, row in enumerate(_values(sheet, archive)):
         text = [_number_text(cell) if type(cell) is float else str(cell) for cell in row]
         for column, (unit, divisor) in units.get(number, {}).items():
             if column < len(row) and type(row[column]) in (float, int):
