@@ -81,6 +81,10 @@ def _show_optimum(problem: "Problem", best: "Solution") -> None:
 def _show_card(card: "Card", problem: "Problem", best: "Solution") -> None:
     full = problem.scenario.powers_dbm[-1]
     line(f"Card. Measure the mean signal from the last node, sent at {full:g} dBm.")
+    line(
+        "Average several packets in mW. Where the SNR is under 10 dB, the RSSI includes noise: "
+        "add SNR - 10 log10(1 + 10^(SNR/10)) to it, unless your radio has done so."
+    )
     rows = []
     for stop in card.stops:
         cases, above = [], None

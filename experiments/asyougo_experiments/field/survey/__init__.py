@@ -6,18 +6,28 @@ from typing import Any
 from asyougo_experiments.field.survey.choices import Choices
 from asyougo_experiments.field.survey.readings import read_survey
 from asyougo_experiments.field.survey.regression import Fit, regress
+from asyougo_experiments.field.survey.sheets import Paths
 from asyougo_experiments.field.survey.site import Site, make_site
 from asyougo_gym import InputError
 
 __all__ = ["Fit", "Site", "fit_survey", "make_site"]
 
 
-def fit_survey(path: str | os.PathLike[str], tx_dbm: float | None = None, **choices: Any) -> Fit:
-    """Fit a channel to a survey sent at `tx_dbm`. Keywords are `asyougo fit`'s options."""
+def fit_survey(path: Paths, tx_dbm: float | None = None, **choices: Any) -> Fit:
+    """Fit a channel to a survey.
+
+    Args:
+        path: A file or a folder, or a sequence of them, whose readings are pooled.
+        tx_dbm: The power that it was sent at. Path losses need none, nor a column of powers.
+        **choices: The options of `asyougo fit`, such as `rssi="GW RSSI"` or `floor_dbm=-97`.
+    """
     how = Choices(**choices)
     if tx_dbm is not None and not abs(tx_dbm) <= 100:
         raise InputError(f"--tx-dbm must be a power from -100 to 100 dBm, not {tx_dbm}.")
+    paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+    if not paths:
+        raise InputError("Give at least one file.")
     try:
-        return regress(read_survey(path, how), tx_dbm, floor_dbm=how.floor_dbm)
+        return regress(read_survey(paths, how, tx_dbm), tx_dbm, floor_dbm=how.floor_dbm)
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from None
+        raise InputError(f"{os.fspath(paths[0])}: " * (len(paths) == 1) + str(error)) from None

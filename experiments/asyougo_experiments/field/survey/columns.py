@@ -1,83 +1,59 @@
-"""Decides which sheets and columns to read, or says why the user must."""
+"""Decides which columns to read, or says why the user must."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-from asyougo_experiments.field.survey import cells, names
+from asyougo_experiments.field.survey import cells, companions, ends, names
 from asyougo_experiments.field.survey.choices import Choices
-from asyougo_experiments.field.survey.sheets import Sheet
+from asyougo_experiments.field.survey.layout import Layout
+from asyougo_experiments.field.survey.selection import is_length
 from asyougo_experiments.field.survey.table import Table
 from asyougo_gym import InputError
-from asyougo_gym.errors import brief, unknown
+from asyougo_gym.errors import brief
 
 _EVERY_COLUMN = "all"
 _MEANINGS = {"distance": "distances", "lat": "latitudes", "lon": "longitudes"}
 
 
-@dataclass
-class Layout:
-    """Where a table's readings are."""
-
-    signals: list[int]
-    is_loss: bool
-    signal_name: str
-    choice: str
-    """What to pass to choose the signals."""
-    places: list[int] = field(default_factory=list)
-    """The column of distances, or those of latitude and longitude."""
-    lengths: list[str] = field(default_factory=list)
-    """Or else the distance of each signal column, as its title or its sheet's name gives it."""
-    where: dict[int, list[str]] = field(default_factory=dict)
-    taken: list[str] = field(default_factory=list)
-
-
-def choose_tables(sheets: list[Sheet], choices: Choices) -> tuple[list[Table], list[str]]:
-    """The tables to read, and a line that says which they are."""
-    titles = [sheet.name for sheet in sheets]
-    if choices.sheet is not None:
-        if titles == [""]:
-            raise InputError("It is text, which has no sheets. Leave out --sheet.")
-        wanted = str(choices.sheet).casefold()
-        chosen = [sheet for sheet in sheets if sheet.name.casefold() == wanted]
-        chosen = chosen or [sheet for k, sheet in enumerate(sheets, 1) if str(k) == wanted]
-        if not chosen:
-            raise InputError(unknown("sheet", choices.sheet, titles))
-        sheets = chosen
-    tables = [table for sheet in sheets if (table := Table(sheet, choices.names())).has_numbers]
-    if not tables:
-        raise InputError("No rows of numbers were found. Give a distance and a signal in each row.")
-    by_distance = [table for table in tables if _is_length(table.sheet.name)]
-    if len(by_distance) > 1:
-        tables = by_distance
-    elif len(tables) > 1:
-        listed = ", ".join(brief(table.sheet.name) for table in tables)
-        raise InputError(f"Several sheets hold numbers: {listed}. Choose one with --sheet.")
-    read = ", ".join(brief(table.sheet.name) for table in tables)
-    return tables, [f"sheets: {read} ({len(tables)} of {len(titles)})"] * (len(titles) > 1)
-
-
-def _is_length(name: str) -> bool:
-    return cells.quantity(name)[1] in cells.METRES
-
-
 def find_layout(table: Table, choices: Choices) -> Layout:
-    lengths = {k: length for k, t in enumerate(table.titles) if (length := names.stated_length(t))}
-    unsaid = not (choices.names() or choices.uses_gps or _is_length(table.sheet.name))
-    if unsaid and (pair := table.plain_pair()):
+    """Find a table's columns.
+
+    Args:
+        table: The sheet, not yet read.
+        choices: The user's options.
+    """
+    stated = (_length(title, choices) for title in table.titles)
+    lengths = {column: length for column, length in enumerate(stated) if length}
+    has_places = table.usual("distance") or (table.usual("lat") and table.usual("lon"))
+    by_name = is_length(table.sheet.name) and not (table.sheet.file and has_places)
+    if not (choices.names() or choices.uses_gps or by_name) and (pair := table.plain_pair()):
         choices = replace(choices, distance=pair[0] + 1, rssi=pair[1] + 1)
     by_rows = choices.distance is not None or choices.uses_gps
     if not by_rows and len(lengths) > 1 and not table.usual("distance"):
         layout = _column_for_each_distance(table, lengths, choices)
     else:
-        layout = _signal_column(table, choices)
-        if not by_rows and _is_length(table.sheet.name):
+        pairs = [] if by_rows or has_places else [ends.candidates(table, f) for f in ends.ENDS]
+        is_link_table = [len(each) for each in pairs] == [1, 1] and pairs[0] != pairs[1]
+        placed = by_rows or by_name or has_places or is_link_table
+        layout = _signal_column(table, choices, bool(placed))
+        if by_name and not by_rows:
             layout.lengths = [table.sheet.name]
-            layout.taken.append("distance: the sheet's name (or pass --distance)")
+            owner = "file" if table.sheet.file else "sheet"
+            layout.taken.append(f"distance: the {owner}'s name (or pass --distance)")
+        elif is_link_table:
+            layout.places, layout.is_link_table = pairs[0] + pairs[1], True
+            layout.taken.append(f"links: from {' to '.join(map(table.label, layout.places))}")
         else:
             _add_places(layout, table, choices)
     for condition in choices.where:
         name, _, value = condition.partition("=")
         layout.where.setdefault(table.named(name, "--where"), []).append(value)
+    companions.add_companions(layout, table, choices)
     return layout
+
+
+def _length(title: str, choices: Choices) -> str | None:
+    in_given_unit = choices.unit is not None and cells.unknown_unit([title])
+    return names.stated_length(title) or (title if in_given_unit else None)
 
 
 def _column_for_each_distance(table: Table, lengths: dict[int, str], choices: Choices) -> Layout:
@@ -93,7 +69,9 @@ def _column_for_each_distance(table: Table, lengths: dict[int, str], choices: Ch
             f"The columns for each distance are of several kinds: {table.listing(lengths)}. "
             "Keep only the signals."
         )
-    _check_unit(max(kinds), "rssi")
+    if names.holds(max(kinds), "snr"):
+        raise _no_strength(table, min(lengths))
+    _check_unit(max(kinds))
     is_loss = choices.loss is not None or (choices.rssi is None and names.holds(max(kinds), "loss"))
     layout = Layout(list(lengths), is_loss, "these columns", _EVERY_COLUMN)
     layout.lengths = list(lengths.values())
@@ -101,20 +79,37 @@ def _column_for_each_distance(table: Table, lengths: dict[int, str], choices: Ch
     return layout
 
 
-def _signal_column(table: Table, choices: Choices) -> Layout:
+def _signal_column(table: Table, choices: Choices, placed: bool) -> Layout:
     if choices.rssi is not None or choices.loss is not None:
         is_loss = choices.loss is not None
         role = "loss" if is_loss else "rssi"
         column = table.named(str(getattr(choices, role)), f"--{role}")
     else:
         found = sorted({*table.usual("rssi"), *table.usual("loss")})
+        if not found and (ratios := table.usual("snr")):
+            raise _no_strength(table, ratios[0])
+        if len(found) > 1 and not placed:
+            raise InputError(
+                f"It has several columns of signals ({table.listing(found)}) and no distances. "
+                "Title each column with its distance, as in `RSSI 20 m`, or name a column of "
+                "distances with --distance."
+            )
         flags = "--rssi or --loss" + ", and --distance or --lat and --lon" * (not table.has_header)
         column = _only(table, found, "signals", flags)
         is_loss = names.holds(table.titles[column], "loss")
-    _check_unit(table.titles[column], "rssi")
+    if names.holds(table.titles[column], "snr"):
+        raise _no_strength(table, column)
+    _check_unit(table.titles[column])
     layout = Layout([column], is_loss, table.label(column), str(column + 1))
     layout.taken = [f"{_kind(is_loss)}: {layout.signal_name}"]
     return layout
+
+
+def _no_strength(table: Table, column: int) -> InputError:
+    return InputError(
+        f"The SNR in {table.label(column)} is no signal strength: it is relative to the noise, and "
+        "stops rising when the signal is strong. Log the RSSI too, or choose it with --rssi."
+    )
 
 
 def _add_places(layout: Layout, table: Table, choices: Choices) -> None:
@@ -122,18 +117,35 @@ def _add_places(layout: Layout, table: Table, choices: Choices) -> None:
     gps = choices.uses_gps or bool(only_gps and choices.distance is None)
     for role in ("lat", "lon") if gps else ("distance",):
         if (choice := getattr(choices, role)) is None:
-            column = _only(table, table.usual(role), _MEANINGS[role], f"--{role}")
+            found = table.usual(role)
+            if gps and len(found) > 1:  # a position that never changes is the fixed radio's
+                found = [k for k in found if _moves(table, k)] or found
+            column = _only(table, found, _MEANINGS[role], f"--{role}")
         else:
             column = table.named(str(choice), f"--{role}")
         if column in layout.signals + layout.places:
             raise InputError(f"{table.label(column)} is taken twice. Choose another with --{role}.")
-        title = table.titles[column]
-        _check_unit(title, role)
-        unit = f", in {names.length_unit(title) or 'metres unless a cell says otherwise'}"
+        unit = f", in {_unit_in_words(table.titles[column], choices)}"
         layout.places.append(column)
         layout.taken.append(f"{role}: {table.label(column)}" + unit * (not gps))
     if gps and choices.origin is None:
         raise InputError("GPS positions need the fixed radio's position. Pass --origin LAT,LON.")
+
+
+def _unit_in_words(title: str, choices: Choices) -> str:
+    if unit := names.length_unit(title):
+        return unit
+    if choices.unit is None:
+        return "metres unless a cell says otherwise (or pass --unit)"
+    given = choices.unit if choices.unit in cells.METRES else f"{choices.metres_per_unit:g} m each"
+    return f"{given} unless a cell says otherwise"
+
+
+def _moves(table: Table, column: int) -> bool:
+    """Whether either coordinate changes, of the position that this column is half of."""
+    halves = sorted(table.usual("lat") + table.usual("lon"))
+    start = halves.index(column) // 2 * 2
+    return any(len(set(companions.sample(table, k))) > 1 for k in halves[start : start + 2])
 
 
 def _only(table: Table, found: list[int], what: str, flags: str) -> int:
@@ -147,10 +159,9 @@ def _only(table: Table, found: list[int], what: str, flags: str) -> int:
     )
 
 
-def _check_unit(title: str, role: str) -> None:
-    if unit := names.other_unit(title, role):
-        wanted = "m, km or ft" if role == "distance" else "dBm, or dB of path loss"
-        raise InputError(f"{brief(title.strip())} is in {unit}. Convert it to {wanted}.")
+def _check_unit(title: str) -> None:
+    if unit := names.other_unit(title, "rssi"):
+        raise InputError(f"{brief(title.strip())} is in {unit}. Convert it to dBm, or dB of loss.")
 
 
 def _kind(is_loss: bool) -> str:

@@ -8,9 +8,31 @@ _EQUATOR_M, _ECCENTRICITY_SQUARED, _MEAN_RADIUS_M = 6_378_137.0, 6.69437999014e-
 
 
 def distances_m(origin: tuple[float, float], lat: Array, lon: Array) -> Array:
-    """The chord through the WGS 84 ellipsoid, bent into an arc: within 2 cm at 100 km."""
-    chord = np.linalg.norm(_point(lat, lon) - _point(*origin)[:, None], axis=0)
-    return np.asarray(2 * _MEAN_RADIUS_M * np.arcsin(np.minimum(chord / 2 / _MEAN_RADIUS_M, 1)))
+    """The distances alone, as `locate` gives them.
+
+    Args:
+        origin: Latitude and longitude in degrees.
+        lat: Shape (n,), in degrees.
+        lon: Shape (n,), in degrees.
+    """
+    return locate(origin, lat, lon)[0]
+
+
+def locate(origin: tuple[float, float], lat: Array, lon: Array) -> tuple[Array, Array]:
+    """Distances from the origin, shape (n,), and metres east and north of it, shape (n, 2).
+
+    A distance is the chord through the WGS 84 ellipsoid, bent into an arc: within 2 cm at 100 km.
+
+    Args:
+        origin: Latitude and longitude in degrees.
+        lat: Shape (n,), in degrees.
+        lon: Shape (n,), in degrees.
+    """
+    x, y, z = chord = _point(lat, lon) - _point(*origin)[:, None]
+    half_angle = np.arcsin(np.minimum(np.linalg.norm(chord, axis=0) / 2 / _MEAN_RADIUS_M, 1))
+    (sin_lat, sin_lon), (cos_lat, cos_lon) = np.sin(np.radians(origin)), np.cos(np.radians(origin))
+    east, north = cos_lon * y - sin_lon * x, cos_lat * z - sin_lat * (cos_lon * x + sin_lon * y)
+    return np.asarray(2 * _MEAN_RADIUS_M * half_angle), np.column_stack([east, north])
 
 
 def _point(lat: Array | float, lon: Array | float) -> Array:

@@ -6,19 +6,45 @@ import unicodedata
 from asyougo_experiments.field.survey import cells
 
 _USUAL = {
-    "distance": r"\b(dist(an[a-z]*)?|range|separation|entfernung|abstand|afstand)\b|^d( \w+)?$",
+    "distance": r"\b(dist(an[a-z]*)?|range|separation|entfernung|abstand|afstand|ecart)\b"
+    r"|^d( \w+)?$",
     "rssi": r"\b(rssi?|rsrp|prx|signal\w*|segnale|senal|sinal|strength|(empfangs)?pegel)\b"
+    r"|^(niveau|nivel|livello)( dbm)?$|^esp( dbm)?$"
     r"|\b(rx|received?) ?(power|pwr|level)\b|^(level )?dbm$|^(p ?rx?|rx)( dbm)?$",
     "loss": r"\b(path ?loss|pl|loss|attenuation|dampfung)\b",
     "lat": r"\b(lat|latitud[a-z]*|breite|breitengrad)\b",
     "lon": r"\b(lon|lng|long|longitud[a-z]*|langengrad)\b",
+    "snr": r"\b(l?snr|sinr|signal (to )?noise)\b|^s n( db)?$",
+    "tx": r"\b(tx|transmit\w*|output|sen[dt]\w*) ?(power|pwr|pow|dbm)\b|\b(power|pwr) tx\b"
+    r"|^(p ?tx?|txp|eirp|sendeleistung)( dbm| mw)?$",
 }
 _DECOYS = {
-    "rssi": r"^(?!.*\brssi\b).*\b(noise|snr|tx|quality)\b",
+    "rssi": r"^(?!.*\brssi\b).*\b(noise|l?snr|sinr|tx|quality)\b",
     "loss": r"\b(packets?|pkt|frames?|rate|ratio|cable|return|percent)\b",
+    "snr": r"\b(rssi|margin|limit|required|min|max|std)\b",
+    "tx": r"\b(index|idx|max|setting|code|rssi)\b",
 }
+_PLACES_AND_SIGNALS = "distance", "rssi", "loss", "lat", "lon"
+CORRECTED = r"\b(corr\w*|adj\w*|esp|rsrp|snr|rssis|signal rssi)\b"
+CHANNEL = r"\b(ch|chan\w*|freq\w*|mhz)\b"
+GATEWAY = r"\b(gateways?|gw|gw(addr|id|eui)|base ?station)\b"
+IDENTITY = GATEWAY + (
+    r"|\b(nodes?|links?|devices?|dev ?(eui|addr|id)|motes?|tags?|beacons?|anchors?|sensor|mac|bssid"
+    r"|addr(ess)?|sender|receiver|transmitter|src|dst|location|spot|point)\b|^(from|to)$"
+)
+# These follow from the place or from the signal, so groups by them differ for no fault.
+MEASUREMENT = (
+    r"\b(time\w*|sat\w*|[hvp]dop|precision|accuracy|alt|altitude|elevation|speed|course|heading"
+    r"|batt\w*|volt\w*|temp\w*|humidity|pressure|noise|lqi|quality|per|pdr|prr|sf|spreading"
+    r"|dr|data ?rate|airtime|north|east|seq\w*|std)\b"
+)
+# What a distance's title may add that is no unit.
+_NO_UNIT = re.compile(
+    r"gps|gw|tx|rx|ap|bs|los|[dxyz]|to|est\w*|avg|mean|true|real|actual|approx\w*|calc\w*"
+    r"|comput\w*|measured|manual|laser|tape|horizontal|slant|ground|haversine|gateway|total"
+)
 _OTHER_UNITS = {
-    "distance": {"steps", "paces", "nmi", "nm", "inch", "inches"},
+    "distance": {"steps", "paces", "nmi", "nm", "inch", "inches", "furlongs", "chains", "tiles"},
     "rssi": {"mw", "w", "uw", "nw", "dbw", "dbuv", "dbμv", "percent", "asu"},
 }
 _LENGTH = re.compile(r"(?<![\d.,])(\d[\d.,]*(?: \d{3})*) ?([^\W\d_]+)")
@@ -32,7 +58,12 @@ def words(title: str) -> list[str]:
 
 
 def holds(title: str, role: str) -> bool:
-    """Whether this is a usual name for the distance, rssi, loss, lat or lon."""
+    """Whether a title is a usual name for a role.
+
+    Args:
+        title: A column's.
+        role: `distance`, `rssi`, `loss`, `lat`, `lon`, `snr` or `tx`.
+    """
     name = " ".join(words(title))
     if role == "distance" and (name in cells.METRES or stated_length(title)):
         return name in cells.METRES  # "20 m distance" is a caption, and no column of distances
@@ -41,7 +72,51 @@ def holds(title: str, role: str) -> bool:
 
 
 def roles(title: str) -> set[str]:
-    return {role for role in _USUAL if holds(title, role)}
+    """The kinds of place or signal that a title names.
+
+    Args:
+        title: A column's.
+    """
+    return {role for role in _PLACES_AND_SIGNALS if holds(title, role)}
+
+
+def says(title: str, pattern: str) -> bool:
+    """Whether a title's words, in lower case and set apart by spaces, match a pattern.
+
+    Args:
+        title: A column's.
+        pattern: One of this module's, such as `GATEWAY`.
+    """
+    return bool(re.search(pattern, " ".join(words(title))))
+
+
+def owner(title: str) -> set[str]:
+    """The words that say whose RSSI or SNR it is, such as `gw`.
+
+    Args:
+        title: A column's.
+    """
+    return set(words(title)) - {"rssi", "rss", "snr", "lsnr", "db", "dbm"}
+
+
+def unit(title: str) -> str | None:
+    """The unit, known or not, that a title gives its distances.
+
+    Args:
+        title: Such as `dist_km`, `Range (furlongs)` or `distance_hm`.
+    """
+    if found := length_unit(title) or other_unit(title, "distance"):
+        return found
+    found, parts = cells.title_unit(title), words(title)
+    if not found and len(parts) == 2 and len(parts[1]) == 2 and holds(parts[0], "distance"):
+        found = parts[1]
+    if found in cells.METRES:
+        return found
+    return (
+        found
+        if found and re.fullmatch(r"[^\W\d]+", found) and not _NO_UNIT.fullmatch(found)
+        else None
+    )
 
 
 def length_unit(title: str) -> str | None:

@@ -1,0 +1,110 @@
+"""From a table's cells to signal levels, SNRs and transmit powers."""
+
+import re
+
+import numpy as np
+
+from asyougo_experiments.field.survey import cells, names
+from asyougo_experiments.field.survey.choices import Choices
+from asyougo_experiments.field.survey.reasons import Reason
+from asyougo_experiments.field.survey.rows import Rows
+from asyougo_gym import InputError
+from asyougo_gym.arrays import Array
+
+_WEAKEST_DBM, _MOST_LOSS_DB, _BYTE = -160, 200, 256
+_LOST = re.compile(
+    r"\W*(no\W?(signal|packet|rx|reply|response|ack|data|link)|not\W(heard|received)|lost|loss"
+    r"|miss(ed|ing)?|time\W?out|fail(ed)?|unheard|dropped|none|null|nan|n/?a|inf|x|)\W*",
+    re.IGNORECASE,
+)
+WRAPPED = Reason("signal of 0 dBm or more, as when a byte overflows")
+
+
+def read_levels(rows: Rows, choices: Choices) -> Array:
+    """Strengths in dBm, or minus the path losses.
+
+    Args:
+        rows: The table. Cells that are no reading are dropped, and lost packets are marked.
+        choices: The user's options.
+    """
+    layout = rows.layout
+    values = cells.numbers(rows.signals, cells.DECIBELS)
+    lost = _lost(rows, np.isnan(values))
+    rows.drop_unread(values, rows.signals, "signal")
+    rows.lost = lost
+    negated = layout.is_loss or choices.unsigned
+    levels = -values if negated else values
+    overflowed = (levels >= _BYTE + _WEAKEST_DBM) & (levels < _BYTE) & (not negated)
+    if choices.wrapped:
+        levels = levels - _BYTE * overflowed
+        layout.taken.append(f"signals of {_BYTE + _WEAKEST_DBM} or more, less {_BYTE}")
+    if (levels[rows.wanted] > 0).sum() > (levels[rows.wanted] < 0).sum():
+        if negated:
+            raise InputError(
+                f"The values in {layout.signal_name} are negative. If they are strengths in dBm, "
+                "choose them with --rssi, without --unsigned. For path gains add --tx-dbm 0."
+            )
+        raise InputError(
+            f"The strengths in {layout.signal_name} have no minus sign. If they are dBm with the "
+            f"sign left off, pass --unsigned. If they are path losses, pass --loss {layout.choice}."
+            + " If they are raw bytes, pass --wrapped."
+            * bool(overflowed.mean() > 0.5)
+        )
+    if layout.is_loss:
+        rows.drop(levels >= 0, "loss of 0 dB or less")
+        rows.drop(levels < -_MOST_LOSS_DB, f"loss over {_MOST_LOSS_DB} dB")
+    else:
+        rows.drop(overflowed & (levels > 0) & (levels != _BYTE - 1), WRAPPED.text)
+        rows.drop(levels >= 0, "signal of 0 dBm or more")
+        rows.drop(levels < _WEAKEST_DBM, f"signal under {_WEAKEST_DBM} dBm")
+    return levels
+
+
+def _lost(rows: Rows, unread: Array) -> Array:
+    """Blanks and words such as `no signal`, but not the blanks that pad a short column."""
+    lost = rows.wanted & unread
+    text = [rows.signals[row] for row in np.flatnonzero(lost).tolist()]
+    says_lost = {cell for cell in set(text) if _LOST.fullmatch(cell[:80])}
+    lost[lost] = [cell in says_lost for cell in text]
+    if rows.layout.lengths:
+        for start in range(0, len(lost), rows.height or 1):
+            row = start + rows.height - 1
+            while row >= start and not rows.signals[row].strip():
+                lost[row], row = False, row - 1
+    return lost
+
+
+def read_snr(rows: Rows) -> Array | None:
+    """Each reading's SNR in dB, or NaN, if the table has a column of them.
+
+    Args:
+        rows: The table.
+    """
+    if (column := rows.layout.companions.get("snr")) is None:
+        return None
+    snr_db = cells.numbers(rows.text[column], cells.DECIBELS)
+    return np.where((snr_db > -40) & (snr_db < 120), snr_db, np.nan)
+
+
+def read_powers(rows: Rows, choices: Choices) -> Array | None:
+    """Each reading's transmit power in dBm, if the table has a column of them.
+
+    Args:
+        rows: The table. Rows that lack a power are dropped.
+        choices: The user's options.
+    """
+    if (column := rows.layout.companions.get("tx")) is None:
+        return None
+    text, unit = rows.text[column], names.other_unit(rows.table.titles[column], "rssi")
+    watts = {"mw": 1.0, "w": 1000.0}
+    if unit and unit not in watts:
+        raise InputError(f"{rows.table.label(column)} is in {unit}. Give dBm, or pass --tx off.")
+    dbm = np.full(len(text), np.nan) if unit else cells.numbers(text, cells.DECIBELS)
+    if np.isnan(dbm).any():
+        milliwatts = cells.numbers(text, watts, watts.get(unit or "", np.nan))
+        dbm = np.where(milliwatts > 0, 10 * np.log10(milliwatts.clip(min=1e-30)), dbm)
+    if choices.tx is None and not (abs(dbm) <= 100).any():
+        return None
+    dbm = rows.stacked(dbm)
+    rows.drop(~(abs(dbm) <= 100), "no transmit power from -100 to 100 dBm")
+    return dbm
