@@ -5,7 +5,7 @@ import numpy as np
 from asyougo_agents.base import BatchAgent
 from asyougo_agents.bayes.readings import LinkReader
 from asyougo_agents.bayes.regression import Line
-from asyougo_agents.scout.planner import Guesses, Planner, expected
+from asyougo_agents.scout.planner import Guesses, Planner
 from asyougo_agents.scout.prices import Prices
 from asyougo_agents.scout.shape import DRAWS, NORMAL, Shape
 from asyougo_agents.scout.terrain import TerrainBelief
@@ -14,8 +14,8 @@ from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import AS_YOU_GO, FINITE
 from asyougo_gym.scenario import ScenarioLike
 
-_NEGLIGIBLE = 0.01  # a story less likely than this is not solved
-_CAUTION = 2.0  # the variance is inflated by this many links' share of those seen
+_NEGLIGIBLE = 0.015  # a story less likely than this is not solved
+_CAUTION = 5.0  # the variance is inflated by this many links' share of those seen
 _LEAST_STD_DB = 0.5
 _MATURE = 30  # links, after which a residual is worth half of one about the true line
 
@@ -117,10 +117,6 @@ class Scout(BatchAgent):
         std_db, ratios = np.sqrt(spread * (1 + doubt)), self._shape.ratios()[paths]
         # Doubt about the line is shared by all lengths, so it acts as correlation.
         shared = (rho + doubt.mean(axis=0)) / (1 + doubt.mean(axis=0))
-        prices, trial = self._prices.now[:, paths], self._cost_per_step[stories]
-        plan = self._planner.solve(Guesses(mean_db, std_db, ratios, shared, *prices, trial))
-        self._cost_per_step[stories] = plan.cost
-
         here = row[paths], np.arange(len(paths))
         ahead = np.minimum(here[0] + 1, len(loss_db) - 1), here[1]
         residual = margin_db[paths] - mean_db[here]
@@ -130,7 +126,9 @@ class Scout(BatchAgent):
             + terrain.rho_variance[stories] * residual**2
             + rho**2 * variance[paths]
         )
-        law = rho * residual / std_db[ahead], np.sqrt(noise) / std_db[ahead]
-        walk = expected(plan.values[ahead], ratios, *law) - plan.cost
-        total, *means = (np.bincount(paths, weights * each) for each in (1, walk, *plan.spent))
+        onward = ahead[0], rho * residual / std_db[ahead], np.sqrt(noise) / std_db[ahead]
+        prices, cost = self._prices.now[:, paths], self._cost_per_step[stories]
+        guesses = Guesses(mean_db.T, std_db.T, ratios, shared, prices[0], prices[1], cost, *onward)
+        walk, self._cost_per_step[stories], *spent = self._planner.solve(guesses)
+        total, *means = (np.bincount(paths, weights * each) for each in (1, walk, *spent))
         return means[0] / total, means[1:] / total

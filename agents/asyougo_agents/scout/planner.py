@@ -15,7 +15,9 @@ from asyougo_gym.rule import Tariff
 from asyougo_gym.solver.quadrature import live_margins_db
 
 _TABLE_DB, _PRICE_RATIO = 0.05, 1.15
-_SETTLED, _MOST_ROUNDS = 0.03, 8
+_SETTLED, _MOST_ROUNDS = 0.05, 8
+_LINKS_AT_ONCE = 1000  # small arrays stay in the cache
+_GRADIENT = np.gradient(np.eye(len(DRAWS)), axis=1)
 
 
 def _modes() -> tuple[Array, Array, Array]:
@@ -33,24 +35,22 @@ _INTO, _RATES, _OUT_OF = _modes()
 
 
 class Guesses(NamedTuple):
-    """Channels to solve. The first three have a length or a point axis, and the rest none."""
+    """Channels to solve, and where the walker stands in each. Every array starts with the guess."""
 
     mean_db: Array
+    """By length, as is `std_db`."""
     std_db: Array
     ratios: Array
+    """The chance of each point over the normal's."""
     rho: Array
     outage_price: Array
     relay_price: Array
-    trial: Array
-    """A first guess at the cost per step."""
-
-
-class Plan(NamedTuple):
-    values: Array
-    """V(r, z), with each further step credited at `cost`."""
     cost: Array
-    spent: Array
-    """Outage and relays per step."""
+    """A first guess at the cost per step."""
+    next_row: Array
+    """The next link's length less 1, and the mean and spread of its standardised margin."""
+    next_mean: Array
+    next_std: Array
 
 
 class Planner:
@@ -62,57 +62,64 @@ class Planner:
         self._rungs: dict[float, int] = {}
         self._table = np.empty((2, 0))
 
-    def solve(self, guesses: Guesses) -> Plan:
-        """Newton's method on the cost per step. From the last step's answer, one round will do."""
-        power_mw, outage = self._at_best_power(guesses)
-        costs = power_mw + guesses.outage_price[:, None] * outage + guesses.relay_price[:, None]
-        fading = np.exp(np.maximum(np.log(np.maximum(guesses.rho, 1e-9))[:, None] * _RATES, -60))
-        arrays = costs, outage, guesses.ratios, fading, guesses.trial[:, None]
-        plan = self._sweep(*arrays)
-        unsettled, trial = np.arange(len(guesses.trial)), guesses.trial
+    def solve(self, guesses: Guesses) -> Array:
+        """For each guess: the value of walking on, and the cost, outage and relays per step.
+
+        This is Newton's method on the cost. From the last step's answer, one round will do.
+        """
+        plans, cost = np.empty((4, len(guesses.cost))), guesses.cost.copy()
+        unsettled = np.arange(len(cost))
         for _ in range(_MOST_ROUNDS):
-            unsettled = unsettled[np.abs(plan.cost[unsettled] - trial) > _SETTLED * trial]
+            parts = 1 + len(unsettled) * guesses.mean_db.shape[1] // _LINKS_AT_ONCE
+            for some in np.array_split(unsettled, parts):
+                plans[:, some] = self._sweep(Guesses(*(each[some] for each in guesses)), cost[some])
+            unsettled = np.flatnonzero(np.abs(plans[1] - cost) > _SETTLED * cost)
             if not len(unsettled):
                 break
-            trial = plan.cost[unsettled]
-            again = self._sweep(*(each[..., unsettled, :] for each in arrays[:-1]), trial[:, None])
-            plan.values[:, unsettled], plan.cost[unsettled], plan.spent[:, unsettled] = again
-        return plan
+            cost = plans[1].copy()
+        return plans
 
-    def _sweep(
-        self, costs: Array, outage: Array, ratios: Array, fading: Array, trial: Array
-    ) -> Plan:
+    def _sweep(self, guesses: Guesses, cost: Array) -> Array:
+        power_mw, outage = self._at_best_power(guesses)
+        values = outage * guesses.outage_price[:, None]
+        values += power_mw
+        values += guesses.relay_price[:, None]
+        fading = np.exp(np.maximum(np.log(np.maximum(guesses.rho, 1e-9))[:, None] * _RATES, -60))
+        ratios, steps, lost = guesses.ratios, np.ones_like(values), outage[-1]
+
         def blurred(values: Array) -> Array:
             return np.asarray((values @ _INTO * fading) @ _OUT_OF)
 
         scale = 1 / np.maximum(blurred(ratios), 1e-12)
-        values, steps, lost = costs.copy(), np.ones_like(costs), outage[-1]
-        for row in reversed(range(len(costs) - 1)):
-            saving = costs[row] + trial - blurred(values[row + 1] * ratios) * scale
+        for row in reversed(range(len(values) - 1)):
+            saving = values[row] + cost[:, None] - blurred(values[row + 1] * ratios) * scale
             values[row] -= self._goes_on * np.maximum(saving, 0)
-            walks = self._goes_on * (saving > 0)
             if self._budgeted:  # budgets need figures that move smoothly with the prices
-                across = np.abs(np.gradient(saving, axis=1)) + 1e-12
+                across = np.abs(saving @ _GRADIENT) + 1e-12
                 walks = self._goes_on * np.clip(0.5 + saving / across, 0, 1)
                 lost = outage[row] + walks * (blurred(lost * ratios) * scale - outage[row])
-            steps[row] += walks * (
-                blurred(steps[row + 1] * ratios) * scale if row < len(costs) - 2 else 1
-            )
-        chances = ratios * NORMAL
-        value, hop, lost = (np.vecdot(each, chances) for each in (values[0], steps[0], lost))
-        change = (value - trial[:, 0]) / hop
-        values -= (steps - 1) * change[:, None]
-        return Plan(values, trial[:, 0] + change, np.array([lost / hop, 1 / hop]))
+            else:
+                walks = self._goes_on * (saving > 0)
+            steps[row] += walks * blurred(steps[row + 1] * ratios) * scale
+        value, hop, lost = (
+            np.vecdot(each, ratios * NORMAL) for each in (values[0], steps[0], lost)
+        )
+        change = (value - cost) / hop
+        ahead, chances = (guesses.next_row, np.arange(len(cost))), _next_link(guesses)
+        walk = np.vecdot(values[ahead] - steps[ahead] * change[:, None], chances) - cost
+        return np.array([walk, cost + change, lost / hop, 1 / hop])
 
-    def _at_best_power(self, guesses: Guesses) -> Array:
+    def _at_best_power(self, guesses: Guesses) -> tuple[Array, Array]:
         """Power and outage, from tables made as they are needed for a ladder of outage prices."""
         ladder = np.rint(np.log(np.maximum(guesses.outage_price, 1e-20)) / np.log(_PRICE_RATIO))
         rungs, which = np.unique(ladder, return_inverse=True)
         first = np.array([self._rung(rung) for rung in rungs.tolist()])[which, None]
-        entry = (guesses.std_db / _TABLE_DB)[..., None] * DRAWS
-        entry += ((guesses.mean_db - self._margins_db[0]) / _TABLE_DB + 0.5)[..., None]
+        entry = (guesses.std_db.T / _TABLE_DB).copy()[..., None] * DRAWS
+        entry += ((guesses.mean_db.T - self._margins_db[0]) / _TABLE_DB + 0.5)[..., None]
         entry.clip(0, len(self._margins_db) - 1, out=entry)
-        return self._table.take(entry.astype(np.intp) + first, axis=1)
+        entry += first
+        index = entry.astype(np.intp)
+        return self._table[0].take(index), self._table[1].take(index)
 
     def _rung(self, rung: float) -> int:
         if rung not in self._rungs:
@@ -122,9 +129,9 @@ class Planner:
         return self._rungs[rung]
 
 
-def expected(values: Array, ratios: Array, mean: Array, std: Array) -> Array:
-    """The mean of `values` over a link whose standardised margin has this mean and spread."""
-    spread = np.maximum(std, CELL * 0.6)[:, None]
-    apart = (DRAWS - mean.clip(DRAWS[0], DRAWS[-1])[:, None]) / spread
-    chances = np.exp(np.maximum(apart**2 / -2, -60)) * ratios
-    return np.asarray(np.vecdot(values, chances) / chances.sum(axis=1))
+def _next_link(guesses: Guesses) -> Array:
+    """The chance of each point."""
+    spread = np.maximum(guesses.next_std, CELL * 0.6)[:, None]
+    apart = (DRAWS - guesses.next_mean.clip(DRAWS[0], DRAWS[-1])[:, None]) / spread
+    chances = np.exp(np.maximum(apart**2 / -2, -60)) * guesses.ratios
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))

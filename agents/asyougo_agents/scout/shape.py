@@ -4,12 +4,12 @@ import numpy as np
 
 from asyougo_gym.arrays import Array
 
-CELL = 0.25  # standard deviations
-DRAWS = np.arange(-19, 20) * CELL
+CELL = 0.3  # standard deviations
+DRAWS = np.arange(-15, 16) * CELL
 NORMAL = np.exp(DRAWS**2 / -2) / np.exp(DRAWS**2 / -2).sum()
 
 # Rivals, each a histogram that starts with this many normal links in it, and their prior chances.
-_FAITH = np.array([1e12, 300, 20])[:, None]
+_FAITH = np.array([1e12, 150, 6])[:, None]
 _CHANCES = np.array([0.98, 0.01, 0.01])[:, None]
 
 

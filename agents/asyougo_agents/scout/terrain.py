@@ -12,12 +12,12 @@ from asyougo_agents.bayes.regression import Line, guess, products
 from asyougo_gym import Scenario, channel
 from asyougo_gym.arrays import Array
 
-_STORIES = 6
+_STORIES = 7
 _RHOS = np.array([0, 0.15, 0.3, 0.43, 0.54, 0.63, 0.71, 0.78, 0.85, 0.91, 0.96])
-_GUESSED_RHO = 0.25  # the prior's share for the scenario's own correlation
+_GUESSED_RHO = 0.1  # the prior's share for the scenario's own correlation
 # The doubt in a guess: of the margin at one step, and of the exponent. A higher exponent goes with
 # a weaker first step.
-_LEVEL_STD_DB, _EXPONENT_STD, _TOGETHER = 11.0, 0.9, 0.6
+_LEVEL_STD_DB, _EXPONENT_STD, _TOGETHER = 9.0, 0.8, 0.6
 _SHADOWING_WEIGHT = 8  # in links
 _CHANGES, _IN_STEPS = 0.2, 100  # the prior's rate of change, as if it had been seen
 _HABIT_STEPS = 100  # after this long, new terrain is expected to be half like the terrain so far
