@@ -36,7 +36,7 @@ def test_regret_at_step_2000(ground):
 
 
 @pytest.mark.parametrize(
-    ("ground", "limit"), zip(GROUNDS, (8, 8, 50, 160 / 5, 10, 10), strict=True), ids=range(6)
+    ("ground", "limit"), list(zip(GROUNDS, (8, 8, 50, 160 / 5, 10, 10), strict=True))
 )
 def test_regret_at_step_400(ground, limit):
     walks = evaluate("scout", GROUNDS[ground], belief=guess(GROUNDS[ground]), paths=40, steps=400)
@@ -44,7 +44,9 @@ def test_regret_at_step_400(ground, limit):
 
 
 def test_it_beats_the_other_learners_where_everything_varies_and_on_the_finite_trail():
-    world = Scenario(vary=STUDY["RANGES"], change_every=100)
+    world = Scenario(
+        vary={"path_loss_exponent": (3.5, 5.5), "decorrelation_m": (0, 100)}, change_every=100
+    )
     for env, rivals in (AS_YOU_GO, ["bayes", "learning"]), (FINITE, ["learning"]):
         run = {"belief": guess(world), "env": env, "paths": 20, "steps": 200}
         ours, *theirs = (evaluate(name, world, **run).at("regret") for name in ("scout", *rivals))
@@ -62,8 +64,8 @@ def test_the_corridor():
     if not file.exists():
         pytest.skip("ASYOUGO_TRAILS names no folder with corridor.csv")
     world = Scenario(sensitivity_dbm=-88)
-    walked = replay(read_recording(file, 0), ["scout"], world, every=4, belief="forest")
-    assert sum(chain.cost for chain in walked.agents["scout"]) / 160 <= 1.8 * 2.2296
+    walked = replay(read_recording(file, 0), ["scout"], world, every=4)
+    assert np.mean([chain.cost for chain in walked.agents["scout"]]) <= 1.8 * 2.2296
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """One learner for ground that it was not made for."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from asyougo_agents.base import BatchAgent
 from asyougo_agents.bayes.readings import LinkReader
@@ -17,6 +18,7 @@ from asyougo_gym.scenario import ScenarioLike
 _NEGLIGIBLE = 0.015  # a story less likely than this is not solved
 _CAUTION = 5.0  # the variance is inflated by this many links' share of those seen
 _LEAST_STD_DB = 0.5
+_GOLDEN = 0.618034  # its multiples spread evenly
 _MATURE = 30  # links, after which a residual is worth half of one about the true line
 
 
@@ -53,7 +55,7 @@ class Scout(BatchAgent):
         site, std_db = self.scenario.without_variation(), float(np.sqrt(line.variance))
         exponent = float(np.clip(site.path_loss_exponent + line.slope, 0.01, 100))
         at_one_step_db = self._terrain.guess_db[0] + line.level + site.sensitivity_dbm
-        chances, samples = self._shape.ratios()[path] * NORMAL, None
+        chances, samples = self._shape.ratios[path] * NORMAL, None
         if np.abs(np.cumsum(chances - NORMAL)).max() > 0.04:
             edges = np.append(DRAWS, 2 * DRAWS[-1] - DRAWS[-2]) - (DRAWS[1] - DRAWS[0]) / 2
             samples = np.interp(np.arange(0.005, 1, 0.01), np.append(0, chances.cumsum()), edges)
@@ -72,7 +74,8 @@ class Scout(BatchAgent):
 
     def _forget(self) -> None:
         self._terrain = TerrainBelief(self.scenario, self._num_paths)
-        self._shape, self._prices = Shape(self._num_paths), Prices(self.scenario, self._num_paths)
+        self._shape = Shape(self.problem.max_hop, self._num_paths)
+        self._prices = Prices(self.scenario, self._num_paths)
         self._cost_per_step = np.ones_like(self._terrain.weights)
 
     def _act(self, observations: Array, info: Info) -> Array:
@@ -94,14 +97,26 @@ class Scout(BatchAgent):
 
     def _learn(self, measured: Array, margin_db: Array, variance: Array) -> None:
         terrain = self._terrain
+        # A residual says less of the shape if it repeats the link before, or if the line is young.
+        worth = measured.astype(float)
+        worth[1:] *= 1 - terrain.likeliest()[1] ** 2
+        # An inferred margin is spread over its doubt, or the shape would come out too narrow.
+        scatter = ndtri(
+            (terrain.steps * _GOLDEN + np.sqrt(np.arange(len(worth)) + 0.3)) % 0.999 + 5e-4
+        )
+        departure = (
+            margin_db + scatter[:, None] * np.sqrt(variance.clip(0)) - terrain.guess_db[:, None]
+        )
+        off = departure[:, None] - terrain.line.mean(1, terrain.loss_db[:, None, None])
+        residuals, mature = (
+            off / np.sqrt(terrain.line.variance),
+            terrain.links / (terrain.links + _MATURE),
+        )
+        terrain.favour(self._shape.support(residuals, worth[:, None] * mature))
         terrain.update(measured, margin_db, variance)
-        (line, rho), links = terrain.likeliest(), (terrain.weights * terrain.links).sum(axis=0)
-        mean_db = terrain.guess_db[:, None] + line.mean(1, terrain.loss_db[:, None])
-        # A residual says less of the shape if the line is young, if it repeats the link before,
-        # or if the margin itself had to be inferred.
-        worth = measured * (variance < 0.1 * line.variance) * links / (links + _MATURE)
-        worth[1:] *= 1 - rho**2
-        self._shape.update((margin_db - mean_db) / np.sqrt(line.variance), worth)
+        line, mature = terrain.likeliest()[0], (terrain.weights * mature).sum(axis=0)
+        residuals = (departure - line.mean(1, terrain.loss_db[:, None])) / np.sqrt(line.variance)
+        self._shape.update(residuals, worth * mature)
 
     def _walking_cost(self, row: Array, margin_db: Array, variance: Array) -> tuple[Array, Array]:
         """The mean over stories of the value of walking on, and of the planned spending."""
@@ -113,8 +128,9 @@ class Scout(BatchAgent):
             line.variance * (1 + _CAUTION / terrain.links[stories]), _LEAST_STD_DB**2
         )
         mean_db = terrain.guess_db[:, None] + line.mean(1, loss_db[:, None])
+        mean_db += self._shape.bends[:, paths] * np.sqrt(line.variance)
         doubt = line.doubt(1, loss_db[:, None])
-        std_db, ratios = np.sqrt(spread * (1 + doubt)), self._shape.ratios()[paths]
+        std_db, ratios = np.sqrt(spread * (1 + doubt)), self._shape.ratios[paths]
         # Doubt about the line is shared by all lengths, so it acts as correlation.
         shared = (rho + doubt.mean(axis=0)) / (1 + doubt.mean(axis=0))
         here = row[paths], np.arange(len(paths))

@@ -38,21 +38,21 @@ class TerrainBelief:
 
         shape = len(_RHOS), _STORIES, paths
         self._sums = np.array(np.broadcast_to(self._prior[..., None], (6, *shape)))
-        self._links = np.full(shape[1:], float(_SHADOWING_WEIGHT))
+        self.links = np.full(shape[1:], float(_SHADOWING_WEIGHT))
         self._log_prior = np.log(shares)[:, None, None] + np.zeros(shape)
         self._log_prior[:, 1:] -= 1e3
         self._start, self._changes = np.zeros((2, *shape[1:]))
-        self._paths, self._steps = np.arange(paths), 0
+        self._paths, self.steps = np.arange(paths), 0
         self._last = np.zeros((4, scenario.max_hop, paths))  # the terms, and the margin's variance
-        line, determinant = Line.fit(self._prior, self._links[:1, :1])
-        self._log_empty = _log_evidence(line.variance, determinant, self._links[:1, :1])
+        line, determinant = Line.fit(self._prior, self.links[:1, :1])
+        self._log_empty = _log_evidence(line.variance, determinant, self.links[:1, :1])
         self._weigh()
 
     def update(self, measured: Array, margin_db: Array, variance: Array) -> None:
         """Take in a location's links, by length and path."""
-        if self._steps:
+        if self.steps:
             self._begin_a_story()
-        self._steps += 1
+        self.steps += 1
         departure = margin_db - self.guess_db[:, None]
         here = np.array(
             [measured, measured * self.loss_db[:, None], measured * departure, variance]
@@ -64,9 +64,13 @@ class TerrainBelief:
         both = (products(paired, before) + products(before, paired)).sum(axis=1)[:, None]
         pairs = (_squares(paired) - rho * both + rho**2 * _squares(before)) / (1 - rho**2)
         self._sums += (_squares(here - paired) + pairs)[:, :, None]
-        self._links += measured.sum(axis=0)
+        self.links += measured.sum(axis=0)
         self._log_prior -= (np.log(1 - rho**2) / 2 * before[0].sum(axis=0))[:, None]
         self._weigh()
+
+    def favour(self, log_odds: Array) -> None:
+        """Weigh the stories by evidence that the normal law misses, at the next `update`."""
+        self._log_prior += log_odds
 
     def likeliest(self) -> tuple[Line, Array]:
         """The line and correlation of each path's best story."""
@@ -83,30 +87,28 @@ class TerrainBelief:
         departure[1:] += kept * (self._last[2] - departure)[:-1]
         return self.guess_db[:, None] + departure, np.sqrt(np.maximum(variance, 0.25))
 
-    def change_rate(self) -> Array:
+    def _change_rate(self) -> Array:
         """The chance for each step that the terrain changes."""
         seen = (self.weights * self._changes).sum(axis=0)
-        return np.asarray((seen + _CHANGES) / (self._steps + _IN_STEPS))
+        return np.asarray((seen + _CHANGES) / (self.steps + _IN_STEPS))
 
     def _begin_a_story(self) -> None:
         """The least likely story makes room, and leaves its weight to the one nearest in age."""
-        rate, paths, weights = self.change_rate(), self._paths, self.weights
+        rate, paths, weights = self._change_rate(), self._paths, self.weights
         changes, least = (weights * self._changes).sum(axis=0), weights.argmin(axis=0)
-        gaps = np.abs(
-            np.log((self._steps - self._start) / (self._steps - self._start[least, paths]))
-        )
+        gaps = np.abs(np.log((self.steps - self._start) / (self.steps - self._start[least, paths])))
         gaps[least, paths] = np.inf
         heir = gaps.argmin(axis=0)
         self._log_prior[:, heir, paths] += np.log1p(weights[least, paths] / weights[heir, paths])
         self._sums[:, :, least, paths] = self._prior
-        self._links[least, paths] = _SHADOWING_WEIGHT
+        self.links[least, paths] = _SHADOWING_WEIGHT
         shares = self._habit / self._habit.sum(axis=0)
         self._log_prior[:, least, paths] = np.log(shares * rate / (1 - rate)) - self._log_empty
-        self._start[least, paths], self._changes[least, paths] = self._steps, changes + 1
+        self._start[least, paths], self._changes[least, paths] = self.steps, changes + 1
 
     def _weigh(self) -> None:
-        line, determinant = Line.fit(self._sums, self._links)
-        log_chances = self._log_prior + _log_evidence(line.variance, determinant, self._links)
+        line, determinant = Line.fit(self._sums, self.links)
+        log_chances = self._log_prior + _log_evidence(line.variance, determinant, self.links)
         top = log_chances.max(axis=0)
         shares = np.exp(np.maximum(log_chances - top, -50))
         total = shares.sum(axis=0)
@@ -119,7 +121,6 @@ class TerrainBelief:
         self.line = Line(*((part * shares).sum(axis=0) for part in line))
         self.rho: Array = (_RHOS[:, None, None] * shares).sum(axis=0)
         self.rho_variance: Array = (_RHOS[:, None, None] ** 2 * shares).sum(axis=0) - self.rho**2
-        self.links: Array = self._links
 
 
 def _squares(terms: Array) -> Array:
