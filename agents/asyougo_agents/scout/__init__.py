@@ -135,7 +135,7 @@ class Scout(BatchAgent):
         shared = (rho + doubt.mean(axis=0)) / (1 + doubt.mean(axis=0))
         here = row[paths], np.arange(len(paths))
         ahead = np.minimum(here[0] + 1, len(loss_db) - 1), here[1]
-        residual = margin_db[paths] - mean_db[here]
+        residual = (margin_db[paths] - mean_db[here]) * (1 - terrain.blip[stories])
         unknown = 1 - rho**2 + line.doubt(1 - rho, loss_db[ahead[0]] - rho * loss_db[here[0]])
         noise = (
             spread * unknown

@@ -6,7 +6,7 @@ they predicted. Arrays run by correlation, then story or length, then path.
 """
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import expit, gammaln
 
 from asyougo_agents.bayes.regression import Line, guess, products
 from asyougo_gym import Scenario, channel
@@ -19,7 +19,8 @@ _GUESSED_RHO = 0.1  # the prior's share for the scenario's own correlation
 # a weaker first step.
 _LEVEL_STD_DB, _EXPONENT_STD, _TOGETHER = 9.0, 0.8, 0.6
 _SHADOWING_WEIGHT = 8  # in links
-_CHANGES, _IN_STEPS = 0.2, 100  # the prior's rate of change, as if it had been seen
+_CHANGES, _IN_STEPS = 0.2, 100  # the prior's rate of changes and of blips, as if it had been seen
+_SLIGHT = 0.05  # a smaller chance of a blip is ignored
 _HABIT_STEPS = 100  # after this long, new terrain is expected to be half like the terrain so far
 
 
@@ -41,12 +42,11 @@ class TerrainBelief:
         self.links = np.full(shape[1:], float(_SHADOWING_WEIGHT))
         self._log_prior = np.log(shares)[:, None, None] + np.zeros(shape)
         self._log_prior[:, 1:] -= 1e3
-        self._start, self._changes = np.zeros((2, *shape[1:]))
+        self._start, self._changes, self._blips = np.zeros((3, *shape[1:]))
         self._paths, self.steps = np.arange(paths), 0
         self._last = np.zeros((4, scenario.max_hop, paths))  # the terms, and the margin's variance
-        line, determinant = Line.fit(self._prior, self.links[:1, :1])
-        self._log_empty = _log_evidence(line.variance, determinant, self.links[:1, :1])
-        self._weigh()
+        self._log_empty = _fit(self._prior, self.links[:1, :1])[1]
+        self._weigh(*_fit(self._sums, self.links))
 
     def update(self, measured: Array, margin_db: Array, variance: Array) -> None:
         """Take in a location's links, by length and path."""
@@ -59,14 +59,34 @@ class TerrainBelief:
         )
         before = np.zeros_like(here)  # the link to the same node, one step ago
         before[:, 1:] = self._last[:, :-1] * measured[1:]
-        paired, self._last = here * before[0], here
+        paired = here * before[0]
         rho = _RHOS[:, None]
         both = (products(paired, before) + products(before, paired)).sum(axis=1)[:, None]
         pairs = (_squares(paired) - rho * both + rho**2 * _squares(before)) / (1 - rho**2)
-        self._sums += (_squares(here - paired) + pairs)[:, :, None]
-        self.links += measured.sum(axis=0)
+        added, links = _squares(here - paired) + pairs, measured.sum(axis=0)
+        self._sums += added[:, :, None]
+        self.links += links
         self._log_prior -= (np.log(1 - rho**2) / 2 * before[0].sum(axis=0))[:, None]
-        self._weigh()
+        line, evidence = _fit(self._sums, self.links)
+
+        # This location may be a blip, such as a hollow: new terrain that lasts a single step.
+        # A story that it surprises forgets it, as far as a blip is the better explanation.
+        alone = _fit(self._prior + _squares(here), _SHADOWING_WEIGHT + links)[1] - self._log_empty
+        log_blip = self._log_chances + (alone + np.log(self._rate(self._blips)))
+        log_plain = self._log_prior + evidence
+        blip = expit(log_blip.max(axis=0) - log_plain.max(axis=0))
+        self._blips += blip
+        self.blip: Array = blip
+        some = (blip > _SLIGHT).nonzero()
+        each = slice(None), *some
+        self._sums[:, *each] -= blip[some] * added[..., some[1]]
+        self.links[some] -= blip[some] * links[some[1]]
+        again, evidence[each] = _fit(self._sums[:, *each], self.links[some])
+        for part, refitted in zip(line, again, strict=True):
+            part[each] = refitted
+        self._log_prior[each] = np.logaddexp(log_plain[each], log_blip[each]) - evidence[each]
+        self._weigh(line, evidence)
+        self._last = here * ((self.weights * blip).sum(axis=0) < 0.5)
 
     def favour(self, log_odds: Array) -> None:
         """Weigh the stories by evidence that the normal law misses, at the next `update`."""
@@ -87,14 +107,14 @@ class TerrainBelief:
         departure[1:] += kept * (self._last[2] - departure)[:-1]
         return self.guess_db[:, None] + departure, np.sqrt(np.maximum(variance, 0.25))
 
-    def _change_rate(self) -> Array:
-        """The chance for each step that the terrain changes."""
-        seen = (self.weights * self._changes).sum(axis=0)
+    def _rate(self, counts: Array) -> Array:
+        """The chance for each step of a change, or of a blip, from each story's count of them."""
+        seen = (self.weights * counts).sum(axis=0)
         return np.asarray((seen + _CHANGES) / (self.steps + _IN_STEPS))
 
     def _begin_a_story(self) -> None:
         """The least likely story makes room, and leaves its weight to the one nearest in age."""
-        rate, paths, weights = self._change_rate(), self._paths, self.weights
+        rate, paths, weights = self._rate(self._changes), self._paths, self.weights
         changes, least = (weights * self._changes).sum(axis=0), weights.argmin(axis=0)
         gaps = np.abs(np.log((self.steps - self._start) / (self.steps - self._start[least, paths])))
         gaps[least, paths] = np.inf
@@ -104,11 +124,12 @@ class TerrainBelief:
         self.links[least, paths] = _SHADOWING_WEIGHT
         shares = self._habit / self._habit.sum(axis=0)
         self._log_prior[:, least, paths] = np.log(shares * rate / (1 - rate)) - self._log_empty
+        self._blips[least, paths] = (weights * self._blips).sum(axis=0)
+        self._log_chances[:, least, paths] = -np.inf
         self._start[least, paths], self._changes[least, paths] = self.steps, changes + 1
 
-    def _weigh(self) -> None:
-        line, determinant = Line.fit(self._sums, self.links)
-        log_chances = self._log_prior + _log_evidence(line.variance, determinant, self.links)
+    def _weigh(self, line: Line, evidence: Array) -> None:
+        log_chances = self._log_prior + evidence
         top = log_chances.max(axis=0)
         shares = np.exp(np.maximum(log_chances - top, -50))
         total = shares.sum(axis=0)
@@ -116,6 +137,7 @@ class TerrainBelief:
         best = top.max(axis=0)
         self.weights: Array = np.exp(np.maximum(top - best, -200)) * total
         self._log_prior -= best + np.log(self.weights.sum(axis=0))
+        self._log_chances: Array = self._log_prior + evidence
         self.weights /= self.weights.sum(axis=0)
         self._habit += (shares * self.weights).sum(axis=1)
         self.line = Line(*((part * shares).sum(axis=0) for part in line))
@@ -130,7 +152,8 @@ def _squares(terms: Array) -> Array:
     return np.asarray(sums[:, None])
 
 
-def _log_evidence(variance: Array, determinant: Array, links: Array) -> Array:
-    """The log chance of a regression's data, up to a constant."""
+def _fit(sums: Array, links: Array) -> tuple[Line, Array]:
+    """Regressions, and the log chance of each one's data, up to a constant."""
+    line, determinant = Line.fit(sums, links)
     spread = gammaln(links / 2) - links / 2 * np.log(np.pi * links)
-    return np.asarray(spread - (links * np.log(variance) + np.log(determinant)) / 2)
+    return line, spread - (links * np.log(line.variance) + np.log(determinant)) / 2
