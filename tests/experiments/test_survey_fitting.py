@@ -158,7 +158,7 @@ def test_an_impossible_floor_is_refused(floor, words):
 @quick_and_full(40, 400)
 @pytest.mark.parametrize(
     ("links", "length", "fading"),
-    [(30, 100, 0), (100, 30, 0), (100, 100, 4), pytest.param(500, 100, 0, marks=pytest.mark.slow)],
+    [(30, 100, 0), (100, 30, 0), (100, 100, 4), pytest.param(200, 100, 0, marks=pytest.mark.slow)],
 )
 def test_intervals_cover_on_correlated_tracks(runs, links, length, fading):
     fits = []

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator, LogLocator
 
 from asyougo_experiments import plots
 from asyougo_experiments.field.survey.regression import Fit
@@ -38,5 +39,8 @@ def draw(fit: Fit) -> Figure:
     for axes in (line, residuals):
         axes.set(xscale="log", xlabel="Distance (m)")
         axes.xaxis.set_major_formatter("{x:,g}")
+        axes.xaxis.set_minor_formatter("")
+        if (span := fit.distances_m[-1] / fit.distances_m[0]) < 100:
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if span > 5 else AutoLocator())
         axes.legend()
     return figure

@@ -58,6 +58,7 @@ def allow_for(packets: Packets, floor_dbm: float, level: str) -> tuple[Line, str
             f"The readings lie too close to {level} to show what was lost under it. Survey more "
             "short links, or log each lost packet as a row with a blank signal."
         )
+    line = replace(line, used=len(known.heard_m) / np.count_nonzero(packets.total(heard)))
     how = f"censored: {np.sum(~heard):,} lost" if censored else "truncated: losses not counted"
     return line, f"Fitted by maximum likelihood with a floor of {level} ({how}).", doubts
 
@@ -88,7 +89,9 @@ def suspect(packets: Packets, plain: Line, is_loss: bool) -> list[str]:
     else:
         if not lost.any() and line.exponent < plain.exponent + 0.1:
             return []
-        effect = f"would be {line.exponent:.2f} ± {line.errors[0]:.2f}, not {plain.exponent:.2f}"
+        effect = f"would be {line.exponent:.2f}, not {plain.exponent:.2f}"
+        if line.errors[0] > 0.5:
+            effect += f" (give or take {line.errors[0]:.1f})"
     sign = f"The readings look cut off at {level}"
     if lost.any():
         sign = f"{lost.sum():,} of {len(lost):,} packets have no signal, and are not fitted"

@@ -38,6 +38,8 @@ class Line:
     shadowing_db: float
     errors: Array
     """The standard errors of those three, for independent links."""
+    used: float = 1
+    """The share of the links that it was fitted to."""
 
     def gain_db(self, distances_m: Array) -> Array:
         """The median gain at each of `distances_m`."""

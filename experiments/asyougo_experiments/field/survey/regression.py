@@ -93,11 +93,12 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
     )
     residuals_db, bent = gain_db - plain.gain_db(distances_m), bool(cut) or floor_dbm is not None
     found = correlation.measure(distances_m, residuals_db, rows, ends_m, ids, bent)
-    errors = (line.errors * found.widening).tolist()
-    if found.widening[0] > 1.05:
+    widening = np.sqrt(1 + line.used * (found.widening**2 - 1))  # a sample is sparser
+    errors = (line.errors * widening).tolist()
+    if widening[0] > 1.05:
         notes.append(
             "Allowing for likeness between neighbouring links, the exponent's standard error is "
-            f"{found.widening[0]:.1f} times that of independent links."
+            f"{widening[0]:.1f} times that of independent links."
         )
     warnings = [
         *survey.warnings,
