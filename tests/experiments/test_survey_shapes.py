@@ -71,6 +71,7 @@ SHAPES = {
         for k, (d, s) in enumerate(ROWS)
     ),
     "JSON": json.dumps(RECORDS),
+    "JSON, fenced": f"```json\n// May\n{json.dumps(RECORDS, indent=2)}\n```\n",
     "JSON, indented": json.dumps(RECORDS, indent=2),
     "JSON, wrapped": json.dumps({"count": 18, "result": RECORDS}, indent=2),
     "JSON, by columns": json.dumps({"distance": METRES, "rssi": DBM}),
@@ -155,7 +156,7 @@ def test_an_uplink_gives_a_row_for_each_gateway(save, uplink, name):
 def test_a_file_for_each_distance(save, tmp_path, name):
     paths = [
         save(
-            "time;RSSI\n" + "".join(f"10:00;{s}\n" for k, s in ROWS if k == d),
+            "Details;Values\ntime;RSSI\n" + "".join(f"10:00;{s}\n" for k, s in ROWS if k == d),
             name.format(f"{d:g}"),
         )
         for d in METRES[::3]
@@ -276,10 +277,11 @@ def test_an_unknown_unit_is_told_from_none(save):
     [
         ("RSSI: -5\n" + each("Distance: {d}\nRSSI: {s}"), "above it or below it"),
         (json.dumps(RECORDS * 3).replace(":", "", 1), "broken at line 1"),
+        (each("RSSI: {s}\nRSSI: {s}\nDistance: {d}"), "below its signals"),
         ('{"a":' * 100_000, "nested too deeply"),
         (json.dumps([{f"k{k}": 1} for k in range(2001)]), "2,000 columns"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_refusals(save, content, message):
     with pytest.raises(InputError, match=message):

@@ -15,7 +15,7 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
     """The titles, if any, and the row at which the readings start.
 
     The header is the row with most of the names `asked` for; else the last with usual names; else
-    the widest row of words above all numbers.
+    the widest row of words above all numbers, and among equals one with a usual name.
 
     Args:
         top: The sheet's first rows.
@@ -42,7 +42,7 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
             hits = sum(folded(word) in wanted for word in words)
             usual = _lists_lengths(row) or _has_usual_names(words)
             plain = len(words) > 1 and not (numbers or below_numbers)
-            merit = hits, usual, 0 if usual else len(words)
+            merit = hits, usual, 0 if usual else 2 * len(words) + any(map(names.roles, words))
             if (hits or usual or plain) and (merit > best or (usual and merit == best)):
                 best, titles, start = merit, row, number + 1
     return titles, start

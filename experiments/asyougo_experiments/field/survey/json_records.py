@@ -15,7 +15,8 @@ decode = json.JSONDecoder(
 ).raw_decode
 _OPENS = re.compile(r'\s*(\[\s*)*\{\s*"|\s*\[\s*\[')
 _WHOLE_LINE = re.compile(r'[^{",;|\t]*\{\s*".*\}\s*$')  # perhaps after a time or an MQTT topic
-_BETWEEN = re.compile(r"[\s,]*")
+_PREAMBLE = re.compile(r"\A(\s*(//|#|```).*\n)+")
+_BETWEEN = re.compile(r"[\s,]*(```\s*)?")
 _TWO_RECORDS = re.compile(r"\}\s*,\s*\{")
 _NEXT_LIST = re.compile(r"\]\s*\[")
 _MOST_GARBLED = 100
@@ -28,7 +29,7 @@ def recognises(sample: list[str]) -> bool:
     Args:
         sample: Its first lines that are not blank, perhaps cut short.
     """
-    return bool(_OPENS.match("".join(sample[:5]))) or _is_by_lines(sample)
+    return bool(_OPENS.match(_PREAMBLE.sub("", "".join(sample[:20])))) or _is_by_lines(sample)
 
 
 def _is_by_lines(sample: list[str]) -> bool:
@@ -42,6 +43,7 @@ def records(text: str) -> Iterator[tuple[int, Any]]:
     Args:
         text: The whole file.
     """
+    text = _PREAMBLE.sub(lambda found: "\n" * found[0].count("\n"), text, 1)
     sample = [line[:2000] for line in text[:1_000_000].split("\n")[:300] if line.strip()]
     if not _is_by_lines(sample) or re.match(r"\s*\[\s*[{\[]", text):
         return _unwrapped(text)

@@ -15,7 +15,7 @@ _WORD = r"[^\W\d_][\w.]{0,40}"
 _STARTS_KEY = r"(?i:packet|pkt|[rt]x|last|avg|path|signal|received?|gateway|gw|node|lora|hop|gps)\b"
 _PAIR = re.compile(
     rf"(?<![\w.])(?P<key>{_WORD}(?: {_WORD}){{0,2}}(?: ?[(\[][^()\[\]:=]{{1,12}}[)\]])?)"
-    r"""['"]?(?:[ \t]*[:=][ \t]*['"]?|(?<=(?i:rssi)) +(?=-\d)|(?<=(?i:snr)) +(?=-?\d))"""
+    r"""['"]?(?:\s*[:=]\s*['"]?|(?<=(?i:rssi)) +(?=-\d)|(?<=(?i:snr)) +(?=-?\d))"""
     r"(?P<value>[-+−–]?\d+(?:[.,]\d+)*(?:e[-+]?\d+)?(?![\d:/.-]*\d)"
     rf"(?:\s?(?!{_STARTS_KEY})(?:°\s?[NSEW]?|[^\W\d_]+)(?![\w.]*\s*[:=(\[]|\w| -\d))?(?!\w)"
     r"""|[^\s,;|='"]+(?<!:)(?![^\s,;|'"]|\s*[:=])|(?=\s*(?:[,;|]|$)))"""
@@ -85,6 +85,7 @@ def read(text: str) -> Sheet:
         raise InputError(TOO_WIDE)
     whole = {s for s in usual if _has(spelt[s], "signal") and _has(spelt[s], "place")}
     ranks = {} if 2 * sum(kinds[s] for s in whole) > most else _ranks(shapes, usual, spelt)
+    _check_headings(shapes, usual, spelt)
     lines: list[int] = []
 
     def rows() -> Iterator[list[str]]:
@@ -156,6 +157,20 @@ def _cutter(cuts: list[slice]) -> Callable[[str], _Keys]:
     if len(cuts) > 1:
         return itemgetter(*cuts)
     return (lambda line: (line[cuts[0]],)) if cuts else (lambda _: ())
+
+
+def _check_headings(
+    shapes: list[_Keys | None], usual: set[_Keys], spelt: dict[_Keys, _Keys]
+) -> None:
+    headings = {shape for shape in spelt.keys() - usual if _has(spelt[shape], "place")}
+    if not headings or any(_has(spelt[shape], "place") for shape in usual):
+        return
+    marks = [shape in headings for shape in shapes if shape in headings or shape in usual]
+    if marks[-1] and not marks[0]:
+        raise InputError(
+            "Each place seems to stand below its signals. Move it above them, or delete the last "
+            "place if no signal was taken there."
+        )
 
 
 def _ranks(

@@ -49,7 +49,6 @@ class Table:
         self._rows = itertools.chain(top[start:], sheet.rows)
         self._start = start
         self.lines = np.zeros(0, dtype=int)
-        self._first = self.sample
         self.has_numbers = bool(self.sample)
         self.has_header = bool(self.titles)
         widths = Counter(map(len, self.sample)).most_common(1)
