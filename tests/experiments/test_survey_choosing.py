@@ -111,6 +111,8 @@ def test_each_row_has_its_power(fit):
     columns = METRES, DBM + sent, sent
     assert fit("distance,rssi,p", *columns, tx="p").path_loss_exponent == exponent()
     assert fit("distance,rssi,ptx", *columns, tx="off").survey.tx_dbm is None
+    mixed = np.arange(40) % 2 * 15
+    assert "--tx power" in said(fit("distance,rssi,power", METRES, DBM + mixed, mixed))
     assert "says 5" in said(fit("distance,rssi,ptx", METRES, DBM, 5))
 
 
@@ -179,7 +181,13 @@ def test_lost_packets_are_kept_apart(fit):
 
 @pytest.mark.parametrize(
     ("title", "cell"),
-    [("distance (rods)", "{}"), ("range in paces", "{}"), ("dist_hm", "{}"), ("d", "{} rods")],
+    [
+        ("distance (rods)", "{}"),
+        ("range in paces", "{}"),
+        ("dist_hm", "{}"),
+        ("d", "{} rods"),
+        ("range (nautical miles)", "{}"),
+    ],
 )
 def test_an_unknown_unit_is_never_metres(fit, title, cell):
     columns = f"{title},rssi", [cell.format(each / 5) for each in METRES], DBM
@@ -189,6 +197,8 @@ def test_an_unknown_unit_is_never_metres(fit, title, cell):
 
 
 def test_a_unit_is_stated_or_assumed(fit):
+    assert "'leagues' is no known unit" in said(fit("distance_leagues,rssi", METRES, DBM))
+    assert not said(fit("Distance to the hut,rssi", METRES, DBM))
     assert not fit("distance (GPS),rssi", METRES, DBM).survey.unit_known
     assert fit("distance,rssi", [f"{each} m" for each in METRES], DBM).survey.unit_known
     np.testing.assert_allclose(fit("d,rssi", METRES / 1000, DBM, unit="KM").distances_m, METRES)

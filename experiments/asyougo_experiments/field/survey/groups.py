@@ -83,6 +83,8 @@ def doubt(
             f"with --where {_quoted(f'{grouping.choice}={value[order[0]][:100]}')}"
             + f", or pass {by_link} if they are separate links" * (shared and not gateways)
             + "."
+            + f" If it is the transmit power in dBm, pass --tx {_quoted(grouping.choice)}."
+            * names.says(grouping.title, names.POWER)
         )
     if not shared or names.says(grouping.title, names.CHANNEL):  # channels differ by fading
         return None

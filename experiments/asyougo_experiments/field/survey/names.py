@@ -1,5 +1,6 @@
 """What a column's title says that it holds."""
 
+import itertools
 import re
 import unicodedata
 
@@ -14,7 +15,7 @@ _USUAL = {
     "loss": r"\b(path ?loss|pl|loss|attenuation|dampfung)\b",
     "lat": r"\b(lat|latitud[a-z]*|breite|breitengrad)\b",
     "lon": r"\b(lon|lng|long|longitud[a-z]*|langengrad)\b",
-    "snr": r"\b(l?snr|sinr|signal (to )?noise)\b|^s n( db)?$",
+    "snr": r"\b(l?snr|sinr|signal (to )?noise)\b|\bs n( db)?$",
     "tx": r"\b(tx|transmit\w*|output|sen[dt]\w*) ?(power|pwr|pow|dbm)\b|\b(power|pwr) tx\b"
     r"|^(p ?tx?|txp|eirp|sendeleistung)( dbm| mw)?$",
 }
@@ -26,6 +27,7 @@ _DECOYS = {
 }
 _PLACES_AND_SIGNALS = "distance", "rssi", "loss", "lat", "lon"
 CORRECTED = r"\b(corr\w*|adj\w*|esp|rsrp|snr|rssis|signal rssi)\b"
+POWER = r"\b(power|pwr|tx)\b"
 CHANNEL = r"\b(ch|chan\w*|freq\w*|mhz)\b"
 GATEWAY = r"\b(gateways?|gw|gw(addr|id|eui)|base ?station)\b"
 IDENTITY = GATEWAY + (
@@ -39,8 +41,9 @@ MEASUREMENT = (
     r"|dr|data ?rate|airtime|north|east|seq\w*|std)\b"
 )
 # What a distance's title may add that is no unit.
+_PREPOSITIONS = {"to", "from", "between", "of", "at", "by", "along", "zum", "zur", "vom"}
 _NO_UNIT = re.compile(
-    r"gps|gw|tx|rx|ap|bs|los|[dxyz]|to|est\w*|avg|mean|true|real|actual|approx\w*|calc\w*"
+    r"gps|gw|tx|rx|ap|bs|los|[dxyz]|id|to|node|base|link|value|est\w*|avg|mean|true|real|actual|approx\w*|calc\w*"
     r"|comput\w*|measured|manual|laser|tape|horizontal|slant|ground|haversine|gateway|total"
 )
 _OTHER_UNITS = {
@@ -105,7 +108,9 @@ def unit(title: str) -> str | None:
     Args:
         title: Such as `dist_km`, `Range (furlongs)` or `distance_hm`.
     """
-    if found := length_unit(title) or other_unit(title, "distance"):
+    if "nautical" in words(title):
+        return "nautical miles"
+    if found := stated_length(title) or length_unit(title) or other_unit(title, "distance"):
         return found
     found, parts = cells.title_unit(title), words(title)
     if not found and len(parts) == 2 and len(parts[1]) == 2 and holds(parts[0], "distance"):
@@ -117,6 +122,18 @@ def unit(title: str) -> str | None:
         if found and re.fullmatch(r"[^\W\d]+", found) and not _NO_UNIT.fullmatch(found)
         else None
     )
+
+
+def unexplained(title: str) -> list[str]:
+    """The words after a distance's name that may be a unit, as in `distance_leagues`.
+
+    Args:
+        title: That of a column of distances, with no known unit.
+    """
+    parts = words(title)
+    start = next((k for k, word in enumerate(parts) if holds(word, "distance")), len(parts))
+    own = itertools.takewhile(lambda word: word not in _PREPOSITIONS, parts[start + 1 :])
+    return [word for word in own if word.isalpha() and not _NO_UNIT.fullmatch(word)]
 
 
 def length_unit(title: str) -> str | None:

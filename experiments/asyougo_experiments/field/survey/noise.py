@@ -14,7 +14,7 @@ def signal_share_db(snr_db: Array) -> Array:
     Args:
         snr_db: Any shape. NaN gives 0.
     """
-    return np.nan_to_num(-10 * np.log10(1 + 10 ** (-snr_db / 10)))
+    return np.asarray(np.nan_to_num(-10 * np.log10(1 + 10 ** (-snr_db / 10))))
 
 
 def why_not_correct(title: str, rssi_dbm: Array, snr_db: Array) -> str | None:
@@ -28,7 +28,7 @@ def why_not_correct(title: str, rssi_dbm: Array, snr_db: Array) -> str | None:
         snr_db: Shape (n,), with NaN where there is none.
     """
     if not np.nan_to_num(snr_db).any():
-        return "it holds no SNR but 0"
+        return "the SNRs are all blank or 0"
     if names.says(title, names.CORRECTED):
         return "the signal's title says that it is corrected already"
     weak = snr_db <= _NEAR_THE_NOISE_DB

@@ -91,6 +91,7 @@ def read_packets(
         left_out: Counts the readings that each reason leaves out.
     """
     tables, parts, unit_known, links = [], [], True, dict[object, int]()
+    sizes: list[int] = []
     for source, (table, layout) in enumerate(layouts):
         try:
             rows = Rows(table, layout, left_out)
@@ -109,8 +110,9 @@ def read_packets(
         where = np.full(len(kept), source), kept % max(rows.height, 1)
         parts.append([*where, *(None if each is None else each[kept] for each in arrays)])
         tables.append(rows)
+        sizes.append(len(kept))
         unit_known &= stated
-    joined = [_joined(list(each), [len(p[0]) for p in parts]) for each in zip(*parts, strict=True)]
+    joined = [_joined(list(each), sizes) for each in zip(*parts, strict=True)]
     packets = Packets(tables, unit_known, *joined)
     if any(part[-1] is None for part in parts):
         packets.ends_m = None

@@ -32,6 +32,11 @@ def read_places(rows: Rows, choices: Choices) -> tuple[Array, Array | None, bool
         metres, stated = _metres(text, title, rows, choices)
         rows.drop_unread(metres, text, "distance")
         _check_repeated_headers(title, text, metres)
+        if not stated and (words := names.unexplained(title)):
+            layout.warnings.append(
+                f"The distances in {brief(title)} are taken for metres, since "
+                f"{brief(' '.join(words))} is no known unit. Pass --unit to confirm or correct it."
+            )
     else:
         metres, ends_m = _positions(rows, choices)
     metres = metres.round(6)  # so that 0.02 km and 20 m are one link

@@ -14,6 +14,7 @@ from asyougo_gym.arrays import Array
 _WEAKEST_DBM, _MOST_LOSS_DB, _BYTE = -160, 200, 256
 _LOST = re.compile(
     r"\W*(no\W?(signal|packet|rx|reply|response|ack|data|link)|not\W(heard|received)|lost|loss"
+    r"|out of range"
     r"|miss(ed|ing)?|time\W?out|fail(ed)?|unheard|dropped|none|null|nan|n/?a|inf|x|)\W*",
     re.IGNORECASE,
 )
@@ -28,7 +29,7 @@ def read_levels(rows: Rows, choices: Choices) -> Array:
         choices: The user's options.
     """
     layout = rows.layout
-    values = cells.numbers(rows.signals, cells.DECIBELS)
+    values = _decibels(rows.signals)
     lost = _lost(rows, np.isnan(values))
     rows.drop_unread(values, rows.signals, "signal")
     rows.lost = lost
@@ -60,6 +61,15 @@ def read_levels(rows: Rows, choices: Choices) -> Array:
     return levels
 
 
+def _decibels(text: list[str]) -> Array:
+    """Radios report few distinct values, and each need be read only once."""
+    if len(set(text[:2000])) > 500:
+        return cells.numbers(text, cells.DECIBELS)
+    distinct = list(dict.fromkeys(text))
+    value = dict(zip(distinct, cells.numbers(distinct, cells.DECIBELS).tolist(), strict=True))
+    return np.fromiter(map(value.__getitem__, text), float, len(text))
+
+
 def _lost(rows: Rows, unread: Array) -> Array:
     """Blanks and words such as `no signal`, but not the blanks that pad a short column."""
     lost = rows.wanted & unread
@@ -82,7 +92,7 @@ def read_snr(rows: Rows) -> Array | None:
     """
     if (column := rows.layout.companions.get("snr")) is None:
         return None
-    snr_db = cells.numbers(rows.text[column], cells.DECIBELS)
+    snr_db = _decibels(rows.text[column])
     return np.where((snr_db > -40) & (snr_db < 120), snr_db, np.nan)
 
 
@@ -99,7 +109,7 @@ def read_powers(rows: Rows, choices: Choices) -> Array | None:
     watts = {"mw": 1.0, "w": 1000.0}
     if unit and unit not in watts:
         raise InputError(f"{rows.table.label(column)} is in {unit}. Give dBm, or pass --tx off.")
-    dbm = np.full(len(text), np.nan) if unit else cells.numbers(text, cells.DECIBELS)
+    dbm = np.full(len(text), np.nan) if unit else _decibels(text)
     if np.isnan(dbm).any():
         milliwatts = cells.numbers(text, watts, watts.get(unit or "", np.nan))
         dbm = np.where(milliwatts > 0, 10 * np.log10(milliwatts.clip(min=1e-30)), dbm)
