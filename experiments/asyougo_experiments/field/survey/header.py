@@ -42,7 +42,7 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
             hits = sum(folded(word) in wanted for word in words)
             usual = _lists_lengths(row) or _has_usual_names(words)
             plain = len(words) > 1 and not (numbers or below_numbers)
-            merit = hits, usual, 0 if usual else 2 * len(words) + any(map(names.roles, words))
+            merit = hits, usual, 0 if usual else 2 * len(words) + any(map(_is_usual_title, words))
             if (hits or usual or plain) and (merit > best or (usual and merit == best)):
                 best, titles, start = merit, row, number + 1
     return titles, start
@@ -76,6 +76,11 @@ def _with_lengths(row: list[str]) -> list[str]:
 def _lists_lengths(row: list[str]) -> bool:
     lengths = sum(names.stated_length(cell) is not None for cell in row)
     return lengths > 1 and lengths >= sum(map(cells.is_number, row))
+
+
+def _is_usual_title(word: str) -> bool:
+    """With a figure in it, as in `Channel RSSI -117`, it is a caption."""
+    return bool(names.roles(word)) and not any(map(str.isdigit, word))
 
 
 def _has_usual_names(words: list[str]) -> bool:
