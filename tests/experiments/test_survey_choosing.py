@@ -225,6 +225,8 @@ def test_several_files_are_pooled(cli):
     result = cli(*words, "--json").json
     assert (result["path_loss_exponent"], result["range_m"]) == (exponent(), [50, 1500])
     assert "'weather.csv' is not taken" in result["warnings"][0] and "decorrelation_m" in result
+    Path("empty.csv").write_text("distance,rssi")
+    assert "'empty.csv' is not taken" in cli(*words, "empty.csv").err
     assert "from 50 to 1,500 m" in cli(*words).out
     assert "different files" in cli(*words, "--out", "b.csv", "--force", code=2).err
 

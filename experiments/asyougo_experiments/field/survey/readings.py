@@ -122,6 +122,9 @@ def _layouts(sheets: list[Sheet], choices: Choices, account: Account) -> list[tu
     if len({layout.is_loss for _, layout in layouts}) > 1:
         raise InputError("Some sheets hold strengths and others losses. Give them one title.")
     account.warnings += failures
+    holding = {table.sheet.file for table in tables}
+    for name in dict.fromkeys(sheet.file for sheet in sheets if sheet.file not in holding):
+        account.warnings.append(f"{brief(name)} is not taken. It has no rows of numbers.")
     if len(sheets) > 1:
         read = ", ".join(called(table.sheet) for table, _ in layouts)
         kind = "files" if sheets[0].file else "sheets"
