@@ -41,8 +41,8 @@ def regret():
 def rivals():
     """On ground that is drawn, correlated and changing at once."""
     world = Scenario(vary=RANGES, change_every=100)
-    names = "scout fixed learning learning-tuned bayes q-learning ppo a2c dqn spacing-1 spacing-2 random"
-    for name in names.split():
+    names = "scout fixed learning learning-tuned bayes q-learning ppo a2c dqn spacing-1 spacing-2"
+    for name in *names.split(), "random":
         walks = evaluate(name, world, belief=guess(world), paths=100)
         print(name, walks.at("regret").text(",.0f"), sep=" | ", flush=True)
 
