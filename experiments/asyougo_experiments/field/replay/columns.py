@@ -2,16 +2,11 @@
 
 import itertools
 
-from asyougo_experiments.field.survey import names
+from asyougo_experiments.field.survey import ends, names
 from asyougo_experiments.field.survey.sheets import Sheet
 from asyougo_experiments.field.survey.table import Table
 from asyougo_gym.errors import InputError, brief, unknown
 
-_ENDS = {
-    "--from": {"from", "tx", "src", "source", "sender", "transmitter", "walker", "von"},
-    "--to": {"to", "rx", "dst", "dest", "destination", "receiver", "nach"},
-}
-_NO_POSITION = {"id", "mac", "address", "db", "dbm", "power", "pwr", "rssi", "time", "count"}
 _TOP_ROWS = 200
 
 
@@ -46,15 +41,12 @@ def _end_titles(sheet: Sheet) -> list[str]:
     sheet.rows = itertools.chain(top, sheet.rows)
     titles: list[str] = []
     for row in top:
-        senders, receivers = ({c for c in row[:100] if _names(c, flag)} for flag in _ENDS)
+        senders, receivers = (
+            {c for c in row[:100] if ends.names_end(c, flag)} for flag in ends.ENDS
+        )
         if senders - receivers and receivers - senders:
             titles += senders | receivers
     return titles
-
-
-def _names(title: str, flag: str) -> bool:
-    words = set(names.words(title))
-    return bool(words & _ENDS[flag]) and not words & _NO_POSITION
 
 
 def find_columns(table: Table, given: dict[str, str | int | None]) -> dict[str, int]:
@@ -67,8 +59,8 @@ def find_columns(table: Table, given: dict[str, str | int | None]) -> dict[str, 
     said = {flag: table.named(str(name), flag) for flag, name in given.items() if name is not None}
     if not (said or table.has_header) and len(table.titles) == 3:
         return {"--from": 0, "--to": 1, "--rssi": 2}
-    found = {flag: said[flag] if flag in said else _end(table, flag) for flag in _ENDS}
-    signals = [(flag, column) for flag, column in said.items() if flag not in _ENDS] or [
+    found = {flag: said[flag] if flag in said else _end(table, flag) for flag in ends.ENDS}
+    signals = [(flag, column) for flag, column in said.items() if flag not in ends.ENDS] or [
         (f"--{role}", column)
         for role in ("rssi", "loss")
         for column in table.usual(role)
@@ -85,8 +77,7 @@ def find_columns(table: Table, given: dict[str, str | int | None]) -> dict[str, 
 
 
 def _end(table: Table, flag: str) -> int:
-    found = [k for k, title in enumerate(table.titles) if _names(title, flag)]
-    found = [k for k in found if names.length_unit(table.titles[k])] or found
+    found = ends.candidates(table, flag)
     if len(found) != 1:
         raise _undecided(table, f"{flag[2:]!r} positions", flag, found)
     return found[0]
