@@ -14,6 +14,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
+from asyougo_agents import Scout
 from asyougo_gym import Scenario, streams
 from asyougo_gym.problems import PROBLEMS
 from asyougo_gym.solver import solve
@@ -128,6 +129,41 @@ def agents():
         print(f"{name}, 2,000 x {steps:,} steps: {times:.1f} x CartPole-v1, {megabytes:.0f} MB")
 
 
+def scout():
+    peer = stepper("CartPole-v1")
+    worlds = {name: Scenario.load(name) for name in ("forest", "correlated", "changing")}
+    worlds["100 probe packets"] = Scenario(probe_packets=100)
+    worlds["budgets"] = Scenario(outage_budget=0.0044, relay_budget=0.4375)
+    for name, world in worlds.items():
+        envs, agent = gym.make_vec("AsYouGo-v0", 500, scenario=world), Scout(world)
+        state = list(envs.reset(seed=0))
+        agent.reset(500)
+
+        def run(envs=envs, agent=agent, state=state):
+            for _ in range(50):
+                state[0], *_, state[1] = envs.step(agent.act(*state))
+            return 50 * 500
+
+        print(f"scout on 500 paths, {name}: {ratio(run, peer, 9):.2f} x CartPole-v1")
+
+
+def walk():
+    from asyougo_experiments.field.walk import Walk
+
+    def milliseconds(action, *arguments):
+        start = time.perf_counter()  # with the wait for the disk
+        action(*arguments)
+        return 1000 * (time.perf_counter() - start)
+
+    with tempfile.TemporaryDirectory() as folder:
+        with Walk(path := Path(folder, "trail.jsonl")) as trail:
+            readings = np.random.default_rng(0).normal(-68, 7, 2000)
+            times = [milliseconds(trail.measure, dbm) for dbm in readings]
+        early, late = np.median(times[10:60]), np.median(times[-50:])
+        resuming = milliseconds(lambda: Walk(path).close()) / 1000
+    print(f"walk: {early:.1f} ms at step 20, {late:.1f} at 2,000, {resuming:.1f} s to resume")
+
+
 GROUND = """
 import resource, sys, time
 from asyougo_experiments.evaluation import evaluate
@@ -218,7 +254,20 @@ def startup():
 
 
 if __name__ == "__main__":
-    parts = single, vector, scaling, draws, solver, agents, ground, survey, training, startup
+    parts = (
+        single,
+        vector,
+        scaling,
+        draws,
+        solver,
+        agents,
+        scout,
+        walk,
+        ground,
+        survey,
+        training,
+        startup,
+    )
     sections = {part.__name__: part for part in parts}
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()

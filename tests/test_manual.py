@@ -1,5 +1,6 @@
 """Every example in the README, the docs and examples/ runs."""
 
+import io
 import re
 import runpy
 import shlex
@@ -30,7 +31,8 @@ def blocks(page, language):
 
 
 @every_page
-def test_code_and_commands_run(cli, page):
+def test_code_and_commands_run(cli, page, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.StringIO('{"rssi_dbm": -70}\n'))
     shutil.copytree(ROOT / "examples", "examples")
     metres = np.geomspace(10, 900, 40)
     survey = np.c_[metres, -30 - 33 * np.log10(metres) + 6 * np.sin(metres)]

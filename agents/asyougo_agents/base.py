@@ -64,6 +64,7 @@ class BatchAgent:
                 f"This agent is on {self._num_paths} path(s) but got {len(observations)} "
                 f"observation(s). Call reset(num_paths={len(observations)}) first."
             )
+        self._decided = (info or {}).get("decided")
         actions = self._act(observations, info or {})
         return int(actions[0]) if single else actions
 
@@ -72,6 +73,10 @@ class BatchAgent:
 
     def _act(self, observations: Array, info: Info) -> Array:
         raise NotImplementedError
+
+    def _taken(self, actions: Array) -> Array:
+        """The actions to learn from: those in `info["decided"]`, where a walker has overruled."""
+        return actions if self._decided is None else np.reshape(self._decided, actions.shape)
 
     def _per_path(self, start: Any) -> Array:
         """A copy of `start` for each path, with paths adjacent in memory."""

@@ -50,7 +50,7 @@ class ThresholdAgent(BatchAgent):
         return lambda observations: rule.decide(self.problem, tariff, values, observations)
 
     def _decide(self, observations: Array) -> Array:
-        return rule.decide(self.problem, self._tariff, self.values, observations)
+        return self._taken(rule.decide(self.problem, self._tariff, self.values, observations))
 
 
 class OptAsYouGo(ThresholdAgent):

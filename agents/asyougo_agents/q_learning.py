@@ -58,6 +58,9 @@ class QLearning(BatchAgent):
         )
         at_random = self._dice.allowed_action(self.problem, observations)
         actions = np.where(explore, at_random, self._costs[paths, state].argmin(axis=1))
+        actions = self.problem.carried_out(
+            self._taken(actions), self.problem.must_place(observations)
+        )
         outage = self.problem.paid_outage(self.problem.link(observations), actions)
         paid = self._tariff.hop_cost(self.problem.action_mw[actions], outage, actions > 0)
         self._last = state, actions, paid

@@ -89,7 +89,7 @@ class Scout(BatchAgent):
         walk, planned = self._walking_cost(last[1], margin_db[last], variance[last])
         link = outages[last]
         place = (self._tariff.least_cost(link) <= walk) | self.problem.must_place(observations)
-        actions = np.where(place, self._tariff.best_action(link), 0)
+        actions = self._taken(np.where(place, self._tariff.best_action(link), 0))
         if self.scenario.has_budget:
             self._prices.spend(self.problem.paid_outage(link, actions), actions > 0)
             self._prices.adjust(planned)

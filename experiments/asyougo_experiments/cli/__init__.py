@@ -17,6 +17,7 @@ from asyougo_experiments.cli import (
     reproduce,
     solve,
     train,
+    walk,
 )
 from asyougo_experiments.cli.output import say
 
@@ -40,6 +41,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     leaderboard.merge: "mine/ theirs/ --out both",
     fit.fit: "survey.csv --tx-dbm 14 --out site.toml",
     replay.replay: "links.csv learning bayes --tx-dbm 0 --every 4 --plot chains.png",
+    walk.walk: "trail.jsonl --scenario site.toml",
     compare.compare: "--set relay_price=3",
     headline.headline: "--out headline --jobs 2",
     assumptions.assumptions: "--out assumptions",

@@ -12,6 +12,7 @@ from asyougo_experiments.field.survey import (
     json_records,
     serial_log,
     uplinks,
+    walk_journal,
     workbooks,
 )
 from asyougo_experiments.field.survey.folders import Paths
@@ -96,6 +97,8 @@ def _text(stream: io.TextIOWrapper) -> Sheet:
             "It is neither text nor a workbook. Unpack it if it is packed, or pass its "
             f"--encoding. {workbooks.SAVE_AGAIN}"
         )
+    if walk_journal.recognises(short):
+        return walk_journal.read("".join(sample) + stream.read())
     if json_records.recognises(short):
         return uplinks.read("".join(sample) + stream.read())
     if serial_log.recognises(short):

@@ -1,0 +1,140 @@
+"""`asyougo walk` in a terminal, for someone who is cold and in a hurry."""
+
+import contextlib
+import re
+import shutil
+import sys
+import textwrap
+from typing import Any
+
+from asyougo_experiments.cli.output import line, table
+from asyougo_experiments.field.walk import Questioned, Walk, typed
+from asyougo_gym import InputError
+
+
+def converse(session: Walk) -> None:
+    """Ask and answer until the walker stops."""
+    _greet(session)
+    offered: dict[str, Any] | None = None
+    while (said := _ask("y, or type it again> " if offered else _prompt(session))) is not None:
+        text, entry, waiting, offered = typed.tidy(said[:2000]), {}, offered, None
+        if text in ("quit", "q", "exit"):
+            return
+        try:
+            if text in ("help", "h", "?"):
+                print(typed.HELP)
+            elif back := re.fullmatch(r"back ?(\d{0,6})", text):
+                _go_back(session, int(back[1] or 1))
+            elif text and not (waiting and text in ("n", "no")):
+                entry = waiting if waiting and text in ("y", "yes") else typed.understand(text)
+                answer = session.enter(entry)
+                _show(
+                    session,
+                    answer,
+                    "Undone. " if "undo" in entry else "Noted. " * ("placed" in entry),
+                )
+                if "end" in entry:
+                    return
+        except Questioned as doubt:
+            mended = typed.with_minus_signs(entry)
+            offered = mended if mended != entry else entry | {"sure": True}
+            _tell(f"{doubt}{'' if mended != entry else ' Is it right?'}")
+        except InputError as error:
+            _tell(str(error))
+
+
+def _ask(prompt: str) -> str | None:
+    if sys.stdin.isatty():
+        with contextlib.suppress(ImportError):
+            import readline  # noqa: F401 (gives `input` the arrow keys)
+    try:
+        return input(prompt)
+    except EOFError:
+        line()
+        return None
+
+
+def _prompt(session: Walk) -> str:
+    step_m, position, node = (
+        session.scenario.step_m,
+        session.position + 1,
+        session.nodes_in_reach[0],
+    )
+    source = "the last relay" if node else "the sink"
+    back_m = (position - node) * step_m
+    return f"At {position * step_m:g} m, signal from {source} ({back_m:g} m back)> "
+
+
+def _greet(session: Walk) -> None:
+    site = session.scenario
+    _tell(
+        f"Measure every {site.step_m:g} m, with the last node sending at {site.powers_dbm[-1]:g} "
+        f"dBm. {session.agent} advises. Type help for what you can say."
+    )
+    if session.position:
+        state = session.status()
+        if not state["ended"]:
+            state = {key: value for key, value in state.items() if key != "nodes"}
+        _show(session, state, "Resumed. ")
+
+
+def _go_back(session: Walk, steps: int) -> None:
+    if not 0 < steps <= session.position:
+        raise InputError(f"You can go back 1 to {session.position} locations, not {steps}.")
+    target = session.position - steps
+    while session.position > target:
+        answer = session.undo()
+    _show(session, answer, "Undone. ")
+
+
+def _show(session: Walk, answer: dict[str, Any], lead: str) -> None:
+    if "nodes" in answer:
+        _show_chain(answer)
+    where = f"{lead}At {answer['position'] * session.scenario.step_m:g} m: " if lead else ""
+    if not answer["position"]:
+        _tell(f"{lead}You are at the sink.")
+    elif answer["advice"] == "walk":
+        _tell(f"{where}WALK ON.")
+    else:
+        what = "The SOURCE is here" if answer.get("ended") else "PLACE a relay here"
+        _tell(
+            f"{where}{what}, set to {answer['power_dbm']:g} dBm. "
+            f"Expect {_share(answer['outage'])} outage."
+        )
+    for warning in answer.get("warnings", ()):
+        _tell(f"Warning: {warning}")
+    if better := answer.get("better_position"):
+        _tell(f"There, type back {answer['position'] - better}, and then place.")
+
+
+def _show_chain(state: dict[str, Any]) -> None:
+    rows = [
+        (
+            str(number),
+            *(f"{node[key]:g}" for key in ("distance_m", "hop_m", "power_dbm")),
+            _share(node["outage"]),
+        )
+        for number, node in enumerate(state["nodes"], 1)
+    ]
+    if rows:
+        table(("node", "from sink (m)", "hop (m)", "power (dBm)", "outage"), rows, left=())
+        _tell(f"End to end, {state['delivery']:.1%} of packets arrive without a retry.")
+    for name, figures in state["budgets"].items():
+        kept = "within" if figures["spent"] <= figures["budget"] else "OVER"
+        _tell(
+            f"{name.title()} per step: {figures['spent']:.3g}, "
+            f"{kept} the budget of {figures['budget']:.3g}."
+        )
+    if state["learned"]:
+        _tell(
+            "Learned: " + ", ".join(f"{key}={value:.3g}" for key, value in state["learned"].items())
+        )
+
+
+def _share(outage: float) -> str:
+    return f"{outage:.{2 if outage < 0.01 else 1}%}"
+
+
+def _tell(text: str) -> None:
+    for row in textwrap.wrap(text, max(min(shutil.get_terminal_size().columns, 80) - 1, 20)):
+        line(row)
