@@ -18,6 +18,10 @@ _STRIDE, _FIRST, _SECOND, *_SHIFTS = (
     np.array(word, dtype=np.uint64)
     for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31)
 )
+_TO_UNIT, _HALF_STEP, _MINUS_TWO, _PI = (
+    np.array(number, dtype=np.float32) for number in (2.0**-31, 2.0**-32, -2, math.pi)
+)
+TURNS = np.array([0, math.pi / 2], dtype=np.float32)
 _SLOTS = 256  # at each location: above the largest max_hop, so that it does not change the trail
 REVERSE, PACKETS = 1, 2  # branches of a link's address
 
@@ -50,7 +54,10 @@ def at(key: Array, index: Any) -> Array:
 
 def place(keys: Array, position: Any, slot: Any) -> Array:
     """The address of a draw that belongs to a location on a trail."""
-    return at(at(keys, position * _SLOTS), slot)
+    index = position * _SLOTS
+    if np.shape(slot) == np.shape(index) == keys.shape:
+        return np.asarray(keys + (index + slot).view(np.uint64) * _STRIDE)
+    return at(at(keys, index), slot)  # in this order, the sums broadcast last
 
 
 def branch(key: Array, index: Any) -> Array:
@@ -73,15 +80,19 @@ def normal(address: Array, which: Array) -> Array:
 
     An address holds two independent draws. `which` is 0 or 1, and broadcasts against it.
     """
+    return normal_at(address, TURNS[which])
+
+
+def normal_at(address: Array, turn: Array) -> Array:
+    """`normal`, given `TURNS[which]`."""
     halves = _scramble(address).astype("<u8", copy=False).view("<i4").astype(np.float32)
-    halves *= np.float32(2.0**-31)
+    halves *= _TO_UNIT
     radius = np.abs(halves[..., 0::2])
-    radius += np.float32(2.0**-32)
+    radius += _HALF_STEP
     np.log(radius, out=radius)
-    radius *= np.float32(-2)
+    radius *= _MINUS_TWO
     np.sqrt(radius, out=radius)
-    angle = halves[..., 1::2] * np.float32(math.pi)
-    draws: Array = angle + (which * (math.pi / 2)).astype(np.float32)
+    draws: Array = halves[..., 1::2] * _PI + turn
     np.cos(draws, out=draws)
     draws *= radius
     return draws

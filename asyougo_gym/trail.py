@@ -25,6 +25,7 @@ class Trails:
         self.position = np.ones(paths, dtype=np.int64)
         self._needed = np.empty((0, paths, ground.scenario.max_hop, ground.directions), np.float32)
         self._terrain = np.empty((0, paths, len(ground.varied)))
+        self.before_row = np.arange(paths) * ground.scenario.max_hop - 1
         self._most = max(1, _BLOCK_LINKS // max(paths * ground.scenario.max_hop, 1))
         self._run = self._last_run = 0  # steps since the last start, and between the last two
 
@@ -43,7 +44,8 @@ class Trails:
         """Move every path on, over locations that have been asked for."""
         self.position += steps
         self._run += steps
-        self._needed, self._terrain = self._needed[steps:], self._terrain[steps:]
+        if len(self._needed):
+            self._needed, self._terrain = self._needed[steps:], self._terrain[steps:]
 
     def stride(self) -> int:
         """How far ahead it pays to draw: a start wastes whatever was drawn past it."""
@@ -58,6 +60,14 @@ class Trails:
                 fresh = self.ground.terrain
                 self._terrain = np.concatenate([self._terrain, fresh]) if drawn else fresh
         return self._needed[:steps]
+
+    def link_needed_mw(self, length: Array) -> Array:
+        """`needed_mw` of one link on each path, by path and direction."""
+        margin_db = self.ground.link_db(self.keys, self.position, length)
+        if margin_db is not None:
+            return channel.needed_mw(margin_db)
+        here = self.needed_mw(1)[0]
+        return here.reshape(-1, here.shape[-1]).take(self.before_row + length, axis=0)
 
     def terrain(self, row: int = 0) -> dict[str, Array]:
         """Each varied field by path, `row` steps on from here."""

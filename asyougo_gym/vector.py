@@ -1,5 +1,6 @@
 """The native vector environment: Gymnasium's vector protocol over `Walkers`."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,13 +24,21 @@ from asyougo_gym.walkers import Walkers
 __all__ = ["AsYouGoVectorEnv"]
 
 _NO_HOP = {"hop": np.int64, "power_mw": np.float64, "outage": np.float64, "forced": np.bool_}
-_MASK_KEYS = [
-    f"_{key}" for key in ("action_mask", "position", "measured", "link_outages", *_NO_HOP)
-]
 
 
 class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
     """`num_envs` copies of `AsYouGoEnv`. Path `i` under seed `s` is the single one under `s + i`.
+
+    Args:
+        num_envs: How many paths.
+        scenario: A built-in name, a TOML file, a dict or a `Scenario`.
+        max_episode_steps: The steps after which an episode is truncated, or None.
+        autoreset_mode: Any of Gymnasium's three.
+        render_mode: `rgb_array`, `ansi` or `human`.
+        problem: The id, which `gym.make_vec` sets.
+        ground: A `Ground` class, for links of your own.
+        full_info: False leaves `measured` and `link_outages` out of `info`, which is faster.
+        **fields: Scenario fields to override.
 
     >>> envs = gym.make_vec("AsYouGo-v0", num_envs=1024, autoreset_mode="SameStep")
     >>> observations, info = envs.reset(seed=0)
@@ -46,10 +55,11 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         render_mode: str | None = None,
         problem: str = AS_YOU_GO,
         ground: GroundMaker = Simulated,
+        full_info: bool = True,
         **fields: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        self.render_mode, self.ground = render_mode, ground
+        self.render_mode, self.ground, self._full_info = render_mode, ground, full_info
         self._set_up(Problem(scenario_from(scenario, fields), problem))
         self._max_steps = 2**62
         if max_episode_steps not in (None, -1):
@@ -147,26 +157,31 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
 
     def _set_up(self, problem: Problem) -> None:
         ground = self.ground(problem.scenario, self.num_envs, problem.directions)
-        self.problem, self._walkers = problem, Walkers(problem, Trails(ground, self.num_envs))
+        surveys = self._full_info or bool(self.render_mode)  # frames show every measured link
+        self.problem, self._walkers = (
+            problem,
+            Walkers(problem, Trails(ground, self.num_envs), surveys),
+        )
         drawn = range(self.num_envs if self.render_mode else 0)
         self._sketches = [Sketch(problem, str(self.render_mode)) for _ in drawn]
         self._tariff = Tariff.of(problem.scenario)
 
     def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
         problem, walkers = self.problem, self._walkers
-        measured, link_outages = walkers.survey()
+        links = walkers.survey()
         self._at_end = self._nowhere | problem.ends_here(walkers)
         self._must_place = self._at_end | (walkers.distance == problem.max_hop)
         info = {
             "action_mask": problem.action_masks(self._must_place),
             "position": walkers.position.copy(),
-            "measured": measured,
-            "link_outages": link_outages,
+            **(links if self._full_info else {}),
             **hops,
         }
         for path, sketch in enumerate(self._sketches):
             if chosen is None or chosen[path]:
-                row, terrain = ({k: v[path] for k, v in d.items()} for d in (info, self.terrain()))
+                row, terrain = (
+                    {k: v[path] for k, v in d.items()} for d in (info | links, self.terrain())
+                )
                 sketch.record(row, self._at_end[path], terrain)
         return problem.observe(walkers, False), info
 
@@ -208,6 +223,11 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         return chosen
 
 
+@functools.cache
+def _mask_keys(*keys: str) -> list[str]:
+    return [f"_{key}" for key in keys]
+
+
 def _with_masks(info: Info, present: Array | None = None) -> Info:
     """Add Gymnasium's `_key` masks, and blank the paths that they leave out."""
     masks = np.empty((len(info), len(info["hop"])), dtype=bool)
@@ -216,5 +236,5 @@ def _with_masks(info: Info, present: Array | None = None) -> Info:
         masks &= present
         for values in info.values():
             values[~present] = 0
-    info.update(zip(_MASK_KEYS, masks, strict=False))
+    info.update(zip(_mask_keys(*info), masks, strict=True))
     return info

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asyougo_gym.arrays import Array, put_rows
+from asyougo_gym.arrays import Array, Info, put_rows
 from asyougo_gym.problems import Problem
 from asyougo_gym.radio import Radio
 from asyougo_gym.trail import Trails
@@ -11,10 +11,10 @@ from asyougo_gym.trail import Trails
 class Walkers:
     """The `Walk` of the vector environment. After `start` or `move_on`, call `survey` first."""
 
-    def __init__(self, problem: Problem, trails: Trails) -> None:
+    def __init__(self, problem: Problem, trails: Trails, full_info: bool) -> None:
+        self._full_info = full_info
         self._trails, self._radio, paths = trails, Radio(problem.scenario), len(trails.keys)
         self._problem, self._lengths = problem, np.arange(1, problem.max_hop + 1)
-        self._before_row = np.arange(paths) * problem.max_hop - 1
         self._first_column = np.arange(paths) * problem.columns
         self._paid = list(problem.action_columns)
         self.position = trails.position
@@ -32,9 +32,10 @@ class Walkers:
         self._trails.advance()
         self.distance *= ~leaving_node
         self.distance += 1
-        flat = self._nodes.reshape(-1)  # one long shift is faster than many short ones
-        flat[1:] = flat[:-1]
-        self._nodes[:, 0] = leaving_node
+        if self._full_info:
+            flat = self._nodes.reshape(-1)  # one long shift is faster than many short ones
+            flat[1:] = flat[:-1]
+            self._nodes[:, 0] = leaving_node
 
     def outage(self, actions: Array) -> Array:
         """The true outages of hops placed here."""
@@ -43,21 +44,27 @@ class Walkers:
             outage += self._true.take(columns.take(actions) + self._first_column)
         return np.asarray(outage)
 
-    def survey(self) -> tuple[Array, Array]:
-        """Which lengths have a node at their end, and those links' measured outages."""
-        trails, radio, last = self._trails, self._radio, self._before_row + self.distance
+    def survey(self) -> Info:
+        """Measure. With `full_info`, returns `measured` and `link_outages` for every length."""
+        trails, radio = self._trails, self._radio
+        self._sources: Array | None = None
+        self._looked_ahead = False
+        if not self._full_info:
+            self._true = radio.outages(trails.link_needed_mw(self.distance))
+            self._seen = radio.measure(trails.keys, self.position, self.distance, self._true)
+            return {}
+        last = trails.before_row + self.distance
         # An unmeasured link needs no power, which makes its outages 0.
         outages = radio.outages(trails.needed_mw(1)[0] * self._nodes[..., None])
         by_link = outages.reshape(-1, self._problem.columns)
         self._true = self._seen = by_link.take(last, axis=0)
         if radio.packets:
-            paths, rows = np.nonzero(self._nodes)
-            links = trails.keys[paths], self.position[paths], rows + 1
-            outages[paths, rows] = radio.measure(*links, outages[paths, rows])
+            links = np.flatnonzero(self._nodes)
+            paths, rows = np.divmod(links, self._problem.max_hop)
+            where = trails.keys.take(paths), self.position.take(paths), rows + 1
+            by_link[links] = radio.measure(*where, by_link.take(links, axis=0))
             self._seen = by_link.take(last, axis=0)
-        self._sources: Array | None = None
-        self._looked_ahead = False
-        return self._nodes.copy(), outages
+        return {"measured": self._nodes.copy(), "link_outages": outages}
 
     def reading(self, exact: bool) -> Array:
         paths, columns = self._true.shape
@@ -91,4 +98,4 @@ class Walkers:
 
     def needed_mw(self) -> Array:
         """Of the link to the last node."""
-        return self._trails.needed_mw(1)[0, ..., 0].take(self._before_row + self.distance)
+        return self._trails.link_needed_mw(self.distance)[:, 0]

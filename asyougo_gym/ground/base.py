@@ -44,6 +44,16 @@ class Ground(abc.ABC):
             path, length and direction. Links that would end behind the sink are never used.
         """
 
+    def link_db(self, keys: Array, position: Array, length: Array) -> Array | None:
+        """A shortcut to one link on each path, by path and direction, or None if there is none.
+
+        Args:
+            keys: The trails, shape (paths,).
+            position: Each one's location.
+            length: How many steps back its link reaches.
+        """
+        return None
+
     def is_source(self, keys: Array, position: Array) -> Array:
         """Whether a trail that ends does so here.
 

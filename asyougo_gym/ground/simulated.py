@@ -11,7 +11,7 @@ from asyougo_gym.ground.persistence import Persistence
 from asyougo_gym.ground.terrain import Terrains
 from asyougo_gym.scenario import Scenario
 
-_ODD_THEN_EVEN = np.array([1, 0])[:, None, None]
+_ODD_THEN_EVEN = streams.TURNS[::-1][:, None, None]
 
 
 class Simulated(Ground):
@@ -26,6 +26,10 @@ class Simulated(Ground):
         self._persistence = None
         if scenario.highest("decorrelation_m"):
             self._persistence = Persistence(directions, scenario.max_hop, paths)
+        # By length, from 0. Lengths 2k - 1 and 2k take the two draws of slot k.
+        lengths = np.arange(scenario.max_hop + 1)
+        self._slot, self._turn = (lengths + 1) // 2, streams.TURNS[lengths % 2]
+        self._by_length_db = np.insert(self._median_db, 0, 0)
         self._rho = channel.correlation(scenario)
         metres = np.arange(1, scenario.max_hop + 1) * scenario.step_m
         self._loss_db = (10 * np.log10(metres)).astype(np.float32)[:, None, None]  # per exponent
@@ -51,14 +55,26 @@ class Simulated(Ground):
             margin_db += here["reference_gain_db"] - scenario.reference_gain_db
         return margin_db.transpose(2, 3, 1, 0)
 
+    def link_db(self, keys: Array, position: Array, length: Array) -> Array | None:
+        """See `Ground.link_db`. Only links that depend on nothing else can be drawn alone."""
+        if self.varied or self._persistence or type(self) is not Simulated:
+            return None
+        address = streams.place(keys, position, self._slot.take(length))
+        margin_db = self._shadowing.from_normal(self._normals(address, self._turn.take(length)))
+        margin_db += self._by_length_db.take(length)
+        return margin_db.T
+
     def _draws(self, keys: Array, position: Array, steps: int) -> Array:
         """Independent normals by direction, length, step and path, so numpy's loops are long."""
-        max_hop, shared = self.scenario.max_hop, self.scenario.two_way_correlation
-        # Lengths 2k - 1 and 2k take the two draws of slot k.
-        slots = np.arange(1, (max_hop + 3) // 2).reshape(-1, 1, 1, 1)
+        slots = self._slot[1::2, None, None, None]
         address = streams.place(keys, position + np.arange(steps)[:, None], slots)
-        draws = streams.normal(address, _ODD_THEN_EVEN)[None]
-        if self.directions == 2:
-            own = streams.normal(streams.branch(address, streams.REVERSE), _ODD_THEN_EVEN)
-            draws = np.concatenate([draws, shared * draws + math.sqrt(1 - shared**2) * own])
+        draws, max_hop = self._normals(address, _ODD_THEN_EVEN), self.scenario.max_hop
         return draws.reshape(self.directions, -1, steps, len(keys))[:, :max_hop]
+
+    def _normals(self, address: Array, turn: Array) -> Array:
+        """Draws with the direction on a new first axis."""
+        draws, shared = streams.normal_at(address, turn)[None], self.scenario.two_way_correlation
+        if self.directions == 1:
+            return draws
+        own = streams.normal_at(streams.branch(address, streams.REVERSE), turn)
+        return np.concatenate([draws, shared * draws + math.sqrt(1 - shared**2) * own])

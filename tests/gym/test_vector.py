@@ -142,3 +142,23 @@ def test_costs_and_reward_add_up_to_the_hop_cost(constraint):
         _, reward, *_, info = costed.step(action)
         assert reward - info["costs"] @ [125, 2] == pytest.approx(plain.step(action)[1])
         assert info["cost"] == {"outage": info["outage"], "relays": action > 0}[constraint]
+
+
+@pytest.mark.parametrize("env_id", PROBLEMS)
+@pytest.mark.parametrize(
+    "fields",
+    [{}, {"probe_packets": 30, "max_hop": 4}, {"scenario": "changing", "decorrelation_m": 50}],
+)
+def test_less_info_changes_nothing_else(env_id, fields):
+    arguments = {"max_episode_steps": 25, "autoreset_mode": "SameStep", **fields}
+    lean, full = (gym.make_vec(env_id, 5, full_info=each, **arguments) for each in (False, True))
+
+    def without_links(info):
+        kept = {k: v for k, v in info.items() if k.lstrip("_") not in ("measured", "link_outages")}
+        return {k: without_links(v) if isinstance(v, dict) else v for k, v in kept.items()}
+
+    lean.reset(seed=0), full.reset(seed=0)
+    for actions in np.random.default_rng(0).choice([0, 0, 0, 3], (60, 5)):
+        *step, info = full.step(actions)
+        assert_same(lean.step(actions), (*step, without_links(info)))
+        assert_same(lean.true_observation(), full.true_observation())
