@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test test-slow bench
 
 run: .venv/.run
-	$(BIN)/asyougo leaderboard --quick --jobs 2 --out results/quick
+	$(BIN)/asyougo leaderboard --suite field --quick --brief --jobs 2 --out results/field-quick
 
 test: .venv/.dev
 	$(BIN)/ruff check .

@@ -86,8 +86,19 @@ def interrupted(name):
         run([name], progress=stop)
 
 
-@pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("earlier", [lambda name: run([name]), interrupted], ids=["whole", "cut"])
+def whole(name):
+    run([name])
+
+
+@pytest.mark.parametrize(
+    ("route", "earlier"),
+    [
+        # By default every route runs once, after a whole run or a cut one in turn.
+        pytest.param(route, earlier, marks=[pytest.mark.slow] * ((row + column) % 2))
+        for row, route in enumerate(ROUTES)
+        for column, earlier in enumerate((whole, interrupted))
+    ],
+)
 def test_retraining_shows_by_any_route(train, route, earlier):
     name = write(route)
     train(3)

@@ -1,5 +1,6 @@
 """`asyougo leaderboard` and `asyougo merge`."""
 
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,8 @@ from asyougo_experiments.cli.output import line, say, show_json, table, working
 
 if TYPE_CHECKING:
     from asyougo_experiments.leaderboard import Board
+
+Brief = Annotated[bool, Option("--brief", help="Print one short table and the page's path.")]
 
 
 def leaderboard(
@@ -26,18 +29,45 @@ def leaderboard(
     resume: Annotated[
         bool, Option("--resume", help="Your agents are unchanged: reuse all their finished pieces.")
     ] = False,
+    suite: Annotated[
+        str, Option(metavar="NAME", help="paper, or field: a terrain for every trail.")
+    ] = "paper",
+    entry: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=AGENT,...",
+            help="A named entry. Several agents under one name are its training seeds. Repeatable.",
+        ),
+    ] = None,
+    brief: Brief = False,
 ) -> None:
-    """Rank your agents beside ours on the fixed suite.
+    """Rank your agents beside ours on a fixed suite.
 
     Finished pieces are reused where the agent is certainly unchanged, or with --resume.
     Exits 1 if an agent fails.
+    \f
+    Args:
+        out: The board's folder.
+        agents: Names, each of which is one entry.
+        quick: Walk fewer and shorter trails.
+        only: Leave out our agents, unless named.
+        jobs: The number of processes.
+        dask: The address of a Dask scheduler to run on.
+        paths: Trails in each case, if not the suite's.
+        seed: Chooses the trails and terrains.
+        force: Replace a board that is in `out`.
+        json: Print the board as JSON.
+        resume: Reuse all finished pieces.
+        suite: `paper` or `field`.
+        entry: Texts of the form `NAME=AGENT,AGENT`.
+        brief: Print one short table.
     """
     from asyougo_experiments.leaderboard import run_leaderboard
 
     try:
         with working(None) as update:
             board = run_leaderboard(
-                agents or (),
+                _lineup(agents or [], entry or []),
                 out,
                 quick=quick,
                 seed=seed,
@@ -48,11 +78,12 @@ def leaderboard(
                 overwrite=force,
                 progress=lambda done, total: update(completed=done, total=total),
                 resume=resume,
+                suite=suite,
             )
     except KeyboardInterrupt:
         say("Interrupted. Finished pieces are kept: repeat the command with --resume.")
         raise Exit(130) from None
-    _show(board, out, json)
+    _show(board, out, json, brief)
 
 
 def merge(
@@ -60,24 +91,62 @@ def merge(
     out: options.OutFolder,
     force: options.Force = False,
     json: options.Json = False,
+    brief: Brief = False,
 ) -> None:
-    """Join the boards of separate runs of one suite and seed."""
+    """Join the boards of separate runs of one suite and seed.
+    \f
+    Args:
+        boards: `results.json` files, or their folders.
+        out: The folder of the joined board.
+        force: Replace a board that is in `out`.
+        json: Print the board as JSON.
+        brief: Print one short table.
+    """
     from asyougo_experiments import leaderboard
 
-    _show(leaderboard.merge(boards, out, overwrite=force), out, json)
+    _show(leaderboard.merge(boards, out, overwrite=force), out, json, brief)
 
 
-def _show(board: "Board", out: Path, json: bool) -> None:
+def _lineup(agents: list[str], entries: list[str]) -> dict[str, list[str]]:
+    from asyougo_agents.catalogue import model_path
+    from asyougo_experiments.leaderboard.board import free_name
+    from asyougo_gym.errors import InputError, brief
+
+    lineup: dict[str, list[str]] = {}
+    for entry in entries:
+        name, _, text = entry.partition("=")
+        source = text.rpartition(":")[0]
+        whole = model_path(text) or os.path.isfile(source)  # noqa: PTH113 (a path with a comma)
+        seeds = [text] if whole else [part.strip() for part in text.split(",")]
+        if not (name.strip() and all(seeds)):
+            raise InputError(
+                f"Cannot read --entry {brief(entry)}. Write NAME=AGENT, with commas between "
+                "training seeds, such as mine=seed0.zip,seed1.zip,seed2.zip."
+            )
+        lineup.setdefault(name.strip(), []).extend(seeds)
+    for agent in agents:
+        lineup[free_name(agent, lineup)] = [agent]
+    return lineup
+
+
+def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
     from asyougo_experiments.leaderboard import OUTPUTS, tables
 
     if json:
         show_json(board.model_dump())
+    elif brief:
+        line(tables.walked(board))
+        table(*tables.summary(board))
+        line(f"The whole board: {out / 'index.html'}")
     else:
         line(tables.caption(board))
         line()
         for each in tables.tables(board):
             line(f"{each.title}. {each.note}")
             table(each.header, each.rows, left=(1,))
+            if each.aside:
+                line(each.aside)
+                line()
         line(f"Wrote {', '.join(OUTPUTS)} in {out}.")
     failures = tables.failures(board)
     for failure in failures:

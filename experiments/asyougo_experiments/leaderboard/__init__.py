@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from asyougo_experiments import files
-from asyougo_experiments.leaderboard import page, suite, tables, workers
-from asyougo_experiments.leaderboard.board import Board, Origin, combine, free_name, mismatch, read
-from asyougo_experiments.leaderboard.entrants import Entrant, enter, library_digest
+from asyougo_experiments.leaderboard import page, tables, workers
+from asyougo_experiments.leaderboard.board import Board, Origin, combine, mismatch, read
+from asyougo_experiments.leaderboard.entrants import library_digest
+from asyougo_experiments.leaderboard.lineup import enter_all
 from asyougo_experiments.leaderboard.pieces import Outcome, Piece, versions
+from asyougo_experiments.leaderboard.ranking import rank_board
 from asyougo_experiments.leaderboard.reuse import reusable
-from asyougo_experiments.leaderboard.scoring import make_entry, rank_board
+from asyougo_experiments.leaderboard.scoring import make_entry
+from asyougo_experiments.leaderboard.suite import PROTOCOLS, TRACKS, Suite, choose, stretches
 from asyougo_gym import InputError
 from asyougo_gym.errors import whole_number
 
@@ -46,12 +49,14 @@ def run_leaderboard(
     progress: Callable[[int, int], object] | None = None,
     resume: bool = False,
     notify: Callable[[str], object] = _say,
+    suite: str = "paper",
 ) -> Board:
     """Rank `agents` beside ours, and write `OUTPUTS` into the folder `out`.
 
     Args:
         agents: A list of anything that `evaluate` takes, or a mapping to it from names on the
-            board. An agent given as an object walks in this process, and is never reused.
+            board. A list in the mapping is one entry, of an agent's training seeds. An agent
+            given as an object walks in this process, and is never reused.
         out: The board's folder. A board already there is added to.
         quick: Walk fewer and shorter trails.
         seed: Chooses the trails and terrains.
@@ -63,14 +68,22 @@ def run_leaderboard(
         progress: Is told how many pieces are done, and of how many.
         resume: Vouch that the agents are unchanged, so that all their finished pieces are reused.
         notify: Is told what is taken from earlier runs. By default it prints to standard error.
+        suite: `paper`, or `field`, where every trail has its own terrain.
+
+    Returns:
+        The ranked board.
     """
-    chosen, jobs = suite.choose(quick, seed, paths), whole_number("jobs", jobs, 1)
+    chosen, jobs = choose(quick, seed, paths, suite), whole_number("jobs", jobs, 1)
     board = _open(Path(out), chosen, overwrite)
-    entrants = _enter_all(agents, only)
-    stretches, folder = list(suite.stretches(chosen)), Path(out, "pieces").absolute()
+    entrants = enter_all(agents, [] if only else PROTOCOLS[suite]["agents"])
+    folder = Path(out, "pieces").absolute()
     files.claim(folder / "piece", True)
-    by_digest = {entrant.digest: entrant for entrant in entrants.values()}
-    pieces = [Piece(chosen, s, digest, library_digest()) for s in stretches for digest in by_digest]
+    by_digest = {entrant.digest: entrant for seeds in entrants.values() for entrant in seeds}
+    pieces = [
+        Piece(chosen, s, digest, library_digest())
+        for s in stretches(chosen)
+        for digest in by_digest
+    ]
 
     outcomes = reusable(pieces, entrants, folder, resume, notify)
     if earlier := [name for name in board.agents if name not in entrants]:
@@ -97,14 +110,15 @@ def run_leaderboard(
         if progress:
             progress(len(outcomes), len(pieces))
 
-    for name, entrant in entrants.items():
-        parts: dict[str, dict[str, list[Outcome]]] = {track: {} for track in suite.TRACKS}
-        for piece in pieces:
-            if piece.agent_digest == entrant.digest:
-                case = parts[piece.stretch.track].setdefault(piece.stretch.case, [])
-                case.append(outcomes[piece.key])
-        origin = Origin(source=f"{entrant.digest} on {library_digest()}", versions=board.versions)
-        board.add(name, origin, {track: make_entry(chosen, parts[track]) for track in parts})
+    parts: dict[tuple[str, str], dict[str, list[Outcome]]] = {}
+    for piece in pieces:
+        by_case = parts.setdefault((piece.agent_digest, piece.stretch.track), {})
+        by_case.setdefault(piece.stretch.case, []).append(outcomes[piece.key])
+    for name, seeds in entrants.items():
+        digests = [entrant.digest for entrant in seeds]
+        source = f"{', '.join(digests)} on {library_digest()}"
+        entries = {t: make_entry(chosen, *(parts[each, t] for each in digests)) for t in TRACKS}
+        board.add(name, Origin(source=source, versions=board.versions), entries)
     return _publish(board, Path(out))
 
 
@@ -114,20 +128,29 @@ def merge(
     *,
     overwrite: bool = False,
 ) -> Board:
-    """Rank together the agents of separate runs, given as `results.json` files or their folders."""
+    """Rank together the agents of separate runs of one suite, size and seed.
+
+    Args:
+        boards: `results.json` files or their folders.
+        out: The folder to write `OUTPUTS` into.
+        overwrite: Replace a board that is in `out`.
+
+    Returns:
+        The ranked board.
+    """
     for name in OUTPUTS:
         files.claim(Path(out, name), overwrite)
     return _publish(combine(boards), Path(out))
 
 
-def _open(out: Path, chosen: suite.Suite, overwrite: bool) -> Board:
+def _open(out: Path, chosen: Suite, overwrite: bool) -> Board:
     """A new board, holding the agents that an earlier run left in `out`, unless they failed."""
     board = Board(
         suite=chosen,
         seed=chosen.seed,
         versions={"python": platform.python_version()} | versions(),
         agents={},
-        scores={track: {} for track in suite.TRACKS},
+        scores={track: {} for track in TRACKS},
     )
     resumes = not overwrite and os.path.isfile(out / "results.json")  # noqa: PTH113
     for name in OUTPUTS:
@@ -146,25 +169,6 @@ def _open(out: Path, chosen: suite.Suite, overwrite: bool) -> Board:
             if not earlier.failed(name):
                 board.add(name, origin, earlier.entries(name))
     return board
-
-
-def _enter_all(agents: Iterable[Any] | Mapping[str, Any], only: bool) -> dict[str, Entrant]:
-    if isinstance(agents, str) or callable(agents) or not isinstance(agents, Iterable):
-        raise InputError("Give the agents as a list, such as [agent], or as {name: agent}.")
-    if isinstance(agents, Mapping):
-        entered = [(str(name), enter(agent)) for name, agent in agents.items()]
-    else:
-        entered = [(entrant.name, entrant) for entrant in map(enter, agents)]
-    if not only:
-        entered += [
-            (name, enter(name)) for name in suite.DATA["agents"] if name not in dict(entered)
-        ]
-    entrants: dict[str, Entrant] = {}
-    for name, entrant in entered:
-        entrants[free_name(name.encode(errors="replace").decode(), entrants)] = entrant
-    if not entrants:
-        raise InputError("--only leaves no agent. Name at least one.")
-    return entrants
 
 
 def _publish(board: Board, out: Path) -> Board:

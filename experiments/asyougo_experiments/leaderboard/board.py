@@ -3,22 +3,23 @@
 import os
 from collections.abc import Container, Sequence
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_serializer, model_validator
 
 from asyougo_experiments.leaderboard.suite import TRACKS, Suite
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 
-FORMAT = 1
+FORMAT = 2
 MAX_BYTES = 100_000_000
 NEEDED = {
     "known": {"gap"},
     "unknown": {"regret", "early_regret"},
     "budgets": {"power_mw", "outage_overshoot", "relays_overshoot"},
 }
+_FIELD_NEEDS = NEEDED | {"budgets": {"power_gap", "outage_excess", "relays_excess"}}
 
 
 class _Record(BaseModel):
@@ -26,15 +27,37 @@ class _Record(BaseModel):
 
 
 class Figure(_Record):
-    """A mean with its 95% interval, and each block's value, which ranks are made from."""
+    """A mean with its 95% interval, and each block's value, which ranks are made from.
+
+    Attributes:
+        mean: Over the trails and any training seeds.
+        low: The interval's lower end.
+        high: Its upper end.
+        blocks: The value on each block of trails.
+        seeds: The mean of each training seed, if there are several.
+    """
 
     mean: float
     low: float
     high: float
     blocks: list[float]
+    seeds: list[float] = []
+
+    @model_serializer(mode="wrap")
+    def _as_format_1(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key != "seeds" or value}
 
 
 class Curve(_Record):
+    """Regret so far, along the trail.
+
+    Attributes:
+        steps: Where it was taken.
+        mean: Its mean at each.
+        low: The lower ends of the 95% intervals.
+        high: The upper ends.
+    """
+
     steps: list[int]
     mean: list[float]
     low: list[float]
@@ -48,7 +71,20 @@ class Curve(_Record):
 
 
 class Entry(_Record):
-    """One agent in one track."""
+    """One agent in one track.
+
+    Attributes:
+        status: Only an entry that is `ok` has figures.
+        note: Why it failed, or does not apply.
+        rank: Shared by agents that cannot be told apart. `optimal` has none.
+        early_rank: The rank by early regret, in the unknown track.
+        keeps_budgets: Whether it does, in the budgets track.
+        exact: Whether it was scored without simulation.
+        training_steps: If the agent tells them; the most that any of its seeds took.
+        figures: Over all cases, by name.
+        cases: The figures of each case.
+        curves: Regret in each case, and in all.
+    """
 
     status: Literal["ok", "not applicable", "failed"]
     note: str = ""
@@ -62,54 +98,103 @@ class Entry(_Record):
     curves: dict[str, Curve] = {}
 
     def blocks(self, figure: str) -> np.ndarray:
+        """A figure over all cases, with shape `(blocks,)`.
+
+        Args:
+            figure: Its name, such as `regret`.
+        """
         return np.array(self.figures[figure].blocks)
+
+    @property
+    def seeds(self) -> int:
+        """How many training seeds its figures cover."""
+        return max([1, *(len(figure.seeds) for figure in self.figures.values())])
 
 
 class Origin(_Record):
-    """What made an agent's scores: fingerprints of its source, and library versions."""
+    """What made an agent's scores.
+
+    Attributes:
+        source: Fingerprints of the agent and of AsYouGo.
+        versions: Of Python and the libraries.
+    """
 
     source: str
     versions: dict[str, str]
 
 
 class Board(_Record):
-    format: Literal[1] = 1
+    """All that `results.json` holds.
+
+    Attributes:
+        format: 2 for the field suite or an entry of several seeds, and otherwise 1.
+        suite: What was walked.
+        seed: The suite's.
+        versions: Of Python and the libraries.
+        agents: What made each agent's scores, by its name.
+        scores: Entries by track and agent, best first. All of it is deterministic.
+    """
+
+    format: Literal[1, 2] = 1
     suite: Suite
     seed: int
     versions: dict[str, str]
     agents: dict[str, Origin]
     scores: dict[str, dict[str, Entry]]
-    """By track and agent, best first. All of it is deterministic."""
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
         if set(self.scores) != set(TRACKS) or self.suite.blocks < 2:
             raise ValueError("its tracks or blocks are not the suite's")
+        needed = _FIELD_NEEDS if self.suite.name == "field" else NEEDED
         for track, entries in self.scores.items():
             if entries.keys() != self.agents.keys():
                 raise ValueError(f"the track {track} does not hold every agent")
             for name, entry in entries.items():
                 for figures in (entry.figures, *entry.cases.values()):
                     sizes = {len(figure.blocks) for figure in figures.values()}
-                    whole = NEEDED[track] <= figures.keys() and sizes == {self.suite.blocks}
+                    whole = needed[track] <= figures.keys() and sizes == {self.suite.blocks}
                     if entry.status == "ok" and not (whole and entry.cases):
                         raise ValueError(f"{name} lacks figures in the track {track}")
         return self
 
     def entries(self, name: str) -> dict[str, Entry]:
+        """An agent's entry in each track.
+
+        Args:
+            name: Its name on the board.
+        """
         return {track: self.scores[track][name] for track in TRACKS}
 
     def failed(self, name: str) -> bool:
+        """Whether an agent failed in any track.
+
+        Args:
+            name: Its name on the board.
+        """
         return any(entry.status == "failed" for entry in self.entries(name).values())
 
     def add(self, name: str, origin: Origin, entries: dict[str, Entry]) -> None:
+        """Put an agent on the board, in place of any namesake. Ranks are left as they are.
+
+        Args:
+            name: Its name on the board.
+            origin: What made its scores.
+            entries: Its entry in each track.
+        """
         self.agents[name] = origin
         for track in TRACKS:
             self.scores[track][name] = entries[track].model_copy(deep=True)
+        seeded = any(each.seeds > 1 for track in self.scores.values() for each in track.values())
+        self.format = 2 if seeded or self.suite.name != "paper" else 1
 
 
 def read(path: str | os.PathLike[str]) -> Board:
-    """Open a `results.json`, or the folder that holds one."""
+    """Open a board of any format so far.
+
+    Args:
+        path: A `results.json`, or the folder that holds one.
+    """
     file = Path(path, "results.json") if os.path.isdir(path) else Path(path)  # noqa: PTH112
     fix = "Give a results.json that `asyougo leaderboard` wrote."
     try:
@@ -126,12 +211,19 @@ def read(path: str | os.PathLike[str]) -> Board:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"])) or "the file"
         if where == "format":
-            fix = f"This asyougo reads format {FORMAT}; a newer format needs a newer asyougo."
+            fix = f"This asyougo reads formats 1 to {FORMAT}; a newer format needs a newer asyougo."
         raise InputError(f"{file} is not a board ({where}: {first['msg']}). {fix}") from None
 
 
 def mismatch(ours: Suite, theirs: Suite) -> str:
-    """How two suites differ, or nothing."""
+    """How two suites differ, or nothing.
+
+    Args:
+        ours: The suite in hand.
+        theirs: The other board's.
+    """
+    if ours.name != theirs.name:
+        return f"suite {theirs.name} against {ours.name}"
     return ", ".join(
         f"{'suite ' * (key in ('version', 'size'))}{key} {other} against {value}"
         for (key, value), (_, other) in zip(ours, theirs, strict=True)
@@ -140,6 +232,12 @@ def mismatch(ours: Suite, theirs: Suite) -> str:
 
 
 def free_name(name: str, taken: Container[str]) -> str:
+    """A name that is not taken, numbered if need be.
+
+    Args:
+        name: The one wanted.
+        taken: Those in use.
+    """
     candidate, number = name, 1
     while candidate in taken:
         number += 1
@@ -148,7 +246,11 @@ def free_name(name: str, taken: Container[str]) -> str:
 
 
 def combine(paths: Sequence[str | os.PathLike[str]]) -> Board:
-    """All the agents of these boards, unranked. Namesakes whose scores differ are both kept."""
+    """All the agents of these boards, unranked. Namesakes whose scores differ are both kept.
+
+    Args:
+        paths: `results.json` files or their folders.
+    """
     if not paths:
         raise InputError("Give at least one results.json to merge.")
     merged = read(paths[0])

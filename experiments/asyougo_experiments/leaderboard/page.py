@@ -11,7 +11,7 @@ import numpy as np
 from asyougo_agents.catalogue import is_shipped
 from asyougo_experiments import files, plots
 from asyougo_experiments.intervals import Interval
-from asyougo_experiments.leaderboard import tables
+from asyougo_experiments.leaderboard import overview, tables
 from asyougo_experiments.leaderboard.board import Board, Entry
 from asyougo_experiments.leaderboard.scoring import ALL_CASES
 from asyougo_experiments.leaderboard.suite import REFERENCE
@@ -21,6 +21,11 @@ _LEAST_REGRET = 0.1
 
 
 def render(board: Board) -> str:
+    """The text of `index.html`.
+
+    Args:
+        board: A ranked board.
+    """
     walked = {
         name: entry
         for name, entry in board.scores["unknown"].items()
@@ -41,6 +46,9 @@ def render(board: Board) -> str:
     )
     return jinja.from_string(template).render(
         caption=tables.caption(board),
+        contests=overview.contests(board),
+        rivals=[name for name in board.scores["unknown"] if name != REFERENCE],
+        suite=board.suite,
         tables=tables.tables(board),
         failures=tables.failures(board),
         charts={case: _chart(walked, pens, case) for case in cases if walked},

@@ -31,6 +31,8 @@ from asyougo_gym.solver.scoring import NotExact
 Outcome: TypeAlias = dict[str, Any]
 """A `status`, then either a `note` or `figures`, which have one row for each block.
 
+If it names its one `block`, each figure is one number.
+
 It is `certain` if nothing but the fingerprinted files can have shaped it.
 """
 
@@ -50,6 +52,15 @@ def versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Piece:
+    """One agent on one stretch.
+
+    Attributes:
+        suite: What the stretch is part of.
+        stretch: The paths to walk.
+        agent_digest: The agent's fingerprint.
+        library: AsYouGo's fingerprint.
+    """
+
     suite: Suite
     stretch: Stretch
     agent_digest: str
@@ -57,10 +68,15 @@ class Piece:
 
     @cached_property
     def key(self) -> str:
+        """A fingerprint of all that shapes the outcome, which names its file."""
         return hashlib.sha256(repr((self, versions())).encode()).hexdigest()[:24]
 
     def kept(self, folder: Path) -> Outcome | None:
-        """The outcome that an earlier run left, if it is whole."""
+        """The outcome that an earlier run left, if it is whole.
+
+        Args:
+            folder: Where pieces are kept.
+        """
         try:
             stored = json.loads((folder / f"{self.key}.json").read_bytes())
             outcome: Outcome = stored["outcome"]
@@ -69,12 +85,22 @@ class Piece:
             return None
 
     def keep(self, folder: Path, outcome: Outcome) -> None:
+        """Store an outcome, unless it is a failure.
+
+        Args:
+            folder: Where pieces are kept.
+            outcome: This piece's.
+        """
         if outcome["status"] != "failed":  # the cause may be gone by the next run
             stored = {"check": _check(outcome), "outcome": outcome}
             files.write(folder / f"{self.key}.json", files.strict_json(stored, None))
 
     def discard(self, folder: Path) -> None:
-        """Remove the outcome kept in `folder`."""
+        """Remove the kept outcome.
+
+        Args:
+            folder: Where pieces are kept.
+        """
         (folder / f"{self.key}.json").unlink(missing_ok=True)
 
 
@@ -83,6 +109,11 @@ def _check(outcome: Outcome) -> str:
 
 
 def failure(cause: str) -> Outcome:
+    """The outcome of a piece that could not be walked.
+
+    Args:
+        cause: Why not. It is cut to 500 characters.
+    """
     return {"status": "failed", "note": cause[:500]}
 
 
@@ -118,14 +149,16 @@ def _isolated(piece: Piece) -> Iterator[None]:
 
 def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     world, blocks = stretch.world, suite.blocks
-    agent = make_agent(given, world, belief=stretch.belief)
+    agent = make_agent(given, stretch.priced or world, belief=stretch.belief)
     shipped = isinstance(given, str) and catalogue.is_shipped(given)
     trained = getattr(agent, "training_steps", 0 if shipped else None)
     about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
     if stretch.track == "known" and (gap := _exact_gap(agent, stretch)) is not None:
         return about | {"exact": True, "figures": {"gap": [gap] * blocks}}
     paths = {"paths": len(stretch.paths), "first_path": stretch.paths.start}
-    walks = evaluate(agent, world, steps=suite.steps, seed=suite.seed, **paths)  # type: ignore[arg-type]
+    # Budgets change neither trails nor rewards, and solving for them is slow.
+    ground = world.without_budgets()
+    walks = evaluate(agent, ground, steps=suite.steps, seed=suite.walk_seed, **paths)  # type: ignore[arg-type]
     figures = {"regret": walks.samples("regret")}
     if stretch.track == "known":
         figures = {"gap": figures["regret"][:, -1] / suite.steps / walks.optimum.cost}
@@ -135,6 +168,10 @@ def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
             "outage_overshoot": walks.samples("outage")[:, -1] / world.outage_budget - 1,
             "relays_overshoot": walks.samples("relays")[:, -1] / world.relay_budget - 1,
         }
+    if stretch.priced:
+        figures["power_gap"] = figures["power_mw"] / solve(stretch.priced).power_mw - 1
+        means = {key: float(values.mean()) for key, values in figures.items()}
+        return about | {"exact": False, "block": stretch.block, "figures": means}
     rounds = len(stretch.paths) // blocks
     by_block = {key: np.mean(np.split(figures[key], rounds), axis=0) for key in figures}
     return about | {"exact": False, "figures": {key: by_block[key].tolist() for key in by_block}}

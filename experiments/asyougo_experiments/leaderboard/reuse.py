@@ -9,7 +9,7 @@ from asyougo_experiments.leaderboard.pieces import Outcome, Piece
 
 def reusable(
     pieces: list[Piece],
-    entrants: Mapping[str, Entrant],
+    entrants: Mapping[str, list[Entrant]],
     folder: Path,
     resume: bool,
     notify: Callable[[str], object],
@@ -18,7 +18,7 @@ def reusable(
 
     Args:
         pieces: All the pieces of this run.
-        entrants: The agents, by their names on the board.
+        entrants: Each entry's agents, by its name on the board.
         folder: Where pieces are kept.
         resume: Whether the user vouches that the agents are unchanged.
         notify: Is told what is reused, and what is not.
@@ -38,6 +38,6 @@ def reusable(
         (trusted, "Reusing finished pieces of {}, as --resume asks."),
         (doubted, "Walking {} again: what it reads may have changed. --resume would reuse it."),
     ):
-        if names := [name for name, entrant in entrants.items() if entrant.digest in digests]:
+        if names := [name for name in entrants if digests & {e.digest for e in entrants[name]}]:
             notify(message.format(", ".join(names)))
     return outcomes

@@ -1,52 +1,99 @@
-"""From pieces to entries, and from entries to ranks."""
+"""From pieces to entries."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from asyougo_experiments.evaluation import log_steps
-from asyougo_experiments.intervals import mean_interval
-from asyougo_experiments.leaderboard.board import Board, Curve, Entry, Figure
+from asyougo_experiments.leaderboard.board import Curve, Entry, Figure
 from asyougo_experiments.leaderboard.pieces import Outcome
-from asyougo_experiments.leaderboard.suite import REFERENCE, Suite
+from asyougo_experiments.leaderboard.ranking import half_width, rank_board, ranks
+from asyougo_experiments.leaderboard.suite import Suite
 from asyougo_gym.arrays import Array
 
+__all__ = ["ALL_CASES", "geometric_mean", "make_entry", "rank_board", "ranks"]
+
 ALL_CASES = "all cases"
-_OVERSHOOTS = "outage_overshoot", "relays_overshoot"
+Outcomes: TypeAlias = Mapping[str, Sequence[Outcome]]
 
 
-def make_entry(suite: Suite, outcomes: Mapping[str, Sequence[Outcome]]) -> Entry:
-    """One agent's entry in a track, from each case's outcomes."""
+def make_entry(suite: Suite, *runs: Outcomes) -> Entry:
+    """One entry in a track.
+
+    Args:
+        suite: What was walked.
+        *runs: Each case's outcomes, for one agent or for each of its training seeds.
+    """
     for status in ("failed", "not applicable"):
-        for case, parts in outcomes.items():
-            if stopped := [part for part in parts if part["status"] == status]:
-                where = f"In {case}: " * (status == "failed")
-                return Entry(status=status, note=where + stopped[0]["note"])
-    first = next(iter(outcomes.values()))[0]
-    cases = {
-        case: {key: _pooled(parts, key) for key in first["figures"]}
-        for case, parts in outcomes.items()
-    }
-    cases[ALL_CASES] = {
-        key: np.mean([case[key] for case in cases.values()], axis=0) for key in first["figures"]
-    }
-    curves, steps = {}, log_steps(suite.steps)
-    for name, values in cases.items():
+        for number, run in enumerate(runs, 1):
+            for case, parts in run.items():
+                if stopped := [part for part in parts if part["status"] == status]:
+                    which = f", seed {number} of {len(runs)}" * (len(runs) > 1)
+                    where = f"In {case}{which}: " * (status == "failed")
+                    return Entry(status=status, note=where + stopped[0]["note"])
+    by_seed = [_by_block(suite, run) for run in runs]
+    figures, curves, steps = {}, {}, log_steps(suite.steps)
+    for name, keys in by_seed[0].items():
+        values = {key: np.array([run[name][key] for run in by_seed]) for key in keys}
         if (regret := values.pop("regret", None)) is not None:
             curves[name] = Curve(steps=steps, **_interval(regret))
-            values |= {"regret": regret[:, -1], "early_regret": regret[:, steps.index(suite.early)]}
-    figures = {
-        name: {key: Figure(blocks=_plain(case[key]), **_interval(case[key])) for key in case}
-        for name, case in cases.items()
-    }
-    about = {key: first[key] for key in ("exact", "training_steps")}
-    return Entry(status="ok", figures=figures.pop(ALL_CASES), cases=figures, curves=curves, **about)
+            early = regret[..., steps.index(suite.early)]
+            values |= {"regret": regret[..., -1], "early_regret": early}
+        figures[name] = {key: _figure(values[key]) for key in values}
+    firsts = [next(iter(run.values()))[0] for run in runs]
+    trained = [first["training_steps"] for first in firsts]
+    return Entry(
+        status="ok",
+        exact=all(first["exact"] for first in firsts),
+        training_steps=None if None in trained else max(trained),
+        figures=figures.pop(ALL_CASES),
+        cases=figures,
+        curves=curves,
+    )
+
+
+def _by_block(suite: Suite, run: Outcomes) -> dict[str, dict[str, Array]]:
+    """Each figure of each case, and of all cases, with a row for each block."""
+    keys = next(iter(run.values()))[0]["figures"]
+    cases = {case: {key: _pooled(parts, key) for key in keys} for case, parts in run.items()}
+    overall = {key: np.array([case[key] for case in cases.values()]) for key in keys}
+    cases[ALL_CASES] = {key: values.mean(axis=0) for key, values in overall.items()}
+    if suite.name == "field" and "regret" in keys:
+        cases[ALL_CASES]["regret"] = geometric_mean(overall["regret"])
+    if "power_gap" in keys:  # slack on one terrain makes up for nothing on another
+        for case in cases.values():
+            for budget in ("outage", "relays"):
+                case[f"{budget}_excess"] = np.maximum(case[f"{budget}_overshoot"], 0)
+    return cases
 
 
 def _pooled(parts: Sequence[Outcome], key: str) -> Array:
-    weights = [part["paths"] for part in parts]
-    return np.asarray(np.average([part["figures"][key] for part in parts], 0, weights))
+    def mean(some: Sequence[Outcome]) -> Array:
+        weights = [part["paths"] for part in some]
+        return np.asarray(np.average([part["figures"][key] for part in some], 0, weights))
+
+    if "block" not in parts[0]:
+        return mean(parts)
+    blocks = sorted({part["block"] for part in parts})
+    return np.array([mean([part for part in parts if part["block"] == each]) for each in blocks])
+
+
+def geometric_mean(regrets: Array) -> Array:
+    """Values for each block, whose mean is `G = exp(mean of log(1 + m)) - 1` over the cases.
+
+    `m` is a case's mean regret. The 1 keeps a case with next to no regret from deciding alone.
+    Block `b` gets `G + (1 + G) * mean of (regret[b] - m) / (1 + m)`, by the delta method.
+
+    Args:
+        regrets: Shape `(cases, blocks, ...)`.
+
+    Returns:
+        Shape `(blocks, ...)`.
+    """
+    means = regrets.mean(axis=1, keepdims=True)
+    overall = np.expm1(np.log1p(means).mean(axis=0))
+    return np.asarray(overall + (1 + overall) * ((regrets - means) / (1 + means)).mean(axis=0))
 
 
 def _plain(values: Array) -> Any:
@@ -54,62 +101,13 @@ def _plain(values: Array) -> Any:
     return np.vectorize(lambda value: float(f"{value:.9g}"))(values).tolist()
 
 
-def _interval(blocks: Array) -> dict[str, Any]:
-    return {key: _plain(value) for key, value in mean_interval(blocks)._asdict().items()}
+def _interval(values: Array) -> dict[str, Any]:
+    """From values by seed and block. The doubts about the two add in squares."""
+    blocks = values.mean(axis=0)
+    mean, half = blocks.mean(axis=0), np.hypot(half_width(blocks), half_width(values.mean(axis=1)))
+    return {"mean": _plain(mean), "low": _plain(mean - half), "high": _plain(mean + half)}
 
 
-def ranks(blocks: Mapping[str, Array], after: int = 0) -> dict[str, int]:
-    """Ranks, lowest mean first, from values on the same blocks of trails.
-
-    A new rank starts only where every agent above beats every agent below, by the 95% interval
-    of their paired differences. So any two that cannot be told apart share a rank.
-    """
-    order = sorted(blocks, key=lambda name: (blocks[name].mean(), name))
-    values = np.array([blocks[name] for name in order]).T
-    ranked, rank = {}, 1
-    for place, name in enumerate(order):
-        if (mean_interval(values[:, place:, None] - values[:, None, :place]).low > 0).all():
-            rank = place + 1
-        ranked[name] = after + rank
-    return ranked
-
-
-def rank_board(board: Board) -> None:
-    """Set every rank, and put each track in order."""
-    for track, entries in board.scores.items():
-        walked = {name: entry for name, entry in entries.items() if entry.status == "ok"}
-        rivals = {name: entry for name, entry in walked.items() if name != REFERENCE}
-        if track == "budgets":
-            for entry in walked.values():
-                entry.keeps_budgets = _worst_overshoot(entry).mean <= board.suite.tolerance
-            ranked = _budget_ranks(rivals)
-        elif track == "unknown":
-            ranked = _ranks_by("regret", rivals)
-            for name, rank in _ranks_by("early_regret", rivals).items():
-                rivals[name].early_rank = rank
-        else:
-            ranked = _ranks_by("gap", rivals)
-        for name, rank in ranked.items():
-            rivals[name].rank = rank
-        order = [*walked.keys() - rivals.keys(), *ranked, *sorted(entries.keys() - walked.keys())]
-        board.scores[track] = {name: entries[name] for name in order}
-
-
-def _ranks_by(figure: str, entries: Mapping[str, Entry]) -> dict[str, int]:
-    return ranks({name: entry.blocks(figure) for name, entry in entries.items()})
-
-
-def _budget_ranks(entries: Mapping[str, Entry]) -> dict[str, int]:
-    """Those that keep their budgets by power, then the rest by their worst overshoot."""
-    keepers = {name: entry for name, entry in entries.items() if entry.keeps_budgets}
-    others = {
-        name: np.array(_worst_overshoot(entry).blocks)
-        for name, entry in entries.items()
-        if name not in keepers
-    }
-    return _ranks_by("power_mw", keepers) | ranks(others, after=len(keepers))
-
-
-def _worst_overshoot(entry: Entry) -> Figure:
-    overshoots = [case[key] for case in entry.cases.values() for key in _OVERSHOOTS]
-    return max(overshoots, key=lambda figure: figure.mean)
+def _figure(values: Array) -> Figure:
+    seeds = _plain(values.mean(axis=1)) if len(values) > 1 else []
+    return Figure(blocks=_plain(values.mean(axis=0)), seeds=seeds, **_interval(values))

@@ -1,7 +1,7 @@
 """A board as tables of plain text, which the terminal, the Markdown and the page all show."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
 from asyougo_experiments import files
 from asyougo_experiments.intervals import Interval
@@ -9,71 +9,144 @@ from asyougo_experiments.leaderboard.board import Board, Entry, Figure
 from asyougo_experiments.leaderboard.scoring import ALL_CASES
 from asyougo_experiments.leaderboard.suite import TRACKS
 
+_Columns: TypeAlias = dict[str, Callable[[Entry], str]]
+_NOTES = {
+    "paper": (
+        "Cost per step in the forest, starting from the truth.",
+        "Regret from a wrong guess, over all cases.",
+        "Regret at step {steps:,}. Only terrains and two humps are not the forest. "
+        "With packets, optimal trusts raw counts and is no bound.",
+        "Agents that keep both budgets to within {tolerance:.0%} in every case rank by power. "
+        "The rest follow, by their worst overshoot.",
+    ),
+    "field": (
+        "Cost per step in the correlated forest, starting from the truth.",
+        "Regret from one fixed guess: the geometric mean over the cases.",
+        "Regret at step {steps:,}. Every trail has its own terrain. On changing ground optimal is "
+        "shown the terrain underfoot. With packets, it trusts raw counts and is no bound.",
+        "Means over {terrains} terrains, in which slack counts as no excess. Agents whose excess "
+        "is within {tolerance:.0%} on both budgets rank by power. The rest follow, by excess.",
+    ),
+}
+
 
 class Table(NamedTuple):
+    """Plain text, not yet escaped.
+
+    Attributes:
+        track: Whose entries it shows.
+        title: Its heading.
+        note: How to read it.
+        header: The columns' titles.
+        rows: One for each agent that applies, best first.
+        aside: One line that names those that do not apply, or nothing.
+    """
+
     track: str
     title: str
     note: str
     header: list[str]
     rows: list[list[str]]
+    aside: str = ""
 
 
-def caption(board: Board) -> str:
+def walked(board: Board) -> str:
+    """One sentence on what was walked.
+
+    Args:
+        board: A ranked board.
+    """
     suite = board.suite
     return (
-        f"Suite {suite.version} ({suite.size}), seed {suite.seed}: {suite.paths:,} trails of "
-        f"{suite.steps:,} steps in each case. ± is a 95% interval. Agents that cannot be told "
-        "apart share a rank; optimal is for reference."
+        f"{'Suite' if suite.name == 'paper' else 'Field suite'} {suite.version} ({suite.size}), "
+        f"seed {suite.seed}: {suite.paths:,} trails of {suite.steps:,} steps in each case."
     )
 
 
+def caption(board: Board) -> str:
+    """What was walked, and how to read the figures.
+
+    Args:
+        board: A ranked board.
+    """
+    seeds = {name: max(e.seeds for e in board.entries(name).values()) for name in board.agents}
+    several = ", ".join(f"{name} ({count})" for name, count in seeds.items() if count > 1)
+    return (
+        f"{walked(board)} ± is a 95% interval. Agents that cannot be told apart share a rank; "
+        "optimal is for reference."
+    ) + f" Intervals also cover the training seeds of {several}." * bool(several)
+
+
 def tables(board: Board) -> list[Table]:
+    """The tables of all tracks.
+
+    Args:
+        board: A ranked board.
+    """
     suite = board.suite
     cases = dict.fromkeys(case for e in board.scores["unknown"].values() for case in e.cases)
-    known: dict[str, Callable[[Entry], str]] = {
-        "above optimum": lambda e: _text(e.figures["gap"], ".2%", e.exact),
+    known: _Columns = {
+        "above optimum": _gap,
         "method": lambda e: "exact" if e.exact else "simulated",
         "training steps": lambda e: "?" if e.training_steps is None else f"{e.training_steps:,}",
     }
-    unknown: dict[str, Callable[[Entry], str]] = {
+    unknown: _Columns = {
         f"regret at {suite.steps:,}": lambda e: _regret(e.figures),
         f"regret at {suite.early:,}": lambda e: _regret(e.figures, "early_regret"),
         f"rank at {suite.early:,}": lambda e: str(e.early_rank or ""),
     }
-    by_case = {case: lambda e, case=case: _regret(e.cases.get(case)) for case in cases}
-    budgets: dict[str, Callable[[Entry], str]] = {
-        "kept": lambda e: "yes" if e.keeps_budgets else "no",
-        "power (mW)": lambda e: _text(e.figures["power_mw"], ".3f"),
-        "outage over": lambda e: _text(e.figures["outage_overshoot"], "+.1%"),
-        "relays over": lambda e: _text(e.figures["relays_overshoot"], "+.1%"),
-    }
-    layouts: list[tuple[str, str, str, dict[str, Any]]] = [
-        ("known", "Known channel", "Cost per step in the forest, starting from the truth.", known),
-        ("unknown", "Unknown terrain", "Regret from a wrong guess, over all cases.", unknown),
-        (
-            "unknown",
-            "Unknown terrain, by case",
-            f"Regret at step {suite.steps:,}. Only terrains and two humps are not the forest. "
-            "With packets, optimal trusts raw counts and is no bound.",
-            by_case,
-        ),
-        (
-            "budgets",
-            "Budgets",
-            f"Agents that keep both budgets to within {suite.tolerance:.0%} in every case rank "
-            "by power. The rest follow, by their worst overshoot.",
-            budgets,
-        ),
-    ]
+    by_case: dict[str, Any] = {c: lambda e, c=c: _regret(e.cases.get(c)) for c in cases}
+    budgets: _Columns = {"kept": lambda e: "yes" if e.keeps_budgets else "no"}
+    if suite.name == "paper":
+        budgets |= {
+            "power (mW)": lambda e: _text(e.figures["power_mw"], ".3f"),
+            "outage over": lambda e: _text(e.figures["outage_overshoot"], "+.1%"),
+            "relays over": lambda e: _text(e.figures["relays_overshoot"], "+.1%"),
+        }
+    else:
+        budgets |= {
+            "power above optimum": lambda e: _text(e.figures["power_gap"], "+.1%"),
+            "outage excess": lambda e: _text(e.figures["outage_excess"], ".1%"),
+            "relays excess": lambda e: _text(e.figures["relays_excess"], ".1%"),
+        }
+    layouts = (
+        ("known", "Known channel", known),
+        ("unknown", "Unknown terrain", unknown),
+        ("unknown", "Unknown terrain, by case", by_case),
+        ("budgets", "Budgets", budgets),
+    )
     return [
-        Table(track, title, note, ["rank", "agent", *columns], list(_rows(board, track, columns)))
-        for track, title, note, columns in layouts
+        _table(board, track, title, note.format(**dict(suite)), columns)
+        for (track, title, columns), note in zip(layouts, _NOTES[suite.name], strict=True)
         if columns
     ]
 
 
+def summary(board: Board) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of one short table, with a column for each track.
+
+    Args:
+        board: A ranked board.
+    """
+    cells: _Columns = {
+        "unknown": lambda e: _regret(e.figures),
+        "known": _gap,
+        "budgets": lambda e: "yes" if e.keeps_budgets else "no",
+    }
+    marks = {"failed": "failed", "not applicable": "n/a"}
+    rows = [
+        [name, *(marks.get((e := board.scores[t][name]).status) or cells[t](e) for t in cells)]
+        for name in board.scores["unknown"]
+    ]
+    return ["agent", "unknown: regret", "known: above optimum", "keeps budgets"], rows
+
+
 def failures(board: Board) -> list[str]:
-    """One line for each agent that failed, with the first cause."""
+    """One line for each agent that failed, with the first cause.
+
+    Args:
+        board: A ranked board.
+    """
     causes = {
         name: entry.note
         for track in reversed(TRACKS)
@@ -84,14 +157,25 @@ def failures(board: Board) -> list[str]:
 
 
 def markdown(board: Board) -> str:
+    """The text of `results.md`.
+
+    Args:
+        board: A ranked board.
+    """
     parts = ["# AsYouGo leaderboard\n", caption(board) + "\n"]
     for table in tables(board):
         rows = [[files.markdown_text(cell) for cell in row] for row in [table.header, *table.rows]]
         parts += [f"## {table.title}\n", table.note + "\n", files.markdown_table(rows)]
+        parts += [files.markdown_text(table.aside) + "\n"] * bool(table.aside)
     return "\n".join(parts + [f"**!** {files.markdown_text(line)}\n" for line in failures(board)])
 
 
 def csv(board: Board) -> str:
+    """The text of `results.csv`: a row for each figure of each case.
+
+    Args:
+        board: A ranked board.
+    """
     rows: list[tuple[Any, ...]] = [
         ("track", "agent", "status", "rank", "case", "figure", "mean", "low", "high", "note")
     ]
@@ -106,13 +190,21 @@ def csv(board: Board) -> str:
     return files.csv_text(rows)
 
 
-def _rows(board: Board, track: str, columns: dict[str, Any]) -> Iterator[list[str]]:
+def _table(board: Board, track: str, title: str, note: str, columns: _Columns) -> Table:
+    rows, apart = [], []
     for name, entry in board.scores[track].items():
         if entry.status == "ok":
-            yield [str(entry.rank or ""), name, *(cell(entry) for cell in columns.values())]
+            rows.append([str(entry.rank or ""), name, *(cell(entry) for cell in columns.values())])
+        elif entry.status == "failed":
+            rows.append(["", name, "failed", *[""] * (len(columns) - 1)])
         else:
-            mark = "failed" if entry.status == "failed" else "n/a"
-            yield ["", name, mark, *[""] * (len(columns) - 1)]
+            apart.append(name)
+    aside = f"Not applicable: {', '.join(apart)}." * bool(apart)
+    return Table(track, title, note, ["rank", "agent", *columns], rows, aside)
+
+
+def _gap(entry: Entry) -> str:
+    return _text(entry.figures["gap"], ".2%", entry.exact and entry.seeds == 1)
 
 
 def _text(figure: Figure, style: str, exact: bool = False) -> str:

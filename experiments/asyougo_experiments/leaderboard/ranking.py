@@ -1,0 +1,109 @@
+"""From entries to ranks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from asyougo_experiments.intervals import mean_interval
+from asyougo_experiments.leaderboard.board import Board, Entry, Figure
+from asyougo_experiments.leaderboard.suite import REFERENCE, Suite
+from asyougo_gym.arrays import Array
+
+# For each suite: the figure that ranks keepers of budgets, and the two that decide who keeps them.
+BUDGET_FIGURES = {
+    "paper": ("power_mw", "outage_overshoot", "relays_overshoot"),
+    "field": ("power_gap", "outage_excess", "relays_excess"),
+}
+
+
+def half_width(samples: Array) -> Any:
+    """Half the width of Student's 95% interval, or 0 for one sample.
+
+    Args:
+        samples: Along the first axis.
+    """
+    mean, _, high = mean_interval(samples)
+    return high - mean if len(samples) > 1 else 0.0
+
+
+def ranks(
+    blocks: Mapping[str, Array], after: int = 0, seeds: Mapping[str, list[float]] | None = None
+) -> dict[str, int]:
+    """Ranks, lowest mean first, from values on the same blocks of trails.
+
+    A new rank starts only where every agent above beats every agent below, by the 95% interval
+    of their paired differences. So any two that cannot be told apart share a rank.
+
+    Args:
+        blocks: Each agent's value on each block.
+        after: How many ranks are taken already.
+        seeds: The mean of each training seed, where there are several. They widen the interval.
+    """
+    order = sorted(blocks, key=lambda name: (blocks[name].mean(), name))
+    values = np.array([blocks[name] for name in order]).T
+    doubts = np.array([half_width(np.array((seeds or {}).get(name) or [0.0])) for name in order])
+    ranked, rank = {}, 1
+    for place, name in enumerate(order):
+        leads = values[:, place:, None] - values[:, None, :place]
+        half = np.hypot(half_width(leads), np.hypot(doubts[place:, None], doubts[None, :place]))
+        if (leads.mean(axis=0) > half).all():
+            rank = place + 1
+        ranked[name] = after + rank
+    return ranked
+
+
+def rank_figures(figures: Mapping[str, Figure], after: int = 0) -> dict[str, int]:
+    """`ranks`, from one figure of each agent.
+
+    Args:
+        figures: By the agents' names.
+        after: How many ranks are taken already.
+    """
+    blocks = {name: np.array(figure.blocks) for name, figure in figures.items()}
+    return ranks(blocks, after, {name: figure.seeds for name, figure in figures.items()})
+
+
+def rank_board(board: Board) -> None:
+    """Set every rank, and put each track in order.
+
+    Args:
+        board: Is changed in place.
+    """
+    for track, entries in board.scores.items():
+        walked = {name: entry for name, entry in entries.items() if entry.status == "ok"}
+        rivals = {name: entry for name, entry in walked.items() if name != REFERENCE}
+        if track == "budgets":
+            worst = {name: worst_overshoot(board.suite, entry) for name, entry in walked.items()}
+            for name, entry in walked.items():
+                entry.keeps_budgets = worst[name].mean <= board.suite.tolerance
+            keepers = {name: entry for name, entry in rivals.items() if entry.keeps_budgets}
+            ranked = _ranks_by(BUDGET_FIGURES[board.suite.name][0], keepers)
+            others = {name: worst[name] for name in rivals if name not in keepers}
+            ranked |= rank_figures(others, after=len(keepers))
+        elif track == "unknown":
+            ranked = _ranks_by("regret", rivals)
+            for name, rank in _ranks_by("early_regret", rivals).items():
+                rivals[name].early_rank = rank
+        else:
+            ranked = _ranks_by("gap", rivals)
+        for name, rank in ranked.items():
+            rivals[name].rank = rank
+        order = [*walked.keys() - rivals.keys(), *ranked, *sorted(entries.keys() - walked.keys())]
+        board.scores[track] = {name: entries[name] for name in order}
+
+
+def _ranks_by(figure: str, entries: Mapping[str, Entry]) -> dict[str, int]:
+    return rank_figures({name: entry.figures[figure] for name, entry in entries.items()})
+
+
+def worst_overshoot(suite: Suite, entry: Entry) -> Figure:
+    """The figure that decides whether an agent keeps its budgets.
+
+    Args:
+        suite: What was walked.
+        entry: The agent's, in the budgets track.
+    """
+    keys = BUDGET_FIGURES[suite.name][1:]
+    overshoots = [case[key] for case in entry.cases.values() for key in keys]
+    return max(overshoots, key=lambda figure: figure.mean)
