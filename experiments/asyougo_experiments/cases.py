@@ -54,7 +54,8 @@ def draw_budgets(seed: int, count: int) -> list[tuple[dict[str, float], dict[str
     Returns:
         For each terrain, its scenario fields with the budgets, and with the prices.
     """
-    keys, drawn = streams.branch(streams.seed_keys([seed]), 2**63 + 1), []
+    keys = streams.branch(streams.seed_keys([seed]), 2**63 + 1)
+    drawn: list[tuple[dict[str, float], dict[str, float]]] = []
     for first in itertools.count(step=4):
         if len(drawn) >= count:
             break

@@ -15,8 +15,8 @@ class Cell(NamedTuple):
     Attributes:
         text: Its figure, in a few characters.
         shade: 0 if it cannot be told from the best; then 1 within twice the best, 2 within 4
-            times, 3 within 16 times, and 4 beyond. Under budgets, 0 and 1 keep them, and the rest
-            count from the tolerance.
+            times, 3 within 16 times, and 4 beyond. Under budgets, 0 and 1 keep them, and 3 and 4
+            break them.
     """
 
     text: str
@@ -49,7 +49,7 @@ def contests(board: Board) -> dict[str, dict[str, dict[str, Cell]]]:
             kept[name] = Cell(text, int(entry.rank != 1))
         else:
             kept[name] = Cell(
-                f"✗{_short(100 * over)}%", max(_shade(over, board.suite.tolerance), 2)
+                f"✗{_short(100 * over)}%", max(_shade(over, board.suite.tolerance), 3)
             )
     gaps = {name: entry.figures["gap"] for name, entry in known.items()}
     groups = {

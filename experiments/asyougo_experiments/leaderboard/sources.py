@@ -67,12 +67,20 @@ def _nodes(source: bytes) -> list[ast.AST]:
 
 
 def is_installed(path: Path) -> bool:
-    """Whether `path` is among Python's own or installed modules."""
+    """Whether `path` is among Python's own or installed modules.
+
+    Args:
+        path: A file or folder.
+    """
     return bool({"site-packages", "dist-packages"} & {*path.parts}) or (path / "os.py").exists()
 
 
 def home_of(module: str) -> Path:
-    """The folder from which a module is imported."""
+    """The folder from which a module is imported.
+
+    Args:
+        module: Its dotted name.
+    """
     top = module.partition(".")[0]
     spec = None
     with contextlib.suppress(ValueError):
@@ -87,14 +95,24 @@ def home_of(module: str) -> Path:
 
 
 def module_files(folder: Path, module: str) -> Iterator[Path]:
-    """The files in `folder` that importing `module` runs."""
+    """The files in `folder` that importing `module` runs.
+
+    Args:
+        folder: Where imports start from.
+        module: Its dotted name.
+    """
     for part in filter(None, module.split(".")):
         folder /= part
         yield from filter(Path.is_file, (folder / "__init__.py", folder.with_suffix(".py")))
 
 
 def gather(folder: Path, waiting: list[Path]) -> dict[str, bytes]:
-    """These files, the modules in `folder` that they import, and the files that they name."""
+    """These files, the modules in `folder` that they import, and the files that they name.
+
+    Args:
+        folder: The agent's folder. The result is keyed by paths from it.
+        waiting: The files to start from. The list is emptied.
+    """
     files: dict[str, bytes] = {}
     homes = {path.relative_to(folder).parts[0] for path in waiting}
     while waiting:
@@ -122,7 +140,12 @@ def _needs(folder: Path, path: Path, source: bytes) -> Iterator[Path]:
 
 
 def read(path: Path, room: int = MAX_BYTES) -> bytes:
-    """The content of an agent's file, which may take `room` bytes."""
+    """The content of an agent's file, which may take `room` bytes.
+
+    Args:
+        path: The file.
+        room: What is left of the limit on an agent's files.
+    """
     try:
         data = read_within(path, room)
     except OSError as error:
@@ -137,7 +160,12 @@ def read(path: Path, room: int = MAX_BYTES) -> bytes:
 
 @contextlib.contextmanager
 def fresh_imports(folder: Path, paths: set[str]) -> Iterator[None]:
-    """Import the agent's modules anew, so that nothing they loaded earlier is scored."""
+    """Import the agent's modules anew, so that nothing they loaded earlier is scored.
+
+    Args:
+        folder: The agent's folder, which is searched first.
+        paths: The absolute paths of its files.
+    """
 
     def theirs() -> list[str]:
         if is_installed(folder):

@@ -108,7 +108,8 @@ def choose(
         if whole_number("paths", paths, 1, MAX_PATHS) % unit:
             raise InputError(f"paths must be a multiple of {unit}, not {paths}.")
         figures = figures | {"paths": paths}
-    shared = {key: protocol[key] for key in ("version", "early", "tolerance")} | {"name": name}
+    shared: dict[str, Any] = {key: protocol[key] for key in ("version", "early", "tolerance")}
+    shared["name"] = name
     return Suite(size=size, seed=whole_number("seed", seed, 0), **shared, **figures)
 
 
@@ -125,7 +126,8 @@ def stretches(suite: Suite) -> Iterator[Stretch]:
             grounds = _grounds(suite, track, case)
             share = suite.paths // len(grounds)
             for number, (world, priced) in enumerate(grounds):
-                paths, block = range(number * share, (number + 1) * share), priced and number
+                paths = range(number * share, (number + 1) * share)
+                block = number if priced else None
                 belief = believe(world.without_variation(), **guess)
                 for first in range(0, share, size):
                     some = paths[first : first + size]

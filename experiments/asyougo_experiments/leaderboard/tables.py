@@ -7,27 +7,9 @@ from asyougo_experiments import files
 from asyougo_experiments.intervals import Interval
 from asyougo_experiments.leaderboard.board import Board, Entry, Figure
 from asyougo_experiments.leaderboard.scoring import ALL_CASES
-from asyougo_experiments.leaderboard.suite import TRACKS
+from asyougo_experiments.leaderboard.suite import PROTOCOLS, TRACKS
 
 _Columns: TypeAlias = dict[str, Callable[[Entry], str]]
-_NOTES = {
-    "paper": (
-        "Cost per step in the forest, starting from the truth.",
-        "Regret from a wrong guess, over all cases.",
-        "Regret at step {steps:,}. Only terrains and two humps are not the forest. "
-        "With packets, optimal trusts raw counts and is no bound.",
-        "Agents that keep both budgets to within {tolerance:.0%} in every case rank by power. "
-        "The rest follow, by their worst overshoot.",
-    ),
-    "field": (
-        "Cost per step in the correlated forest, starting from the truth.",
-        "Regret from one fixed guess: the geometric mean over the cases.",
-        "Regret at step {steps:,}. Every trail has its own terrain. On changing ground optimal is "
-        "shown the terrain underfoot. With packets, it trusts raw counts and is no bound.",
-        "Means over {terrains} terrains, in which slack counts as no excess. Agents whose excess "
-        "is within {tolerance:.0%} on both budgets rank by power. The rest follow, by excess.",
-    ),
-}
 
 
 class Table(NamedTuple):
@@ -109,6 +91,7 @@ def tables(board: Board) -> list[Table]:
             "outage excess": lambda e: _text(e.figures["outage_excess"], ".1%"),
             "relays excess": lambda e: _text(e.figures["relays_excess"], ".1%"),
         }
+    notes = PROTOCOLS[suite.name]["notes"].values()
     layouts = (
         ("known", "Known channel", known),
         ("unknown", "Unknown terrain", unknown),
@@ -117,7 +100,7 @@ def tables(board: Board) -> list[Table]:
     )
     return [
         _table(board, track, title, note.format(**dict(suite)), columns)
-        for (track, title, columns), note in zip(layouts, _NOTES[suite.name], strict=True)
+        for (track, title, columns), note in zip(layouts, notes, strict=True)
         if columns
     ]
 
