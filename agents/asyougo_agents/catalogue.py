@@ -65,13 +65,14 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     "scout": Scout,
     "q-learning": QLearning,
     "random": RandomAgent,
-    **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.NAMES},
+    **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.ALL_NAMES},
 }
 AGENT_NAMES = (*_SHIPPED, "spacing-N")
 _SPACING = re.compile(r"spacing-([0-9]{1,9})")
 
 
 def is_shipped(name: str) -> bool:
+    """Whether `name` is one of our agents, and not a file or an import."""
     return name in _SHIPPED or bool(_SPACING.fullmatch(name))
 
 
@@ -90,12 +91,20 @@ def _model_file(name: str) -> str | None:
 
 
 def model_path(name: str) -> str | None:
-    """The file that a name points to. SB3 adds `.zip` when it saves, so that may be left out."""
+    """The file that a name points to. SB3 adds `.zip` when it saves, so that may be left out.
+
+    Args:
+        name: An agent's name. The result is None if it names no model that exists.
+    """
     return _model_file(_split(name)[0])
 
 
 def statistics_path(name: str) -> str | None:
-    """The statistics in a name of the form `model.zip+statistics.pkl`."""
+    """The statistics in a name of the form `model.zip+statistics.pkl`.
+
+    Args:
+        name: An agent's name. The result is None if it has another form.
+    """
     return _split(name)[1]
 
 

@@ -16,6 +16,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from asyougo_agents import model_files
 from asyougo_agents.base import BatchAgent, NotApplicable
 from asyougo_agents.loading import blame
+from asyougo_agents.pretrained import episode_starts
 from asyougo_gym import InputError, networks
 from asyougo_gym.arrays import Array, Info, Policy
 from asyougo_gym.problems import AS_YOU_GO, Problem
@@ -71,8 +72,7 @@ class ModelAgent(BatchAgent):
         self._model.forget()
 
     def _act(self, observations: Array, info: Info) -> Array:
-        starts = info.get("episode_start", np.equal(info.get("position", 0), 1))
-        return self._model(observations, np.full(len(observations), starts, dtype=bool))
+        return self._model(observations, episode_starts(info, len(observations)), info)
 
 
 def _load(path: str) -> SimpleNamespace:

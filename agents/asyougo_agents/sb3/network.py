@@ -9,11 +9,19 @@ from safetensors.torch import save
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
 from asyougo_agents import pretrained
-from asyougo_agents.features import features
+from asyougo_agents.features import features, summary_features
+from asyougo_gym import InputError
+from asyougo_gym.summaries import WIDTH
 
 
 class LinkFeatures(BaseFeaturesExtractor):
-    """Saved models refer to this class by name, and their weights to what it computes."""
+    """One-hot distance and log outages, as the first layer of an SB3 policy.
+
+    Saved models refer to this class by name, and their weights to what it computes.
+
+    Args:
+        observation_space: The environment's own.
+    """
 
     def __init__(self, observation_space: spaces.Box) -> None:
         max_hop = int(observation_space.high[0])
@@ -21,23 +29,53 @@ class LinkFeatures(BaseFeaturesExtractor):
         self.register_buffer("distances", torch.arange(1.0, max_hop + 1), persistent=False)
 
     def forward(self, observations: torch.Tensor) -> Any:
+        """The features of `(paths, width)` observations."""
         return features(observations, self.distances, torch)
 
 
+class SummaryFeatures(LinkFeatures):
+    """`LinkFeatures` for observations that end in the summaries of `SummariseLinks`.
+
+    Args:
+        observation_space: The wrapper's.
+    """
+
+    def __init__(self, observation_space: spaces.Box) -> None:
+        super().__init__(observation_space)
+        self._features_dim -= WIDTH  # a summary gives one feature, where an outage gives two
+
+    def forward(self, observations: torch.Tensor) -> Any:
+        """The features of `(paths, width + 16)` observations."""
+        return summary_features(observations, self.distances, torch)
+
+
 def acting_layers(policy: Any) -> list[torch.nn.Linear]:
-    """The linear layers from features to action scores."""
+    """The linear layers from features to action scores.
+
+    Args:
+        policy: The feed-forward policy of a model from `make_model`.
+    """
     if hasattr(policy, "q_net"):
         return list(policy.q_net.q_net[::2])
     return [*policy.mlp_extractor.policy_net[::2], policy.action_net]
 
 
 def export(model: Any, **about: Any) -> bytes:
-    """A model from `make_model`, in the form that `Pretrained` reads."""
+    """A model from `make_model`, in the form that `Pretrained` reads.
+
+    Args:
+        model: A model that is not recurrent.
+        **about: What to record with it, such as `steps` and `command`.
+    """
+    if hasattr(model.policy, "lstm_actor"):
+        raise InputError("A recurrent model cannot be exported. Keep it with model.save().")
     tensors = {
         f"{number}.{name}": tensor
         for number, layer in enumerate(acting_layers(model.policy))
         for name, tensor in layer.state_dict().items()
     }
     max_hop, levels = int(model.observation_space.high[0]), int(model.action_space.n) - 1
-    about |= {"format": pretrained.FORMAT, "max_hop": max_hop, "levels": levels}
+    summarised = model.policy.features_extractor_class is SummaryFeatures
+    version = pretrained.SUMMARY_FORMAT if summarised else pretrained.FORMAT
+    about |= {"format": version, "max_hop": max_hop, "levels": levels}
     return save(tensors, {"about": json.dumps(about)})

@@ -6,20 +6,28 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from sb3_contrib import MaskablePPO
+from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
-from asyougo_agents.sb3.network import LinkFeatures
+from asyougo_agents.sb3.network import LinkFeatures, SummaryFeatures
+from asyougo_agents.sb3.prices import LearnPrices
 from asyougo_agents.sb3.vec_env import AsYouGoVecEnv, CentreRewards
 from asyougo_gym import InputError
 from asyougo_gym.errors import unknown, whole_number
-from asyougo_gym.problems import AS_YOU_GO
-from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
+from asyougo_gym.scenario import Scenario, ScenarioLike
 
-ALGORITHMS: dict[str, Any] = {"ppo": PPO, "a2c": A2C, "dqn": DQN, "maskable-ppo": MaskablePPO}
+ALGORITHMS: dict[str, Any] = {
+    "ppo": PPO,
+    "a2c": A2C,
+    "dqn": DQN,
+    "maskable-ppo": MaskablePPO,
+    "recurrent-ppo": RecurrentPPO,
+    "ppo-lagrangian": PPO,
+}
 SETTINGS = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 # Kept by model, since an interrupted `learn` tells no callback that it has ended.
 _UNFADED: weakref.WeakKeyDictionary[Any, float] = weakref.WeakKeyDictionary()
@@ -28,7 +36,8 @@ _UNFADED: weakref.WeakKeyDictionary[Any, float] = weakref.WeakKeyDictionary()
 class FadeEntropy(BaseCallback):
     """Lowers the entropy bonus linearly to 0, which SB3 cannot schedule. See `settings.toml`.
 
-    The model has its own setting back when `learn` ends.
+    The model has its own setting back when `learn` ends. The bonus lasts for the whole run, or
+    for the share of it that the model's `entropy_span` gives.
     """
 
     def _on_training_start(self) -> None:
@@ -40,22 +49,42 @@ class FadeEntropy(BaseCallback):
 
     def _on_step(self) -> bool:
         if self._start:
-            left = max(1 - self.num_timesteps / self.locals["total_timesteps"], 0)
+            span = self.locals["total_timesteps"] * getattr(self.model, "entropy_span", 1)
+            left = max(1 - self.num_timesteps / span, 0)
             vars(self.model)["ent_coef"] = self._start * left
         return True
 
 
-def tuned_settings(algorithm: str, **overrides: Any) -> dict[str, Any]:
-    """SB3's keywords for an algorithm, with `paths` and `reward_scale` beside them.
+def tuned_settings(
+    algorithm: str, *, varied: bool = False, memory: bool = False, **overrides: Any
+) -> dict[str, Any]:
+    """SB3's keywords for an algorithm, with ours from `settings.toml` beside them.
 
-    `overrides` act as if they stood in `settings.toml`, so a learning rate still falls to 0.
+    Ours are `paths` and `reward_scale`, `episode_steps` where the ground varies, and
+    `entropy_span` for `ppo-lagrangian`.
+
+    Args:
+        algorithm: As for `make_model`.
+        varied: Whether the ground varies.
+        memory: Whether observations end in the summaries of `SummariseLinks`. The network then
+            has ReLU in place of tanh, as values span a wide range over terrains.
+        **overrides: Act as if they stood in `settings.toml`, so a learning rate still falls to 0.
     """
     if algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
-    settings: dict[str, Any] = SETTINGS["all"] | SETTINGS[algorithm.removeprefix("maskable-")]
+    settings: dict[str, Any] = {}
+    for tables in (SETTINGS, SETTINGS["varied"])[: 1 + varied]:
+        for name in "all", "ppo" if "ppo" in algorithm else algorithm, algorithm:
+            settings |= tables.get(name, {})
     settings |= overrides
-    network = {"net_arch": list(settings.pop("layers")), "activation_fn": torch.nn.Tanh}
-    settings.setdefault("policy_kwargs", {"features_extractor_class": LinkFeatures, **network})
+    network = {
+        "features_extractor_class": SummaryFeatures if memory else LinkFeatures,
+        "net_arch": list(settings.pop("layers")),
+        "activation_fn": torch.nn.ReLU if memory else torch.nn.Tanh,
+    }
+    if "lstm" in settings:
+        network["lstm_hidden_size"] = settings.pop("lstm")
+    settings.setdefault("policy_kwargs", network)
     if not callable(settings["learning_rate"]):
         settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
     return settings
@@ -68,19 +97,44 @@ def make_model(
     env: str = AS_YOU_GO,
     seed: int = 0,
     stock: bool = False,
+    memory: bool | None = None,
     **overrides: Any,
 ) -> Any:
-    """A model for `learn(steps, FadeEntropy())`: tuned, or SB3's defaults on one path."""
-    tuned = tuned_settings(algorithm, **overrides)
+    """An untrained model, for `learn(steps, FadeEntropy())`.
+
+    Args:
+        algorithm: `ppo`, `a2c`, `dqn`, `maskable-ppo`, `recurrent-ppo` or `ppo-lagrangian`.
+        scenario: Where it trains. Only `ppo-lagrangian` reads budgets.
+        env: The environment's id.
+        seed: Of the weights, the exploration and the trails.
+        stock: Whether to take SB3's defaults on one path, and not the tuned settings.
+        memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the
+            ground varies, unless it is `stock` or `recurrent-ppo`.
+        **overrides: As for `tuned_settings`.
+    """
+    scenario, recurrent = Scenario.load(scenario), algorithm == "recurrent-ppo"
+    varied = bool(scenario.vary)
+    memory = (varied and not stock and not recurrent) if memory is None else memory
+    tuned = tuned_settings(algorithm, varied=varied, memory=memory, **overrides)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
     settings = overrides if stock else tuned
     envs: VecEnv = AsYouGoVecEnv(
-        settings.pop("paths", 1), env=env, full_info=False, scenario=scenario
+        settings.pop("paths", 1),
+        env=env,
+        full_info=False,
+        memory=memory,
+        scenario=scenario,
+        max_episode_steps=settings.pop("episode_steps", EPISODE_STEPS),
     )
     envs = VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
+    if algorithm == "ppo-lagrangian":
+        envs = LearnPrices(envs)
     if not stock:
         envs = CentreRewards(envs, settings.pop("reward_scale"))
-    model = ALGORITHMS[algorithm]("MlpPolicy", envs, seed=seed, device="cpu", **settings)
+    span = settings.pop("entropy_span", 1)
+    policy = "MlpLstmPolicy" if recurrent else "MlpPolicy"
+    model = ALGORITHMS[algorithm](policy, envs, seed=seed, device="cpu", **settings)
+    model.entropy_span = span
     # SB3 gives path i the seed `seed + i`, so that neighbouring seeds would share trails.
     envs.seed(2**63 + (seed << 20))
     return model

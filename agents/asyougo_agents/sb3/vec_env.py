@@ -12,32 +12,55 @@ from asyougo_gym import InputError
 from asyougo_gym.arguments import SET_AT_RESET
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.summary_wrappers import VectorSummariseLinks
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import of_last_action
 
 
 class AsYouGoVecEnv(VecEnv):
-    """Steps `num_envs` paths as arrays. Other keywords go to the native vector environment.
+    """SB3's `VecEnv` over the native vector environment, which steps paths as arrays.
 
-    An episode's last `info` has `EPISODE_KEYS`, for `VecMonitor(info_keywords=...)`. With
-    `full_info=False` the other infos are empty, which is much faster.
+    An episode's last `info` has `EPISODE_KEYS`, for `VecMonitor(info_keywords=...)`.
+
+    Args:
+        num_envs: How many paths there are.
+        env: The environment's id.
+        full_info: If false, only an episode's last info has anything in it, which is much faster.
+        memory: Whether observations end in the summaries of `SummariseLinks`.
+        **arguments: For the native vector environment, such as `scenario`.
+
+    Attributes:
+        spent: The last step's power in mW, outage and relays, `(3, num_envs)`.
     """
 
     EPISODE_KEYS = "cost_per_step", "power_mw_per_step", "outage_per_step", "mean_hop"
 
     def __init__(
-        self, num_envs: int = 64, *, env: str = AS_YOU_GO, full_info: bool = True, **arguments: Any
+        self,
+        num_envs: int = 64,
+        *,
+        env: str = AS_YOU_GO,
+        full_info: bool = True,
+        memory: bool = False,
+        **arguments: Any,
     ) -> None:
+        arguments["full_info"] = full_info or memory
         self.envs = envs = AsYouGoVectorEnv(
             num_envs, autoreset_mode=AutoresetMode.SAME_STEP, problem=env, **arguments
         )
+        self._outer = outer = VectorSummariseLinks(envs) if memory else envs
         self._full_info = full_info
+        self.spent = np.zeros((3, envs.num_envs))
         self._one_step = np.ones(envs.num_envs)
         self._totals = np.zeros((6, envs.num_envs))
-        super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        super().__init__(envs.num_envs, outer.single_observation_space, envs.single_action_space)
 
     def set_options(self, options: list[Info] | Info | None = None) -> None:
-        """Give the next `reset` its options, such as a new `scenario`, which all paths share."""
+        """Give the next `reset` its options, such as a new `scenario`, which all paths share.
+
+        Args:
+            options: One dict, or a list of equal ones.
+        """
         if isinstance(options, list) and any(each != options[0] for each in options):
             raise InputError(
                 "Paths share one scenario. Give them all the same options, or use vary."
@@ -45,7 +68,8 @@ class AsYouGoVecEnv(VecEnv):
         super().set_options(options)
 
     def reset(self) -> Array:
-        observations, info = self.envs.reset(seed=self._seeds, options=self._options[0])
+        """Start new trails, and return their observations, `(num_envs, width)`."""
+        observations, info = self._outer.reset(seed=self._seeds, options=self._options[0])
         self._reset_seeds()
         self._reset_options()
         self._totals[:] = 0
@@ -53,11 +77,14 @@ class AsYouGoVecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: Array) -> None:
+        """Hold `actions`, one for each path, for `step_wait`."""
         self._actions = actions
 
     def step_wait(self) -> tuple[Array, Array, Array, list[Info]]:
-        observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
+        """Step, and return observations, rewards, dones and infos. Ended paths start again."""
+        observations, rewards, terminated, truncated, info = self._outer.step(self._actions)
         hop, power_mw, outage = (of_last_action(info, key) for key in ("hop", "power_mw", "outage"))
+        self.spent[:] = power_mw, outage, hop > 0
         self._totals += (-rewards, power_mw, outage, self._one_step, hop, hop > 0)
         infos = [_row(info, path) if self._full_info else {} for path in range(self.num_envs)]
         for path in np.flatnonzero(info["_final_obs"]) if "final_obs" in info else ():
@@ -74,25 +101,40 @@ class AsYouGoVecEnv(VecEnv):
         return observations, rewards.astype(np.float32), dones, infos
 
     def close(self) -> None:
+        """Close any windows."""
         self.envs.close()
 
     def get_images(self) -> list[Any]:
+        """A frame for each path, or None for each without a `render_mode`."""
         return list(self.envs.render() or [None] * self.num_envs)
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        """An attribute for each path, as its single environment would have it."""
+        """An attribute for each path, as its single environment would have it.
+
+        Args:
+            attr_name: The attribute's name.
+            indices: The paths, by default all.
+        """
         paths = list(self._get_indices(indices))
         value = getattr(self.envs, attr_name)
         if inspect.ismethod(value):
             return [partial(self._call_one, attr_name, path) for path in paths]
-        value = getattr(self.envs, f"single_{attr_name}", value)
+        value = getattr(self._outer, f"single_{attr_name}", value)
         return [value[path] if isinstance(value, np.ndarray) else value for path in paths]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        """Refuse, since paths share one scenario, which `set_options` changes."""
         raise InputError(f"Paths have no attributes of their own to set. {SET_AT_RESET}")
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
-        """Call a single environment's method on each path, or on those in `indices`."""
+        """Call a single environment's method on each path.
+
+        Args:
+            method_name: The method's name.
+            *args: For the method.
+            indices: The paths, by default all.
+            **kwargs: For the method.
+        """
         paths = list(self._get_indices(indices))
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0], paths)
@@ -115,11 +157,12 @@ class AsYouGoVecEnv(VecEnv):
         chosen[paths] = True
         seeds = None if seed is None else [seed] * self.num_envs
         options = {**(options or {}), "reset_mask": chosen}
-        observations, info = self.envs.reset(seed=seeds, options=options)
+        observations, info = self._outer.reset(seed=seeds, options=options)
         self._totals[:, chosen] = 0
         return [(observations[path], _row(info, path)) for path in paths]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        """False for each path in `indices`: there are no single environments to wrap."""
         return [False for _ in self._get_indices(indices)]
 
 
@@ -131,6 +174,11 @@ class CentreRewards(VecEnvWrapper):
     """Subtracts the running cost per step, and measures rewards in `1 / scale` times that cost.
 
     A discounted learner then need not learn the large constant that all its values share.
+
+    Args:
+        venv: Any SB3 vector environment.
+        scale: The reward for a step that costs nothing.
+        memory: The steps of experience that the running cost is a mean over.
     """
 
     def __init__(self, venv: VecEnv, scale: float = 1.0, memory: int = 50_000) -> None:
@@ -139,9 +187,11 @@ class CentreRewards(VecEnvWrapper):
         self._cost, self._seen = 0.0, 0
 
     def reset(self) -> Any:
+        """Start new trails, and keep the running cost."""
         return self.venv.reset()
 
     def step_wait(self) -> Any:
+        """The step, with each reward as `scale * (reward + cost) / cost`."""
         observations, rewards, dones, infos = self.venv.step_wait()
         self._seen = min(self._seen + self.num_envs, max(self._memory, self.num_envs))
         self._cost += (-float(rewards.sum()) - self._cost * self.num_envs) / self._seen

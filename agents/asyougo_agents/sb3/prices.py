@@ -1,0 +1,80 @@
+"""The Lagrangian method: prices for the budgets, learned from what the walkers spend."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from asyougo_agents.base import NotApplicable
+from asyougo_agents.sb3.vec_env import AsYouGoVecEnv
+from asyougo_gym import InputError
+
+_LOG_RANGE = 12.0  # how far a price may go from its start, so that it can come back
+
+
+class LearnPrices(VecEnvWrapper):
+    """Rewards `-(power + outage_price * outage + relay_price * relays)`, and learns the prices.
+
+    A budget's price starts at `full power / budget`, whatever the scenario states, and the solver
+    is never asked. With `e` the recent cost per step over the budget, less 1, and at most 1:
+
+        price = start * exp(damping * e + sum over all steps of (rate * e + joint rate * j))
+
+    `j` is the priced overspend of both budgets over the recent power, held within -1 and 1.
+    Scaling both prices hardly changes `e`, so without `j` their common level would settle slowly.
+    A cost that has no budget is free, as it is to the solver.
+
+    Args:
+        venv: An `AsYouGoVecEnv`, or a wrapper of one, whose scenario has a budget.
+        rates: For outage, for relays and the joint one, per step of experience.
+        damping: The weight of the present excess, which keeps prices from swinging.
+        memory: The steps of experience that `e` is a mean over.
+
+    Attributes:
+        prices: The present prices of outage and of a relay, in mW.
+    """
+
+    def __init__(
+        self,
+        venv: VecEnv,
+        rates: tuple[float, float, float] = (1e-5, 3e-5, 1.5e-5),
+        damping: float = 1.0,
+        memory: int = 20_000,
+    ) -> None:
+        super().__init__(venv)
+        if not isinstance(paths := venv.unwrapped, AsYouGoVecEnv):
+            raise InputError("LearnPrices reads the costs of an AsYouGoVecEnv. Wrap one of those.")
+        self._paths, problem = paths, paths.envs.problem
+        scenario = problem.scenario
+        budgets = scenario.outage_budget, scenario.relay_budget
+        if budgets == (None, None):
+            raise NotApplicable(
+                "There are no budgets to learn prices for. Set outage_budget, relay_budget or both."
+            )
+        if scenario.outage_budget == 0:
+            raise InputError("No price keeps an outage_budget of 0. Give one above 0.")
+        self._learned = np.array([budget is not None for budget in budgets])
+        self._budgets = np.array([budget or 1.0 for budget in budgets])
+        self._start = self._learned * problem.action_mw[-1] / self._budgets
+        self._rates, self._damping = np.array(rates) * self.num_envs, damping
+        self._share = min(self.num_envs / memory, 1)
+        self._recent, self._sum = np.append(problem.action_mw[-1], self._budgets), np.zeros(2)
+        self.prices = self._start.copy()
+
+    def reset(self) -> Any:
+        """Start new trails, and keep the prices."""
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        """Charge the step at the present prices, and then move them."""
+        observations, _, dones, infos = self.venv.step_wait()
+        spent = self._paths.spent
+        rewards = -(spent[0] + self.prices @ spent[1:])
+        self._recent += self._share * (spent.mean(axis=1) - self._recent)
+        over = (self._recent[1:] - self._budgets) * self._learned
+        excess = np.minimum(over / self._budgets, 1)
+        joint = np.clip(self.prices @ over / self._recent[0], -1, 1)
+        moves = self._rates[:2] * excess + self._rates[2] * joint
+        self._sum = np.clip(self._sum + moves, -_LOG_RANGE, _LOG_RANGE)
+        self.prices = self._start * np.exp(self._sum + self._damping * excess)
+        return observations, rewards.astype(np.float32), dones, infos
