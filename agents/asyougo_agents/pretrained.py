@@ -17,7 +17,7 @@ from asyougo_gym.summaries import Summaries
 
 FORMAT, SUMMARY_FORMAT = 1, 2  # the second takes summaries too, and has ReLU in place of tanh
 NAMES = "ppo", "a2c", "dqn"  # those that `asyougo headline` trains
-ALL_NAMES = (*NAMES, "ppo-lagrangian")
+ALL_NAMES = (*NAMES, "ppo-terrains", "ppo-lagrangian")
 WEIGHTS = Path(__file__).with_name("weights")
 
 
