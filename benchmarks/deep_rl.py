@@ -20,8 +20,8 @@ RUNS = {
     "ppo-terrains": ("ppo", "changing", WIDER, 4_000_000, None),
     "ppo-lagrangian": ("ppo-lagrangian", "forest", BUDGETS, 2_500_000, None),
     "ppo-correlated": ("ppo", "correlated", {}, 1_000_000, None),
-    "recurrent-ppo": ("recurrent-ppo", "terrains", {}, 1_000_000, None),
-    "ppo-no-memory": ("ppo", "terrains", {}, 1_000_000, False),
+    "recurrent-ppo": ("recurrent-ppo", "terrains", {}, 400_000, None),
+    "ppo-no-memory": ("ppo", "terrains", {}, 400_000, False),
 }
 SHIPPED = "ppo-terrains", "ppo-lagrangian"
 
