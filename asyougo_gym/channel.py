@@ -14,7 +14,7 @@ from asyougo_gym.scenario import Scenario
 
 _LOG_PER_DB = math.log(10) / 10
 _LOG_LIMIT = 60.0  # keeps float32 clear of overflow and underflow at every allowed power
-_HALF, _ONE = np.array(0.5, np.float32), np.array(1, np.float32)  # spares a conversion each call
+_ONE = np.array(1, np.float32)  # as an array, which numpy need not convert at every call
 
 
 def powers_mw(scenario: Scenario) -> Array:
@@ -51,14 +51,17 @@ def needed_mw(margin_db: Array) -> Array:
 
 def outage(needed: Array, power_mw: Array) -> Array:
     """The chance that a Rayleigh-faded packet arrives below the sensitivity."""
-    # 1 - exp(-x), as 2t / (1 + t) with t = tanh(x / 2). That keeps small outages as expm1 does,
-    # and numpy vectorises it on more processors.
-    lost: Array = needed / power_mw
-    lost *= _HALF
-    np.tanh(lost, out=lost)
-    lost /= lost + _ONE
-    lost += lost
-    return lost
+    return outage_in_place(needed * (0.5 / power_mw))
+
+
+def outage_in_place(half: Array) -> Array:
+    """`outage`, written over `half`, which is `needed / power_mw / 2`."""
+    # 1 - exp(-2x) is 2t / (1 + t), with t = tanh(x). That keeps small outages as expm1 does, and
+    # numpy vectorises it on more processors.
+    np.tanh(half, out=half)
+    half /= half + _ONE
+    half += half
+    return half
 
 
 def level_outages(margin_db: Array, levels_mw: Array) -> Array:

@@ -165,11 +165,11 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         self, hop: int, power_mw: float, outage: float, forced: bool
     ) -> tuple[Array, Info]:
         problem, walker = self.problem, self._walker
-        self._at_end = bool(problem.ends_here(walker))
-        self._must_place = self._at_end or walker.distance == problem.max_hop
+        self._at_end = at_end = bool(problem.ends_here(walker))
+        self._must_place = must_place = at_end or walker.distance == problem.max_hop
         measured, link_outages = walker.survey()
         info = {
-            "action_mask": self._masks[self._must_place].copy(),
+            "action_mask": self._masks[must_place].copy(),
             "position": walker.position,
             "measured": measured,
             "link_outages": link_outages,

@@ -1,6 +1,7 @@
 """Knows the optimum of the ground under each path of an environment, and charges regret."""
 
 import functools
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,13 @@ class Referee:
         self._solver = TerrainSolver(self.problem) if self.problem.scenario.vary else None
         self._terrain: Array = np.empty(0)
         self.tariff = rule.Tariff.of(self.problem.scenario)
+        self._thresholds: list[float] = []
+        self._powers_mw: list[float] = self.problem.powers_mw.tolist()
         if not self._solver:
             self.tariff = self.optimum.tariff(self.problem)
             self._values: Array | Outlook = self.optimum.outlook or self.optimum.values
+            if self.problem.one_link and not self.optimum.outlook:
+                self._thresholds = rule.thresholds(self.optimum.values).tolist()
 
     @functools.cached_property
     def optimum(self) -> Solution:
@@ -60,6 +65,21 @@ class Referee:
             true_walk = values.at(problem.distance(truth), self._env.true_margin_db())
             walk = np.where(dead & np.isfinite(walk), true_walk, walk)
         return rule.loss(problem, self.tariff, walk, truth, actions)
+
+    def charge_one(self, action: Any) -> float:
+        """`charge` for a single environment, without numpy where the thresholds are fixed."""
+        problem = self.problem
+        if type(action) is not int or not 0 <= action <= problem.full_power:
+            action = problem.check_action(action)
+        if not self._thresholds:
+            return float(self.charge([action])[0])
+        distance, *link = self._env.true_observation().tolist()
+        walk = self._thresholds[int(distance) - 1] if not (problem.extras and link[-1]) else inf
+        best = self.optimum
+        costs = rule.level_costs(self._powers_mw, best.outage_price, link)
+        chosen = walk if not action and walk < inf else costs[action - 1] + best.relay_price
+        lost = chosen - min(min(costs) + best.relay_price, walk)
+        return lost if lost > rule.ROUNDING * abs(chosen) else 0.0
 
     def _keep(self, paths: Array | slice, found: Array | Outlook) -> None:
         if isinstance(paths, slice):

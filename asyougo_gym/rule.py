@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from asyougo_gym.problems import Problem
 
 Values: TypeAlias = Array | Outlook
+ROUNDING = 1e-14  # a loss below this share of a cost is no regret
 
 
 @dataclass
@@ -65,6 +66,11 @@ class Tariff:
         return by_level
 
 
+def level_costs(powers_mw: list[float], outage_price: float, outages: list[float]) -> list[float]:
+    """`Tariff`'s cost of each level for one link, less the relay. Numpy is slow at so few."""
+    return [outage * outage_price + power for power, outage in zip(powers_mw, outages)]  # noqa: B905
+
+
 def thresholds(values: Array) -> Array:
     """The cost of walking on from each distance: V(r+1) - V(1), and infinite at the last."""
     walk = np.empty_like(values)
@@ -97,4 +103,4 @@ def loss(
     placed = tariff.hop_cost(problem.action_mw[actions], problem.paid_outage(link, actions))
     chosen = np.where(actions > 0, placed, walk)
     lost = chosen - np.minimum(tariff.least_cost(link), walk)
-    return np.where(lost > 1e-14 * np.abs(chosen), lost, 0.0)  # rounding is not regret
+    return np.where(lost > ROUNDING * np.abs(chosen), lost, 0.0)

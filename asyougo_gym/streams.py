@@ -16,7 +16,7 @@ from asyougo_gym.arrays import Array
 # As arrays, which numpy need not convert at every call.
 _STRIDE, _FIRST, _SECOND, *_SHIFTS = (
     np.array(word, dtype=np.uint64)
-    for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31)
+    for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31, 12)
 )
 _TO_UNIT, _HALF_STEP, _MINUS_TWO, _PI = (
     np.array(number, dtype=np.float32) for number in (2.0**-31, 2.0**-32, -2, math.pi)
@@ -49,15 +49,19 @@ def _fold(seed: int) -> int:
 
 def at(key: Array, index: Any) -> Array:
     """The address of a stream's `index`-th draw."""
-    return np.asarray(key + np.array(index, dtype=np.uint64, ndmin=1) * _STRIDE)
+    offset = np.array(index, dtype=np.uint64, ndmin=1)
+    offset *= _STRIDE
+    return np.asarray(key + offset)
 
 
 def place(keys: Array, position: Any, slot: Any) -> Array:
     """The address of a draw that belongs to a location on a trail."""
-    index = position * _SLOTS
-    if np.shape(slot) == np.shape(index) == keys.shape:
-        return np.asarray(keys + (index + slot).view(np.uint64) * _STRIDE)
-    return at(at(keys, index), slot)  # in this order, the sums broadcast last
+    return at(at(keys, position * _SLOTS), slot)
+
+
+def place_each(keys: Array, position: Array, slot: Array | int) -> Array:
+    """`place`, faster where the slots add no axis. Positions are int64."""
+    return np.asarray(keys + (position * _SLOTS + slot).view(np.uint64) * _STRIDE)
 
 
 def branch(key: Array, index: Any) -> Array:
@@ -67,7 +71,7 @@ def branch(key: Array, index: Any) -> Array:
 
 def uniform(address: Array) -> Array:
     """Uniform float64 strictly between 0 and 1."""
-    return np.asarray(((_scramble(address) >> 12) + 0.5) * 2.0**-52)
+    return np.asarray(((_scramble(address) >> _SHIFTS[3]).view(np.int64) + 0.5) * 2.0**-52)
 
 
 def happens(address: Array, chance: float) -> Array:

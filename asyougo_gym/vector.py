@@ -97,7 +97,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         super().reset(seed=None if seed is None else seeds[0])
         self._episodes = self._episodes or Episodes(self, seeded=seed is not None)
         self._episodes.seed(seeds, chosen)
-        self._restart(chosen)
+        self._restart(chosen.nonzero()[0])
         hops: Info = {key: np.zeros(self.num_envs, dtype) for key, dtype in _NO_HOP.items()}
         observations, info = self._observe(hops, chosen)
         return observations, _with_masks(info, chosen)
@@ -106,19 +106,21 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         """On each path walk on, or place a relay, then take one step and measure."""
         problem, walkers, idle = self.problem, self._walkers, self._idle()
         actions = problem.check_actions(actions, self.num_envs)
-        forced = self._must_place & (actions == 0)
+        placed = actions.astype(bool)
+        forced = self._must_place > placed
         if np.count_nonzero(forced):
-            actions = problem.carried_out(actions, forced)
-        placed = actions > 0
+            actions, placed = actions + forced * problem.full_power, placed | forced
         hops = {
             "hop": walkers.distance * placed,
             "power_mw": problem.action_mw.take(actions),
-            "outage": walkers.outage(actions) * placed,
+            "outage": walkers.outage(actions),
             "forced": forced,
         }
-        rewards = 0.0 - self._tariff.hop_cost(hops["power_mw"], hops["outage"], placed)
+        rewards = 0.0 - self._tariff.hop_cost(
+            hops["power_mw"], hops["outage"], placed.astype(float)
+        )
         terminated, truncated = self._at_end, walkers.position >= self._max_steps
-        walkers.move_on(placed)
+        walkers.move_on(hops["hop"])
         if idle is not None:
             self._restart(idle)
             for array in (rewards, terminated, truncated, *hops.values()):
@@ -195,18 +197,18 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
             raise gym.error.ResetNeeded(
                 "An episode has ended. Call reset(options={'reset_mask': terminated | truncated})."
             )
-        return self.awaiting_reset
+        return self.awaiting_reset.nonzero()[0]
 
-    def _restart(self, chosen: Array) -> None:
+    def _restart(self, paths: Array) -> None:
         assert self._episodes
-        paths = np.flatnonzero(chosen)
         self._walkers.start(paths, self._episodes.next_keys(self, paths))
-        self.awaiting_reset = self.awaiting_reset & ~chosen
+        self.awaiting_reset = self.awaiting_reset.copy()
+        self.awaiting_reset[paths] = False
 
     def _reset_ended(self, last_observations: Array, last_info: Info) -> tuple[Array, Info]:
         """Start the next episodes at once, and move the old ones' last step into `info`."""
         ended = self.awaiting_reset
-        self._restart(ended)
+        self._restart(ended.nonzero()[0])
         observations, info = self._observe({key: last_info[key] * ~ended for key in _NO_HOP}, ended)
         final = np.full(self.num_envs, None, dtype=object)
         final[ended] = np.fromiter(last_observations[ended], dtype=object)

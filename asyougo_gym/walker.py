@@ -1,7 +1,5 @@
 """One walker. A stretch of trail is tabulated at once, so that a step only looks things up."""
 
-import functools
-
 import numpy as np
 
 from asyougo_gym.arrays import Array, put_rows
@@ -9,14 +7,25 @@ from asyougo_gym.problems import Problem
 from asyougo_gym.radio import Radio
 from asyougo_gym.trail import Trails
 
-_LEAST_ROWS, _MOST_OUTAGES = 40, 16_384  # of a table
+_LEAST_ROWS, _MOST_OUTAGES = 40, 32_768  # of a table
 
 
-@functools.lru_cache(maxsize=256)
-def _unpack(nodes: int, max_hop: int, columns: int) -> tuple[Array, Array]:
-    """Bit `r - 1` of `nodes` as booleans, and as rows of 0 or 1 to multiply outages by."""
-    bits = np.array([nodes >> row & 1 for row in range(max_hop)], dtype=bool)
-    return bits, bits.astype(np.float32)[:, None].repeat(columns, axis=1)
+class _Unpacked(dict[int, tuple[Array, Array]]):
+    """Bit `r - 1` of a key as booleans, and as rows of 0 or 1 to multiply outages by."""
+
+    def __init__(self, max_hop: int, columns: int) -> None:
+        self._max_hop, self._columns = max_hop, columns
+
+    def __missing__(self, nodes: int) -> tuple[Array, Array]:
+        if len(self) > 256:
+            self.clear()
+        packed = np.frombuffer(nodes.to_bytes(self._max_hop // 8 + 1, "little"), dtype=np.uint8)
+        bits = np.unpackbits(packed, count=self._max_hop, bitorder="little")
+        self[nodes] = (
+            bits.view(bool),
+            bits.astype(np.float32)[:, None].repeat(self._columns, axis=1),
+        )
+        return self[nodes]
 
 
 class Walker:
@@ -24,8 +33,9 @@ class Walker:
 
     def __init__(self, problem: Problem, trails: Trails) -> None:
         self._trails, self._radio = trails, Radio(problem.scenario)
-        self._shape = problem.max_hop, problem.columns
+        self._shape = self._max_hop, _ = problem.max_hop, problem.columns
         self._lengths, self._extras = np.arange(1, problem.max_hop + 1), problem.extras
+        self._unpacked = _Unpacked(*self._shape)
         self._in_reach = (1 << problem.max_hop) - 1
         self._paid: list[list[int]] = problem.action_columns.T.tolist()
         self.position = self.distance = self._row = self._rows = 0
@@ -59,11 +69,11 @@ class Walker:
 
     def survey(self) -> tuple[Array, Array]:
         """Which lengths have a node at their end, and those links' measured outages."""
-        measured, rows = _unpack(self._nodes, *self._shape)
+        measured, rows = self._unpacked[self._nodes]
         return measured.copy(), self._seen[self._row] * rows
 
     def reading(self, exact: bool) -> Array:
-        reading: Array = self._readings[self._row, self.distance - 1].copy()
+        reading: Array = self._readings[self._row * self._max_hop + self.distance].copy()
         if exact and self._radio.packets:
             reading[1 : 1 + self._shape[1]] = self._true[self._row, self.distance - 1]
         return reading
@@ -96,11 +106,13 @@ class Walker:
         self._row, self._rows = 0, min(max(self._trails.stride(), _LEAST_ROWS), most)
         needed = self._trails.needed_mw(self._rows)[:, 0]
         self._true, self._seen = self._measure(needed, np.arange(self._rows)[:, None])
+        # One reading for each link, from entry 1, since one index is faster than two.
         self._readings = np.zeros(
-            (self._rows, max_hop, 1 + columns + self._extras), dtype=np.float32
+            (1 + self._rows * max_hop, 1 + columns + self._extras), np.float32
         )
-        self._readings[..., 0] = self._lengths
-        put_rows(self._readings[..., 1 : 1 + columns], self._seen)
+        by_row = self._readings[1:].reshape(self._rows, max_hop, -1)
+        by_row[..., 0] = self._lengths
+        put_rows(by_row[..., 1 : 1 + columns], self._seen)
         self._ahead = self._sources = None
 
     def _measure(self, needed: Array, rows: Array) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from asyougo_gym import channel
 from asyougo_gym.arrays import Array, Info, put_rows
 from asyougo_gym.problems import Problem
 from asyougo_gym.radio import Radio
@@ -12,81 +13,73 @@ class Walkers:
     """The `Walk` of the vector environment. After `start` or `move_on`, call `survey` first."""
 
     def __init__(self, problem: Problem, trails: Trails, full_info: bool) -> None:
-        self._full_info = full_info
-        self._trails, self._radio, paths = trails, Radio(problem.scenario), len(trails.keys)
-        self._problem, self._lengths = problem, np.arange(1, problem.max_hop + 1)
-        self._first_column = np.arange(paths) * problem.columns
-        self._paid = list(problem.action_columns)
+        self._problem, self._trails, self._radio = problem, trails, Radio(problem.scenario)
+        self._full_info, self._lengths = full_info, np.arange(1, problem.max_hop + 1)
+        paths, width = len(trails.keys), 1 + problem.columns + problem.extras
         self.position = trails.position
         self.distance = np.ones(paths, dtype=np.int64)
         self._nodes = np.zeros((paths, problem.max_hop), dtype=bool)
-        self._ahead = np.empty(0)
+        # The link to the last node, laid out as a reading. Walking on pays the 0 in its first column.
+        self._true = self._seen = np.zeros((paths, width), dtype=np.float32)
+        self._link, self._row_start = np.s_[:, 1 : 1 + problem.columns], np.arange(paths) * width
+        self._paid = list((1 + problem.action_columns) * (np.arange(problem.full_power + 1) > 0))
+        # Where it can, the radio fills that layout at once: a factor of 0 gives an outage of 0.
+        self._factors = None
+        if problem.directions == 1 and not (full_info or self._radio.packets):
+            self._factors = np.zeros_like(self._true)
+            self._factors[self._link] = self._radio.factors
+        self._ahead: list[Array] = []
 
     def start(self, paths: Array, keys: Array) -> None:
         """Put these paths one step from the sink, on the trails that `keys` name."""
         self._trails.start(paths, keys)
         self.distance[paths], self._nodes[paths] = 1, self._lengths == 1
 
-    def move_on(self, leaving_node: Array) -> None:
-        """Take one step."""
+    def move_on(self, hop: Array) -> None:
+        """Take one step, after hops of these lengths. 0 leaves no node."""
         self._trails.advance()
-        self.distance *= ~leaving_node
+        self.distance -= hop
         self.distance += 1
         if self._full_info:
             flat = self._nodes.reshape(-1)  # one long shift is faster than many short ones
             flat[1:] = flat[:-1]
-            self._nodes[:, 0] = leaving_node
+            self._nodes[:, 0] = hop > 0
 
     def outage(self, actions: Array) -> Array:
-        """The true outages of hops placed here."""
-        outage = self._true.take(self._paid[0].take(actions) + self._first_column).astype(float)
+        """The true outage that each action takes on here."""
+        outage: Array = self._true.take(self._paid[0].take(actions) + self._row_start).astype(float)
         for columns in self._paid[1:]:
-            outage += self._true.take(columns.take(actions) + self._first_column)
-        return np.asarray(outage)
+            outage += self._true.take(columns.take(actions) + self._row_start)
+        return outage
 
     def survey(self) -> Info:
         """Measure. With `full_info`, returns `measured` and `link_outages` for every length."""
-        trails, radio = self._trails, self._radio
         self._sources: Array | None = None
         self._looked_ahead = False
-        if not self._full_info:
-            self._true = radio.outages(trails.link_needed_mw(self.distance))
-            self._seen = radio.measure(trails.keys, self.position, self.distance, self._true)
-            return {}
-        last = trails.before_row + self.distance
-        # An unmeasured link needs no power, which makes its outages 0.
-        outages = radio.outages(trails.needed_mw(1)[0] * self._nodes[..., None])
-        by_link = outages.reshape(-1, self._problem.columns)
-        self._true = self._seen = by_link.take(last, axis=0)
-        if radio.packets:
-            links = np.flatnonzero(self._nodes)
-            paths, rows = np.divmod(links, self._problem.max_hop)
-            where = trails.keys.take(paths), self.position.take(paths), rows + 1
-            by_link[links] = radio.measure(*where, by_link.take(links, axis=0))
-            self._seen = by_link.take(last, axis=0)
-        return {"measured": self._nodes.copy(), "link_outages": outages}
+        if self._full_info:
+            return {"measured": self._nodes.copy(), "link_outages": self._every_link()}
+        needed = self._trails.link_needed_mw(self.distance)
+        if self._factors is not None:
+            wide = needed.repeat(self._factors.shape[1]).reshape(self._factors.shape)
+            wide *= self._factors
+            self._true = self._seen = channel.outage_in_place(wide)
+        else:
+            true = self._radio.outages(needed)
+            self._keep(
+                true, self._radio.measure(self._trails.keys, self.position, self.distance, true)
+            )
+        return {}
 
     def reading(self, exact: bool) -> Array:
-        paths, columns = self._true.shape
-        reading = np.zeros((paths, 1 + columns + self._problem.extras), dtype=np.float32)
+        reading = (self._true if exact else self._seen).copy()
         reading[:, 0] = self.distance
-        put_rows(reading[:, 1 : 1 + columns], self._true if exact else self._seen)
         return reading
 
     def links_ahead(self, exact: bool) -> Array:
-        if not self._ahead.size:
-            self._ahead = np.empty((2, *self._nodes.shape, self._problem.columns), np.float32)
         if not self._looked_ahead:
-            trails, rows, paths = (
-                self._trails,
-                self._lengths - 1,
-                np.flatnonzero(self.distance == 1),
-            )
-            true = self._radio.outages(trails.needed_mw(len(rows))[rows, paths[:, None], rows])
-            links = trails.keys[paths, None], self.position[paths, None] + rows, self._lengths
-            self._ahead[0, paths], self._ahead[1, paths] = true, self._radio.measure(*links, true)
+            self._look_ahead((self.distance == 1).nonzero()[0])
             self._looked_ahead = True
-        return np.asarray(self._ahead[0 if exact else 1].reshape(len(self.distance), -1))
+        return self._ahead[0 if exact else -1]
 
     def at_source(self) -> Array:
         if self._sources is None:
@@ -99,3 +92,37 @@ class Walkers:
     def needed_mw(self) -> Array:
         """Of the link to the last node."""
         return self._trails.link_needed_mw(self.distance)[:, 0]
+
+    def _every_link(self) -> Array:
+        trails, radio, last = self._trails, self._radio, self._trails.before_row + self.distance
+        # An unmeasured link needs no power, which makes its outages 0.
+        outages = radio.outages(trails.needed_mw(1)[0] * self._nodes[..., None])
+        by_link = outages.reshape(-1, self._problem.columns)
+        true = seen = by_link.take(last, axis=0)
+        if radio.packets:
+            links = np.flatnonzero(self._nodes)
+            paths, rows = np.divmod(links, self._problem.max_hop)
+            where = trails.keys.take(paths), self.position.take(paths), rows + 1
+            by_link[links] = radio.measure(*where, by_link.take(links, axis=0))
+            seen = by_link.take(last, axis=0)
+        self._keep(true, seen)
+        return outages
+
+    def _keep(self, true: Array, seen: Array) -> None:
+        put_rows(self._true[self._link], true)
+        if seen is not true:
+            self._seen = np.zeros_like(self._true)
+            put_rows(self._seen[self._link], seen)
+
+    def _look_ahead(self, paths: Array) -> None:
+        """Measure from the nodes that these paths have just left."""
+        trails, radio, rows = self._trails, self._radio, self._lengths - 1
+        shape = len(self.distance), len(rows) * self._problem.columns
+        self._ahead = self._ahead or list(np.empty((2 if radio.packets else 1, *shape), np.float32))
+        index = (rows * (shape[0] * len(rows) + 1)) + (paths * len(rows))[:, None]  # a diagonal
+        ahead = trails.needed_mw(len(rows))
+        true = radio.outages(ahead.reshape(-1, ahead.shape[-1]).take(index, axis=0))
+        self._ahead[0][paths] = true.reshape(-1, shape[1])
+        if radio.packets:
+            links = trails.keys[paths, None], self.position[paths, None] + rows, self._lengths
+            self._ahead[1][paths] = radio.measure(*links, true).reshape(-1, shape[1])

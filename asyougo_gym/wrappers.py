@@ -75,9 +75,10 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
-        regret = self.referee.charge([_problem(self).check_action(action)]).item()
+        regret = self.referee.charge_one(action)
         observation, reward, terminated, truncated, info = self.env.step(action)
-        return observation, reward, terminated, truncated, info | {"regret": regret}
+        info["regret"] = regret
+        return observation, reward, terminated, truncated, info
 
 
 class VectorRecordRegret(_Refereed, VectorWrapper):

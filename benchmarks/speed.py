@@ -14,17 +14,18 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
-from asyougo_agents import Scout
+from asyougo_agents import OptAsYouGoLearning, Scout
 from asyougo_gym import Scenario, streams
 from asyougo_gym.problems import PROBLEMS
 from asyougo_gym.solver import solve
+from asyougo_gym.wrappers import RecordRegret
 
 ROUNDS = 15
 
 
-def stepper(env_id, **fields):
+def stepper(env_id, wrapper=lambda env: env, **fields):
     """A function that takes 5,000 random steps and returns their number."""
-    env = gym.make(env_id, **fields)
+    env = wrapper(gym.make(env_id, **fields))
     env.reset(seed=0)
     actions = np.random.default_rng(0).integers(env.action_space.n, size=5000).tolist()
 
@@ -74,6 +75,32 @@ def vector():
         print(f"{paths} paths: {ratio(ours, peer):.2f} x CartPole's native vector environment")
 
 
+def wrapped():
+    """What users put around the single environment."""
+    peer = stepper("CartPole-v1")
+    print(
+        f"under RecordRegret: {ratio(stepper('AsYouGo-v0', RecordRegret), peer):.2f} x CartPole-v1"
+    )
+    env, agent = gym.make("AsYouGo-v0"), OptAsYouGoLearning(Scenario(path_loss_exponent=5))
+
+    def readme():
+        observation, info = env.reset(seed=0)
+        for _ in range(2000):
+            observation, _, _, _, info = env.step(agent.act(observation, info))
+        return 2000
+
+    print(f"the README's loop: {ratio(readme, peer):.2f} x CartPole-v1")
+
+
+def variants():
+    """The vector environment's other forms, against CartPole's on as many paths."""
+    rows = [("AsYouGo-v0", paths, {"full_info": False}) for paths in (1024, 16_384)]
+    rows += [(env_id, 1024, {}) for env_id in PROBLEMS]
+    for env_id, paths, fields in [*rows, ("AsYouGo-v0", 1024, {"probe_packets": 100})]:
+        ours, peer = vector_stepper(env_id, paths, **fields), vector_stepper("CartPole-v1", paths)
+        print(f"{env_id}, {paths} paths, {fields}: {ratio(ours, peer, 7):.2f} x CartPole")
+
+
 def scaling():
     for name, fields in {
         "max_hop 50": {"max_hop": 50},
@@ -102,6 +129,14 @@ def draws():
 def solver():
     steps = 1 / ratio(lambda: solve(Scenario()).cost > 0, stepper("CartPole-v1"))
     print(f"solve: the time of {steps:.0f} CartPole-v1 steps")
+    budgets, seconds = {"outage_budget": 0.0044, "relay_budget": 0.4375}, []
+    for fields in {}, budgets:
+        start = time.process_time()
+        solve(Scenario(**fields), env="AsYouGoExploreForward-v0")
+        seconds.append(time.process_time() - start)
+    print(
+        f"explore-forward's budgets: {seconds[1]:.1f} s, {seconds[1] / seconds[0]:.0f} x its solve"
+    )
 
 
 WALK = """
@@ -256,7 +291,9 @@ def startup():
 if __name__ == "__main__":
     parts = (
         single,
+        wrapped,
         vector,
+        variants,
         scaling,
         draws,
         solver,

@@ -1,6 +1,8 @@
 """The three algorithms of arXiv:1709.01566."""
 
 from dataclasses import dataclass, replace
+from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -83,11 +85,60 @@ class OptAsYouGoLearning(ThresholdAgent):
     ) -> None:
         super().__init__(scenario, env=env)
         self._step_size = schedule(step_size, step_sizes.LEARNING_STEPS)
+        problem, self._powers_mw = self.problem, self.problem.powers_mw.tolist()
+        self._steps: dict[float, float] = {}
+        # The shapes that `_act_by_hand` takes. A subclass or a schedule may do what it does not.
+        plain = type(self) is OptAsYouGoLearning and type(self._step_size) is step_sizes.StepSize
+        shapes = (problem.width,), (problem.max_hop, problem.columns), 1
+        self._by_hand = shapes if plain and problem.one_link else None
         self._start_from(self.scenario.without_budgets())
 
     def _forget(self) -> None:
         super()._forget()
         self._updates = np.zeros_like(self.values)
+
+    def act(self, observation: Array, info: Info | None = None) -> Any:
+        """Learn from the step's links, and decide. See `Agent.act`."""
+        if self._by_hand and self._num_paths == 1 and info and "decided" not in info:
+            try:
+                shapes = observation.shape, info["link_outages"].shape, info["measured"].ndim
+            except (AttributeError, KeyError):
+                shapes = None
+            if shapes == self._by_hand:
+                return self._act_by_hand(observation.tolist(), info)
+        return super().act(observation, info)
+
+    def _act_by_hand(self, observation: list[float], info: Info) -> int:
+        """`_act` for one path, in plain Python, which is five times as fast at so few numbers."""
+        (values,), links, updates = (
+            self.values.tolist(),
+            info["link_outages"].tolist(),
+            self._updates[0],
+        )
+        outage_price, relay_price = self.outage_price.item(), self.relay_price.item()
+        walk = [value - values[0] for value in values[1:]] + [inf]
+        if self.problem.extras and observation[-1]:
+            walk = [inf] * len(walk)
+        for row, measured in enumerate(info["measured"].tolist()):
+            if measured:
+                cost = (
+                    min(rule.level_costs(self._powers_mw, outage_price, links[row])) + relay_price
+                )
+                count = updates[row] = updates.item(row) + 1
+                step = self._steps.get(count) or self._steps_from(count)
+                values[row] += step * (min(cost, walk[row]) - values[row])
+        self.values = np.array([values])
+        costs = rule.level_costs(self._powers_mw, outage_price, observation[1:])
+        least = min(costs)
+        return 1 + costs.index(least) if least + relay_price <= walk[int(observation[0]) - 1] else 0
+
+    def _steps_from(self, count: float) -> float:
+        """Tabulate the next step sizes, since one call to numpy costs as much as many."""
+        counts = count + np.arange(512)
+        if len(self._steps) > 100_000:
+            self._steps.clear()
+        self._steps |= zip(counts.tolist(), self._step_size(counts).tolist(), strict=True)
+        return self._steps[count]
 
     def _act(self, observations: Array, info: Info) -> Array:
         actions = self._decide(observations)

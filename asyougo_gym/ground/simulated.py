@@ -59,7 +59,7 @@ class Simulated(Ground):
         """See `Ground.link_db`. Only links that depend on nothing else can be drawn alone."""
         if self.varied or self._persistence or type(self) is not Simulated:
             return None
-        address = streams.place(keys, position, self._slot.take(length))
+        address = streams.place_each(keys, position, self._slot.take(length))
         margin_db = self._shadowing.from_normal(self._normals(address, self._turn.take(length)))
         margin_db += self._by_length_db.take(length)
         return margin_db.T

@@ -29,6 +29,10 @@ class Walk(Protocol):
     def position(self) -> int | Array:
         """Steps from the sink."""
 
+    @property
+    def distance(self) -> int | Array:
+        """Steps from the last node."""
+
     def reading(self, exact: bool) -> Array:
         """A new float32 array: steps from the last node, that link's outages, `extras` 0s."""
 
@@ -53,6 +57,7 @@ class Problem:
         directions: 1, or 2 if a hop also carries traffic the other way.
         extras: How many numbers from 0 to 1 follow the outages in an observation.
         one_link: Whether a policy sees one random number, so that `score` and a card apply.
+            Any extra is then the flag of `at_end`.
         action_mw: The power that each action spends, in mW.
         action_columns: By direction and action, which of the link's outages is paid.
     """
@@ -79,8 +84,6 @@ class Problem:
         self.action_mw = np.append(0.0, self.powers_mw[chosen].sum(axis=0))
         columns = chosen + levels * np.arange(self.directions)[:, None]
         self.action_columns = np.insert(columns, 0, 0, axis=1)
-        self._masks = np.ones((2, self.full_power + 1), dtype=np.int8)
-        self._masks[1, 0] = 0
 
     def observe(self, walk: Walk, exact: bool) -> Array:
         """What the walker sees: a new float32 array with `width` numbers on its last axis."""
@@ -136,7 +139,10 @@ class Problem:
 
     def action_masks(self, must_place: Array) -> Array:
         """1 for the allowed actions, as int8 by path and action."""
-        return self._masks.take(must_place.view(np.int8), axis=0)
+        masks = np.empty((len(must_place), self.full_power + 1), dtype=np.int8)
+        masks.fill(1)
+        masks[:, 0] = (~must_place).view(np.int8)
+        return masks
 
     def carried_out(self, actions: Array, must_place: Array) -> Array:
         """The actions that take effect: a masked walk becomes a relay at full power."""

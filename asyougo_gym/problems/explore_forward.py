@@ -21,7 +21,10 @@ class ExploreForward(Problem):
         self.width = 1 + self.columns * self.max_hop
 
     def observe(self, walk: Walk, exact: bool) -> Array:
-        return np.concatenate([walk.reading(exact)[..., :1], walk.links_ahead(exact)], axis=-1)
+        ahead = walk.links_ahead(exact)
+        observation = np.empty((*ahead.shape[:-1], self.width), dtype=np.float32)
+        observation[..., 0], observation[..., 1:] = walk.distance, ahead
+        return observation
 
     def links_ahead(self, observations: Array) -> Array:
         """The outages, by path, length and level."""

@@ -8,13 +8,19 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
+from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, NoExactOptimum
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import MAX_PRICE, Scenario, ScenarioLike
 from asyougo_gym.solver.correlated import optimiser_for
+from asyougo_gym.solver.optimum import Optimiser
 from asyougo_gym.solver.results import Solution
 
 _SLACK = 1e-9  # relative room for rounding in a budget that is met with equality
+_ROUGHLY, _NEWTON_ROUNDS = 3e-3, 10
+_AIM = (
+    2.5e-5  # Newton's method aims this far inside a budget, since the figures move in small jumps
+)
 _NUDGES = (1, 1.001, 0.999, 1.01, 0.99, 1.05, 0.95, 1.2, 0.8, 1.5, 0.6, 2.5, 5)
 
 
@@ -51,6 +57,8 @@ def _search(scenario: Scenario, env: str) -> tuple[tuple[float, float], float]:
     """The prices, and how far their policy's power is above the Lagrangian bound."""
     problem = Problem(scenario, env)
     search = _Search(problem)
+    if prices := search.from_rough():
+        return prices, 0.0
     budget = search.outage_budget
     least = least_outage(scenario, env=env)
     within = f"at relay_budget {scenario.relay_budget:.6g}" if scenario.relay_budget else "possible"
@@ -70,7 +78,7 @@ def _search(scenario: Scenario, env: str) -> tuple[tuple[float, float], float]:
     return search.cheapest_near(found)
 
 
-def _least_price(excess: Callable[[float], float], scale: float) -> float:
+def _least_price(excess: Callable[[float], float], scale: float, within: float = 1e-9) -> float:
     """The least price at which a falling `excess` is not positive; infinite if there is none."""
     excess = functools.cache(excess)
     if excess(0.0) <= _SLACK:
@@ -80,7 +88,7 @@ def _least_price(excess: Callable[[float], float], scale: float) -> float:
         if high > 1e15 * scale:
             return np.inf
         low, high = high, 4 * high
-    root = brentq(lambda price: excess(price) - _SLACK, low, high, rtol=1e-9, xtol=1e-14 * high)
+    root = brentq(lambda price: excess(price) - _SLACK, low, high, rtol=within, xtol=1e-14 * high)
     return float(root)
 
 
@@ -92,7 +100,7 @@ class _Search:
         if scenario.vary:
             raise NoExactOptimum("for budgets on ground that varies; drop the budgets or vary")
         self.optimiser = optimiser_for(problem)
-        self._lowest_mw = float(problem.powers_mw[0])
+        self._lowest_mw, self._full_mw = problem.powers_mw[[0, -1]].tolist()
         self.outage_budget = np.inf if scenario.outage_budget is None else scenario.outage_budget
         self._relay_budget = scenario.relay_budget or np.inf
         self._tried: list[Solution] = []
@@ -104,19 +112,55 @@ class _Search:
                 "Raise relay_budget or max_hop."
             )
 
-    def outage_at(self, outage_price: float) -> float:
+    def from_rough(self) -> tuple[float, float] | None:
+        """The prices by a rough search and Newton's method from there, if that will do."""
+        fine, rough = self.optimiser, self.optimiser.rough()
+        if not rough or fine.links.shadowing.discrete:
+            return None
+        self.optimiser = rough
+        try:
+            price = _least_price(
+                lambda price: self.outage_at(price, _ROUGHLY) / self.outage_budget - 1,
+                self._full_mw,
+                _ROUGHLY,
+            )
+            if price > MAX_PRICE:
+                return None
+            self.outage_at(price, _ROUGHLY)
+        finally:
+            self.optimiser, self._tried = fine, []
+        prices = np.array([self.last.outage_price, self.last.relay_price])
+        binds = prices > 0
+
+        def excess(optimiser: Optimiser, prices: Array) -> Array:
+            found = optimiser.at(*prices)
+            return np.array([found.outage / self.outage_budget - 1, self._relays_over(found)])
+
+        nudges = np.exp(0.05 * np.eye(2))[binds]
+        slopes = [excess(rough, prices * by) - excess(rough, prices / by) for by in nudges]
+        inverse = np.linalg.pinv(np.reshape(slopes, (-1, 2)).T[binds] / 0.1)
+        for _ in range(_NEWTON_ROUNDS):
+            over = excess(fine, prices)
+            if (over <= _SLACK).all() and (over[binds] > -2 * _AIM).all():
+                return float(prices[0]), float(prices[1])
+            prices[binds] *= np.exp(np.clip(-inverse @ (over[binds] + _AIM), -0.5, 0.5))
+        return None
+
+    def outage_at(self, outage_price: float, within: float = 1e-9) -> float:
         """Outage per step at this outage price, with the relay price that keeps its budget."""
         start = len(self._tried)
         scale = self._lowest_mw + outage_price / 100
-        price = _least_price(lambda price: self._relays_over(self._try(outage_price, price)), scale)
+        price = _least_price(
+            lambda price: self._relays_over(self._try(outage_price, price)), scale, within
+        )
         nearest = sorted(self._tried[start:], key=lambda tried: abs(tried.relay_price - price))
-        self.last = within = next(s for s in nearest if self._relays_over(s) <= _SLACK)
+        self.last = kept = next(s for s in nearest if self._relays_over(s) <= _SLACK)
         over = next((s for s in nearest if self._relays_over(s) > _SLACK), None)
         if over is None:
-            return within.outage
+            return kept.outage
         # The relay rate may jump across its budget: mix the policies on either side.
-        rates = [self._relays_over(within), self._relays_over(over)]
-        return float(np.interp(0, rates, [within.outage, over.outage]))
+        rates = [self._relays_over(kept), self._relays_over(over)]
+        return float(np.interp(0, rates, [kept.outage, over.outage]))
 
     def cheapest_near(self, centre: Solution) -> tuple[tuple[float, float], float]:
         """Where figures jump, try prices around the multipliers for a policy that keeps both."""

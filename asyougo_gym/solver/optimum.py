@@ -52,6 +52,10 @@ class Optimiser(abc.ABC):
         values[0] = figures.cost
         return Solution(**vars(figures), values=values, thresholds=thresholds(values)[:-1])
 
+    def rough(self) -> "Optimiser | None":
+        """A much faster twin that is good to about 1%, if this one is too slow to search with."""
+        return None
+
     def long_run(self, outage_price: float, relay_price: float, hops: Array) -> Score:
         """Figures per step. Row `r - 1` of `hops` is E[1, power, outage; the hop has length r]."""
         hop = float(hops[:, 0] @ np.arange(1, len(hops) + 1) / hops[:, 0].sum())

@@ -165,3 +165,20 @@ def test_tuned_step_sizes_have_less_regret(name):
     belief = world.replace(**GUESSES[1], **(START_PRICES if world.has_budget else {}))
     default, tuned = (evaluate(each, world, belief=belief) for each in (name, f"{name}-tuned"))
     assert tuned.at("regret").high < default.at("regret").low
+
+
+@pytest.mark.parametrize("env_id", ["AsYouGo-v0", "AsYouGoFinite-v0"])
+@pytest.mark.parametrize("step_size", ["default", "tuned"])
+def test_one_observation_at_a_time_equals_a_batch_of_one(env_id, step_size):
+    alone, batched = (
+        OptAsYouGoLearning(Scenario(**GUESSES[2]), step_size, env=env_id) for _ in "ab"
+    )
+    env = gym.make(env_id, probe_packets=200)
+    observation, info = env.reset(seed=0)
+    for _ in range(1500):
+        action = alone.act(observation, info)
+        assert [action] == batched.act(observation[None], info)
+        observation, _, ended, _, info = env.step(action)
+        if ended:
+            observation, info = env.reset()
+    assert alone.values == pytest.approx(batched.values, rel=1e-12)

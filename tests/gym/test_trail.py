@@ -143,3 +143,10 @@ def test_probes_are_counted_but_the_reward_is_true():
     errors = (seen - truth)[:, 1:]
     assert stats.ttest_1samp(errors, 0).pvalue.min() > LEVEL
     assert stats.pearsonr(errors[:, 1], errors[:, 2]).pvalue > LEVEL
+
+
+def test_small_outages_are_good_to_float32s_rounding():
+    needed = np.geomspace(1e-25, 100, 10_000, dtype=np.float32)
+    found = channel.outage(needed, np.ones(1, np.float32))
+    assert found.dtype == np.float32 and found.max() == 1
+    np.testing.assert_allclose(found, -np.expm1(-needed.astype(float)), rtol=4e-7)

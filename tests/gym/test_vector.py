@@ -162,3 +162,12 @@ def test_less_info_changes_nothing_else(env_id, fields):
         *step, info = full.step(actions)
         assert_same(lean.step(actions), (*step, without_links(info)))
         assert_same(lean.true_observation(), full.true_observation())
+
+
+@pytest.mark.parametrize("env_id", PROBLEMS)
+def test_single_regret_equals_the_vectors_on_exact_links(env_id):
+    mode = AutoresetMode.NEXT_STEP
+    ours, theirs = pair(env_id, mode, [RecordRegret], source_probability=0.2)
+    ours = VectorRecordRegret(ours)
+    assert_same(ours.reset(seed=0), theirs.reset(seed=0))
+    race(ours, theirs, mode, 60)
