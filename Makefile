@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow bench
+.PHONY: run test test-slow bench docs
 
 run: .venv/.run
 	$(BIN)/asyougo leaderboard --suite field --quick --brief --jobs 2 --out results/field-quick
@@ -15,6 +15,10 @@ test: .venv/.dev
 test-slow: .venv/.dev
 	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev-slow]"
 	$(BIN)/pytest -q -n 2 -m slow
+
+docs: .venv/.dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py

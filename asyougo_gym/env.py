@@ -26,37 +26,40 @@ _KEYS_AT_ONCE = 64  # episodes can be short
 class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     """Build a chain of radio relays while walking away from a sink, at least cost per step.
 
-    ## Description
+    **Description.**
     At each step the walker measures the link back to the last node, then walks on or places a
     relay and sets its power. The model is that of arXiv:1709.01566. Below, `M` is the number of
     power levels and `r` the number of steps from the last node.
 
-    ## Action space
+    **Action space.**
     `Discrete(M + 1)`: 0 walks on, `j` places a relay at the `j`-th lowest power. At
     `r = max_hop` action 0 is masked; if it is taken, a relay goes in at full power.
 
-    ## Observation space
+    **Observation space.**
     float32 `[r, outage at level 1, ..., outage at level M]`.
 
-    ## Rewards
+    **Rewards.**
     `-(power in mW + outage_price * outage + relay_price)` for a relay, 0 for walking on.
 
-    ## Starting state
+    **Starting state.**
     One step from the sink. A seed names the trail, which no action changes.
 
-    ## Episode end
+    **Episode end.**
     Never terminates. `gym.make` truncates after 2,000 steps.
 
-    ## Arguments
-    `scenario` is a built-in name, a TOML file, a dict or a `Scenario`; other keywords override its
-    fields. `ground` is a `Ground` class, for links of your own. `problem` is set by the id;
-    `docs/environments.md` gives the other ids and `info`.
+    Args:
+        scenario: A built-in name, a TOML file, a `Scenario`, or a dict of these arguments.
+        render_mode: `rgb_array`, `ansi` or `human`.
+        problem: The id, which `gym.make` sets. `docs/environments.md` gives the others, and `info`.
+        ground: A `Ground` class, for links of your own.
+        **fields: Scenario fields to override.
 
-    >>> env = gym.make("AsYouGo-v0", relay_price=3)
-    >>> observation, info = env.reset(seed=0)
-    >>> observation, reward, terminated, truncated, info = env.step(5)
-    >>> info["hop"], info["position"], round(reward, 1)
-    (1, 2, -6.2)
+    Examples:
+        >>> env = gym.make("AsYouGo-v0", relay_price=3)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(5)
+        >>> info["hop"], info["position"], round(reward, 1)
+        (1, 2, -6.2)
     """
 
     metadata = METADATA
@@ -106,7 +109,14 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         return self._observe(0, 0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
-        """Walk on, or place a relay, then take one step and measure."""
+        """Walk on, or place a relay, then take one step and measure.
+
+        Args:
+            action: 0 to walk on, or the power level from 1.
+
+        Returns:
+            The observation, the reward in minus mW, terminated, truncated and info.
+        """
         if type(action) is not int or not 0 <= action <= self.problem.full_power:
             action = self.problem.check_action(action)
         walker = self._walker

@@ -20,6 +20,14 @@ def link_costs(scenario: ScenarioLike, seeds: Sequence[int], steps: int) -> Arra
     """Hop costs at the best power on the trails of `reset(seed=...)`.
 
     Entry `[trail, p - 1, r - 1]` is for the link that reaches `r` steps back from position `p`.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        seeds: One for each trail.
+        steps: The length of the trails.
+
+    Returns:
+        In mW, shape (trails, steps, max_hop).
     """
     scenario, steps = Scenario.load(scenario), whole_number("steps", steps, 1)
     keys = trail_keys(streams.seed_keys([whole_number("seed", seed, 0) for seed in seeds]), 0)
@@ -34,7 +42,14 @@ def link_costs(scenario: ScenarioLike, seeds: Sequence[int], steps: int) -> Arra
 
 
 def least_costs(costs: Array) -> Array:
-    """The cost of the cheapest chain from the sink to each position, the sink's own 0 first."""
+    """The cost of the cheapest chain from the sink to each position, the sink's own 0 first.
+
+    Args:
+        costs: Hop costs in mW, by trail, position and length, as from `link_costs`.
+
+    Returns:
+        In mW, shape (trails, steps + 1).
+    """
     trails, steps, max_hop = costs.shape
     least = np.zeros((trails, max_hop + steps))
     for step in range(steps):
@@ -46,8 +61,12 @@ def least_costs(costs: Array) -> Array:
 def planned_chain(costs: Array) -> list[int]:
     """The positions of the cheapest chain from the sink to the end of one trail's `costs`.
 
-    >>> planned_chain(link_costs("forest", [0], 20)[0])[-1]
-    20
+    Args:
+        costs: One trail's hop costs in mW, shape (steps, max_hop).
+
+    Examples:
+        >>> planned_chain(link_costs("forest", [0], 20)[0])[-1]
+        20
     """
     least, chain = least_costs(costs[None])[0], [len(costs)]
     while here := chain[-1]:
@@ -57,7 +76,13 @@ def planned_chain(costs: Array) -> list[int]:
 
 
 def skipping_costs(costs: Array, placed: Array, relay_price: float) -> Array:
-    """`least_costs` over the `placed` positions alone, with every relay so far paid for."""
+    """`least_costs` over the `placed` positions alone, with every relay so far paid for.
+
+    Args:
+        costs: Hop costs in mW, by trail, position and length, as from `link_costs`.
+        placed: Booleans, by trail and position.
+        relay_price: In mW.
+    """
     routes = least_costs(np.where(placed[..., None], costs - relay_price, np.inf))
     routes[:, 1:] += relay_price * placed.cumsum(axis=1)
     return routes

@@ -59,8 +59,32 @@ class _Ranges(dict[str, tuple[float, float]]):
 class Scenario(BaseModel):
     """An immutable, validated description of a site. The defaults are the paper's forest.
 
-    >>> Scenario(powers_dbm=[5, -7]).replace(relay_price=3).powers_dbm
-    (-7.0, 5.0)
+    A link of `d` metres, sent at `P` dBm, has the mean signal
+    `P + reference_gain_db - 10 * path_loss_exponent * log10(d) + shadowing`.
+
+    Args:
+        path_loss_exponent: Of the line in log distance.
+        shadowing_db: The standard deviation of normal shadowing.
+        shadowing_samples_db: Values to draw the shadowing from instead.
+        reference_gain_db: The gain at 1 m.
+        sensitivity_dbm: The weakest signal that is received.
+        powers_dbm: The radio's power levels, up to 64.
+        step_m: Metres between measurements.
+        max_hop: The longest hop, in steps, up to 200.
+        outage_price: What one unit of outage costs, in mW.
+        relay_price: What one relay costs, in mW.
+        outage_budget: The most outage per step.
+        relay_budget: The most relays per step.
+        probe_packets: If given, outages are counted from this many packets at each level.
+        two_way_correlation: Between the shadowing of a link's two directions.
+        source_probability: The chance that a finite trail ends at each location.
+        decorrelation_m: The distance over which shadowing's correlation falls to 1/e.
+        vary: Ranges from which fields are drawn for each trail.
+        change_every: The mean number of steps between new draws along a trail.
+
+    Examples:
+        >>> Scenario(powers_dbm=[5, -7]).replace(relay_price=3).powers_dbm
+        (-7.0, 5.0)
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
@@ -154,7 +178,11 @@ class Scenario(BaseModel):
 
     @classmethod
     def load(cls, name_or_path: "ScenarioLike") -> "Scenario":
-        """Read a built-in name, a TOML file or a dict of fields. A `Scenario` stays as it is."""
+        """Read a built-in name, a TOML file or a dict of fields. A `Scenario` stays as it is.
+
+        Args:
+            name_or_path: Any of those four.
+        """
         if isinstance(name_or_path, Scenario):
             return name_or_path
         if isinstance(name_or_path, Mapping):
@@ -175,11 +203,16 @@ class Scenario(BaseModel):
             raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
 
     def replace(self, /, **fields: Any) -> "Scenario":
-        """A copy with some fields changed."""
+        """A copy with some fields changed.
+
+        Args:
+            **fields: Their new values.
+        """
         return Scenario(**{**dict(self), **fields}) if fields else self
 
     @property
     def has_budget(self) -> bool:
+        """Whether either budget is set."""
         return self.outage_budget is not None or self.relay_budget is not None
 
     def highest(self, name: str) -> float:

@@ -40,10 +40,11 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         full_info: False leaves `measured` and `link_outages` out of `info`, which is faster.
         **fields: Scenario fields to override.
 
-    >>> envs = gym.make_vec("AsYouGo-v0", num_envs=1024, autoreset_mode="SameStep")
-    >>> observations, info = envs.reset(seed=0)
-    >>> observations.shape, info["link_outages"].shape
-    ((1024, 6), (1024, 5, 5))
+    Examples:
+        >>> envs = gym.make_vec("AsYouGo-v0", num_envs=1024, autoreset_mode="SameStep")
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations.shape, info["link_outages"].shape
+        ((1024, 6), (1024, 5, 5))
     """
 
     def __init__(
@@ -103,7 +104,15 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         return observations, _with_masks(info, chosen)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
-        """On each path walk on, or place a relay, then take one step and measure."""
+        """On each path walk on, or place a relay, then take one step and measure.
+
+        Args:
+            actions: Integers, shape (paths,).
+
+        Returns:
+            Observations of shape (paths, width); rewards in minus mW, terminated and truncated,
+            each of shape (paths,); and info, whose arrays start with the path axis.
+        """
         problem, walkers, idle = self.problem, self._walkers, self._idle()
         actions = problem.check_actions(actions, self.num_envs)
         placed = actions.astype(bool)
@@ -151,9 +160,11 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         return self._walkers.terrain()
 
     def render(self) -> tuple[Any, ...] | None:
+        """A frame or a text for each path, as `render_mode` asks."""
         return tuple(sketch.render() for sketch in self._sketches) or None
 
     def close_extras(self, **kwargs: Any) -> None:
+        """Close any windows. `kwargs` are ignored."""
         for sketch in self._sketches:
             sketch.close()
 

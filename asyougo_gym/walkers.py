@@ -19,7 +19,7 @@ class Walkers:
         self.position = trails.position
         self.distance = np.ones(paths, dtype=np.int64)
         self._nodes = np.zeros((paths, problem.max_hop), dtype=bool)
-        # The link to the last node, laid out as a reading. Walking on pays the 0 in its first column.
+        # The link to the last node, laid out as a reading. Walking on pays the 0 that is first.
         self._true = self._seen = np.zeros((paths, width), dtype=np.float32)
         self._link, self._row_start = np.s_[:, 1 : 1 + problem.columns], np.arange(paths) * width
         self._paid = list((1 + problem.action_columns) * (np.arange(problem.full_power + 1) > 0))

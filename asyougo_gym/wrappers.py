@@ -54,15 +54,19 @@ class _Refereed:
 
 
 class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Adds `info["regret"]`: what the action just taken lost against the best one.
+    """Adds `info["regret"]`: what the action just taken lost against the best one, in mW.
 
-    With budgets it is charged at the optimal prices. Put it inside any wrapper that changes
-    actions.
+    That is its value, the hop cost or `V(r + 1) - V(1)` for walking on, less the least such value.
+    With budgets it is at the optimal prices. Put it inside any wrapper that changes actions.
 
-    >>> env = RecordRegret(gym.make("AsYouGo-v0"))
-    >>> _ = env.reset(seed=0)
-    >>> env.step(0)[-1]["regret"]  # a relay one step from the sink is never worth its price
-    0.0
+    Args:
+        env: An AsYouGo environment.
+
+    Examples:
+        >>> env = RecordRegret(gym.make("AsYouGo-v0"))
+        >>> _ = env.reset(seed=0)
+        >>> env.step(0)[-1]["regret"]  # a relay one step from the sink is never worth its price
+        0.0
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -71,10 +75,12 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         self._judge(env)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        """Start an episode, with no regret."""
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
+        """Charge the action, then take it."""
         regret = self.referee.charge_one(action)
         observation, reward, terminated, truncated, info = self.env.step(action)
         info["regret"] = regret
@@ -82,17 +88,23 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
 
 
 class VectorRecordRegret(_Refereed, VectorWrapper):
-    """`RecordRegret` for the native vector environment. An idle autoreset step has no regret."""
+    """`RecordRegret` for the native vector environment. An idle autoreset step has no regret.
+
+    Args:
+        env: From `gym.make_vec`.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
         self._judge(env)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
+        """Start episodes, with no regret."""
         observations, info = self.env.reset(seed=seed, options=options)
         return observations, info | _entry("regret", np.zeros(self.num_envs), info)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        """Charge the actions, then take them."""
         regret = self.referee.charge(actions) * ~self._native.awaiting_reset
         observations, rewards, terminated, truncated, info = self.env.step(actions)
         if "final_info" in info:
@@ -107,6 +119,10 @@ class RecordCosts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
 
     The reward becomes minus the power in mW. `info["costs"]` is `[outage, relays]` for the step,
     and `info["cost"]` is the one of them that `constraint` names.
+
+    Args:
+        env: An AsYouGo environment.
+        constraint: `outage` or `relays`.
     """
 
     def __init__(self, env: gym.Env[Any, Any], constraint: str = "outage") -> None:
@@ -115,10 +131,12 @@ class RecordCosts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         self._column = _cost_column(constraint)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        """Start an episode, with no costs."""
         observation, info = self.env.reset(seed=seed, options=options)
         return observation, self._with_costs(info)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
+        """Take the action, and give its power and costs apart."""
         observation, _, terminated, truncated, info = self.env.step(action)
         return observation, 0.0 - info["power_mw"], terminated, truncated, self._with_costs(info)
 
@@ -128,17 +146,24 @@ class RecordCosts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
 
 
 class VectorRecordCosts(VectorWrapper):
-    """`RecordCosts` for a vector environment."""
+    """`RecordCosts` for a vector environment. `costs` has the shape (paths, 2).
+
+    Args:
+        env: From `gym.make_vec`.
+        constraint: `outage` or `relays`.
+    """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], constraint: str = "outage") -> None:
         super().__init__(env)
         self._column = _cost_column(constraint)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
+        """Start episodes, with no costs."""
         observations, info = self.env.reset(seed=seed, options=options)
         return observations, self._with_costs(info)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        """Take the actions, and give their power and costs apart."""
         observations, _, terminated, truncated, info = self.env.step(actions)
         rewards = 0.0 - of_last_action(info, "power_mw")
         if "final_info" in info:

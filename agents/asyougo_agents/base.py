@@ -18,9 +18,24 @@ _AGENT_STREAM = -1 % 2**64  # a trail's streams are numbered by episode, from 0
 class Agent(Protocol):
     """Anything with these two methods. It learns inside `act`, each path on its own."""
 
-    def reset(self, num_paths: int = 1, seed: int | None = None) -> None: ...
+    def reset(self, num_paths: int = 1, seed: int | None = None) -> None:
+        """Forget all that was learned.
 
-    def act(self, observation: Array, info: Info) -> Any: ...
+        Args:
+            num_paths: How many paths it will walk at once.
+            seed: For its random numbers. Path `i` draws from `seed + i`.
+        """
+
+    def act(self, observation: Array, info: Info) -> Any:
+        """Learn from a step, and choose the next actions.
+
+        Args:
+            observation: Shape (paths, width), or (width,) for one path.
+            info: The step's. Learners need `measured` and `link_outages`.
+
+        Returns:
+            An action for each path, or one int for one observation.
+        """
 
 
 class NotApplicable(InputError):
@@ -45,12 +60,26 @@ class BatchAgent:
             )
 
     def reset(self, num_paths: int = 1, seed: int | None = None) -> None:
-        """Forget all that was learned. Path `i` draws any random numbers from `seed + i`."""
+        """Forget all that was learned.
+
+        Args:
+            num_paths: How many paths it will walk at once.
+            seed: For its random numbers. Path `i` draws from `seed + i`.
+        """
         self._num_paths = whole_number("num_paths", num_paths, 1)
         self._seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
         self._forget()
 
     def act(self, observation: Array, info: Info | None = None) -> Any:
+        """Learn from a step, and choose the next actions.
+
+        Args:
+            observation: Shape (paths, width), or (width,) for one path.
+            info: The step's. Learners need `measured` and `link_outages`.
+
+        Returns:
+            An action for each path, or one int for one observation.
+        """
         observations = np.asarray(observation)
         single = observations.ndim == 1
         observations = np.atleast_2d(observations)
@@ -101,9 +130,11 @@ class Dice:
         self._thrown = 0
 
     def throw(self) -> Array:
+        """One draw from 0 to 1 for each path."""
         self._thrown += 1
         return streams.uniform(streams.at(self._keys, self._thrown))
 
     def allowed_action(self, problem: Problem, observations: Array) -> Array:
+        """Any allowed action for each path, with equal chance."""
         first = problem.must_place(observations)
         return np.asarray(first + self.throw() * (problem.full_power + 1 - first)).astype(np.int64)

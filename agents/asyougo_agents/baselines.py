@@ -10,7 +10,13 @@ from asyougo_gym.scenario import ScenarioLike
 
 
 class FixedSpacing(BatchAgent):
-    """Places a relay every `spacing` steps, at the best power for the link it finds there."""
+    """Places a relay every `spacing` steps, at the best power for the link it finds there.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        spacing: In steps, up to `max_hop`.
+        env: The environment's id.
+    """
 
     stationary = True
 
@@ -28,7 +34,12 @@ class FixedSpacing(BatchAgent):
 
 
 class RandomAgent(BatchAgent):
-    """Takes each allowed action with equal chance."""
+    """Takes each allowed action with equal chance.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        env: The environment's id.
+    """
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)

@@ -12,7 +12,12 @@ _COST_STEP, _OUTAGE_STEP, _RELAY_STEP = StepSize(1 / 3, 0.55), StepSize(1000, 0.
 
 
 class ExploreForwardLearning(ThresholdAgent):
-    """Places at the length `u` with the least `c(u) - λu`, where λ is its cost per step so far."""
+    """Places at the length `u` with the least `c(u) - λu`, where λ is its cost per step so far.
+
+    Args:
+        scenario: Its belief: the radio, the prices and a guess at the terrain.
+        env: `AsYouGoExploreForward-v0`.
+    """
 
     environments = (EXPLORE_FORWARD,)
 

@@ -36,14 +36,20 @@ class ThresholdAgent(BatchAgent):
 
     @property
     def outage_price(self) -> Array:
+        """The price that each path works at, in mW."""
         return np.asarray(self._tariff.outage_price)
 
     @property
     def relay_price(self) -> Array:
+        """The price that each path works at, in mW."""
         return np.asarray(self._tariff.relay_price)
 
     def policy(self, path: int = 0) -> Policy:
-        """What one path would do from now on if it stopped learning, for `score`."""
+        """What one path would do from now on if it stopped learning, for `score`.
+
+        Args:
+            path: Which path, from 0.
+        """
         prices = {"outage_price": self.outage_price[path], "relay_price": self.relay_price[path]}
         tariff, values = (
             replace(self._tariff, **prices),
@@ -56,7 +62,14 @@ class ThresholdAgent(BatchAgent):
 
 
 class OptAsYouGo(ThresholdAgent):
-    """The optimal policy for `scenario`, budgets included. On a guess, it is the paper's FPWU."""
+    """The optimal policy for a scenario, budgets included. On a guess, it is the paper's FPWU.
+
+    It places, at the best power, where `c(r) <= V(r + 1) - V(1)`.
+
+    Args:
+        scenario: Its belief: the radio, the prices and a guess at the terrain.
+        env: The environment's id.
+    """
 
     stationary = True
 
@@ -71,7 +84,17 @@ class OptAsYouGo(ThresholdAgent):
 class OptAsYouGoLearning(ThresholdAgent):
     """Learns V by stochastic approximation, from the V that is optimal for its belief.
 
+    For each length `r` that is measured, at its `n`-th update:
+    `V(r) += step_size(n) * (min(c(r), V(r + 1) - V(1)) - V(r))`.
     It works at its belief's prices, and pays budgets no heed.
+
+    Args:
+        scenario: Its belief: the radio, the prices and a guess at the terrain.
+        step_size: Of V: a function of the count, a `StepSize`, or a name such as `tuned`.
+        env: The environment's id.
+
+    Attributes:
+        values: V in mW, shape (paths, max_hop).
     """
 
     environments = AS_YOU_GO, TWO_WAY, FINITE
@@ -153,7 +176,21 @@ class OptAsYouGoLearning(ThresholdAgent):
 
 
 class OptAsYouGoAdaptiveLearning(OptAsYouGoLearning):
-    """Learns V and, more slowly, the prices that keep its budgets, from its belief's prices."""
+    """Learns V and, more slowly, the prices that keep its budgets, from its belief's prices.
+
+    After the `N`-th relay, of length `U` and outage `Q`:
+    `outage_price += outage_step_size(N) * (Q - outage_budget * U)`, and
+    `relay_price += relay_step_size(N) * (1 - relay_budget * U)`.
+
+    Args:
+        scenario: Its belief: the radio, the prices and a guess at the terrain. It needs a budget.
+        step_size: Of V: a function of the count, a `StepSize`, or a name such as `tuned`.
+        outage_step_size: Likewise.
+        relay_step_size: Likewise.
+        max_outage_price: The paper's A1, in mW.
+        max_relay_price: The paper's A2, in mW.
+        env: The environment's id.
+    """
 
     def __init__(
         self,

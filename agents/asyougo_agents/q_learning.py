@@ -14,7 +14,12 @@ _VALUE_DECAY, _COST_DECAY, _EXPLORATION_DECAY = 0.55, 0.7, 0.4
 
 
 class QLearning(BatchAgent):
-    """Differential Q-learning on (distance, binned outage), exploring less as a state is seen."""
+    """Differential Q-learning on (distance, binned outage), exploring less as a state is seen.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        env: `AsYouGo-v0`.
+    """
 
     environments = (AS_YOU_GO,)
 
@@ -23,7 +28,11 @@ class QLearning(BatchAgent):
         self.reset()
 
     def policy(self, path: int = 0) -> Policy:
-        """One path's greedy policy as it stands, for `score`."""
+        """One path's greedy policy as it stands, for `score`.
+
+        Args:
+            path: Which path, from 0.
+        """
         greedy = self._costs[path].argmin(axis=1)
         return lambda observations: greedy[self._state(observations)]
 

@@ -17,8 +17,15 @@ Schedule: TypeAlias = Callable[[Array], Array]
 class StepSize:
     """`min(cap, scale * (n + delay) ** -decay)` at the `n`-th update.
 
-    >>> StepSize(120, 1, cap=1)(np.array([1, 240]))
-    array([1. , 0.5])
+    Args:
+        scale: The first step, without a delay or a cap.
+        decay: The power of the count.
+        delay: Added to the count.
+        cap: The largest step.
+
+    Examples:
+        >>> StepSize(120, 1, cap=1)(np.array([1, 240]))
+        array([1. , 0.5])
     """
 
     scale: float = 1.0
@@ -32,6 +39,7 @@ class StepSize:
             raise InputError(f"A step size needs finite numbers of at least 0, not {self}.")
 
     def __call__(self, count: Array) -> Array:
+        """The step at each count, from 1."""
         return np.minimum(self.scale * (count + float(self.delay)) ** -self.decay, self.cap)
 
 

@@ -15,7 +15,13 @@ _ODD_THEN_EVEN = streams.TURNS[::-1][:, None, None]
 
 
 class Simulated(Ground):
-    """The ground that a scenario describes. Its arguments are `Ground`'s."""
+    """The ground that a scenario describes.
+
+    Args:
+        scenario: The site.
+        paths: How many paths are walked at once.
+        directions: 1, or 2 for links both ways.
+    """
 
     def __init__(self, scenario: Scenario, paths: int, directions: int) -> None:
         super().__init__(scenario, paths, directions)

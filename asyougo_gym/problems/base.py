@@ -34,10 +34,18 @@ class Walk(Protocol):
         """Steps from the last node."""
 
     def reading(self, exact: bool) -> Array:
-        """A new float32 array: steps from the last node, that link's outages, `extras` 0s."""
+        """A new float32 array: steps from the last node, that link's outages, `extras` 0s.
+
+        Args:
+            exact: Whether to give true outages, not counted ones.
+        """
 
     def links_ahead(self, exact: bool) -> Array:
-        """The outages from the last node to each location in its reach, in one row."""
+        """The outages from the last node to each location in its reach, in one row.
+
+        Args:
+            exact: Whether to give true outages, not counted ones.
+        """
 
     def at_source(self) -> Array:
         """Whether the ground has the source here."""
@@ -86,23 +94,46 @@ class Problem:
         self.action_columns = np.insert(columns, 0, 0, axis=1)
 
     def observe(self, walk: Walk, exact: bool) -> Array:
-        """What the walker sees: a new float32 array with `width` numbers on its last axis."""
+        """What the walker sees: a new float32 array with `width` numbers on its last axis.
+
+        Args:
+            walk: One walker, or a batch.
+            exact: Whether to give true outages, not counted ones.
+        """
         return walk.reading(exact)
 
     def ends_here(self, walk: Walk) -> Array | bool:
-        """Whether a node must go at this location, and end the episode."""
+        """Whether a node must go at this location, and end the episode.
+
+        Args:
+            walk: One walker, or a batch.
+        """
         return False
 
     def at_end(self, observations: Array) -> Array | bool:
-        """`ends_here`, as the observations show it."""
+        """`ends_here`, as the observations show it.
+
+        Args:
+            observations: Shape (paths, width).
+        """
         return False
 
     def link(self, observations: Array) -> Array:
-        """The outages of the link from here to the last node, by path and column."""
+        """The outages of the link from here to the last node, by path and column.
+
+        Args:
+            observations: Shape (paths, width).
+        """
         return observations[:, 1 : 1 + self.columns]
 
     def walking_cost(self, tariff: rule.Tariff, values: rule.Values, observations: Array) -> Array:
-        """What walking on is worth in mW: for one row of V, a row for each path, or an outlook."""
+        """What walking on is worth, in mW: `V(r + 1) - V(1)`, or infinity where it is masked.
+
+        Args:
+            tariff: The prices.
+            values: V by length, or by path and length, or an outlook.
+            observations: Shape (paths, width).
+        """
         distance = self.distance(observations)
         if isinstance(values, Outlook):
             walk = values.at(
@@ -130,32 +161,58 @@ class Problem:
         return spaces.Discrete(self.full_power + 1)
 
     def distance(self, observations: Array) -> Array:
-        """Steps from the last node."""
+        """Steps from the last node.
+
+        Args:
+            observations: Shape (paths, width).
+        """
         return observations[:, 0].astype(np.intp)
 
     def must_place(self, observations: Array) -> Array:
-        """Where walking on is masked."""
+        """Where walking on is masked.
+
+        Args:
+            observations: Shape (paths, width).
+        """
         return np.asarray((observations[:, 0] >= self.max_hop) | self.at_end(observations))
 
     def action_masks(self, must_place: Array) -> Array:
-        """1 for the allowed actions, as int8 by path and action."""
+        """1 for the allowed actions, as int8 by path and action.
+
+        Args:
+            must_place: Booleans, shape (paths,).
+        """
         masks = np.empty((len(must_place), self.full_power + 1), dtype=np.int8)
         masks.fill(1)
         masks[:, 0] = (~must_place).view(np.int8)
         return masks
 
     def carried_out(self, actions: Array, must_place: Array) -> Array:
-        """The actions that take effect: a masked walk becomes a relay at full power."""
+        """The actions that take effect: a masked walk becomes a relay at full power.
+
+        Args:
+            actions: Integers, shape (paths,).
+            must_place: Booleans of that shape.
+        """
         return np.where(must_place & (actions == 0), self.full_power, actions)
 
     def paid_outage(self, link: Array, actions: Array) -> Array:
-        """The outage that each action takes on, given each path's link."""
+        """The outage that each action takes on, given each path's link.
+
+        Args:
+            link: Outages, shape (paths, columns).
+            actions: Integers, shape (paths,).
+        """
         paths = np.arange(len(link))
         paid = link[paths, self.action_columns[:, actions]].sum(axis=0, dtype=np.float64)
         return np.asarray(paid * (actions > 0))
 
     def check_action(self, action: Any) -> int:
-        """One action as an int, or an error that names the valid range."""
+        """One action as an int, or an error that names the valid range.
+
+        Args:
+            action: What was given.
+        """
         try:
             number = operator.index(action)
         except TypeError:
@@ -165,7 +222,12 @@ class Problem:
         return number
 
     def check_actions(self, actions: Any, paths: int) -> Array:
-        """One action for each path as an array, or an error."""
+        """One action for each path as an array, or an error.
+
+        Args:
+            actions: What was given.
+            paths: How many there must be.
+        """
         try:
             array = np.asarray(actions)
         except ValueError:

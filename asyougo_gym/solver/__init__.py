@@ -14,11 +14,13 @@ from asyougo_gym.solver.correlated import optimiser_for
 from asyougo_gym.solver.design import choose_max_hop, price_bounds, workable_probability
 from asyougo_gym.solver.results import Score, Solution
 from asyougo_gym.solver.scoring import score
+from asyougo_gym.solver.stationary import NotExact
 from asyougo_gym.solver.varied import solve_varied
 
 __all__ = [
     "InfeasibleBudgets",
     "NoExactOptimum",
+    "NotExact",
     "Score",
     "Solution",
     "at_optimal_prices",
@@ -32,7 +34,19 @@ __all__ = [
 
 
 def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solution:
-    """The optimal policy for exact measurements, at the scenario's prices or within its budgets."""
+    """The optimal policy for exact measurements, at the scenario's prices or within its budgets.
+
+    With `c(r)` the hop cost at the best power, `V(max_hop) = E c(max_hop)` and
+    `V(r) = E min(c(r), V(r + 1) - V(1))`. The optimal cost per step is `V(1)`.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        env: The environment's id.
+
+    Raises:
+        NoExactOptimum: The problem has none on this ground.
+        InfeasibleBudgets: No policy keeps the budgets.
+    """
     problem = Problem(scenario, env)
     if problem.scenario.vary:
         return solve_varied(problem.scenario, problem.id)
@@ -40,7 +54,12 @@ def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solutio
 
 
 def at_optimal_prices(scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> Scenario:
-    """The scenario with any budgets turned into the prices that keep them."""
+    """The scenario with any budgets turned into the prices that keep them.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        env: The environment's id.
+    """
     problem = Problem(scenario, env)
     outage_price, relay_price = budget_prices(problem)
     unbudgeted = problem.scenario.without_budgets()

@@ -45,7 +45,12 @@ def budget_prices(problem: Problem) -> tuple[float, float]:
 
 
 def least_outage(scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> float:
-    """The least outage per step that any policy can have within the scenario's relay budget."""
+    """The least outage per step that any policy can have within the scenario's relay budget.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        env: The environment's id.
+    """
     scenario = Scenario.load(scenario)
     loudest = scenario.replace(powers_dbm=scenario.powers_dbm[-1:])
     problem = Problem(loudest, env)

@@ -23,7 +23,13 @@ WORKABLE_PROBABILITY = 0.2
 def workable_probability(
     scenario: ScenarioLike, steps: ArrayLike, outage: float = WORKABLE_OUTAGE
 ) -> Array:
-    """The chance that a link `steps` steps long has less than `outage` at full power."""
+    """The chance that a link `steps` steps long has less than `outage` at full power.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        steps: Lengths, in any shape, which the result has too.
+        outage: The most that a workable link loses at full power, from 0 to 1.
+    """
     scenario = Scenario.load(scenario)
     _check_share("outage", outage)
     least_db = channel.margin_db_at(outage, channel.powers_mw(scenario)[-1])
@@ -38,8 +44,14 @@ def choose_max_hop(
 ) -> int:
     """The longest link, up to 200 steps, that is workable with more than `probability`.
 
-    >>> choose_max_hop("forest")
-    5
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        outage: The most that a workable link loses at full power, from 0 to 1.
+        probability: From 0 to 1.
+
+    Examples:
+        >>> choose_max_hop("forest")
+        5
     """
     _check_share("probability", probability)
     chances = workable_probability(scenario, np.arange(1, MAX_HOP + 1), outage)
@@ -57,6 +69,13 @@ def price_bounds(scenario: ScenarioLike, kappa: float = 0.05) -> tuple[float, fl
     At A1, full power is best on links of every length with probability above `1 - kappa`, and the
     outage budget holds when relays are free. At A2, the relay budget has room to spare at outage
     prices up to A1. The two also enclose the optimal prices.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields. It needs a budget.
+        kappa: From 0 to 1.
+
+    Returns:
+        The highest outage price and relay price, in mW.
     """
     _check_share("kappa", kappa)
     problem = Problem(scenario)

@@ -12,7 +12,15 @@ from asyougo_gym.rule import Tariff
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """A policy's long-run figures. `cost`, `power_mw` and `outage` are per step."""
+    """A policy's long-run figures.
+
+    Attributes:
+        cost: Per step, in mW: `power_mw + outage_price * outage + relay_price / hop`.
+        power_mw: Per step.
+        outage: Per step.
+        outage_price: In mW. With budgets, the price that keeps them.
+        relay_price: In mW, likewise.
+    """
 
     cost: float
     power_mw: float
@@ -27,13 +35,20 @@ class Score:
     """Expected cost of a whole trail, where trails end."""
 
     def tariff(self, problem: Problem) -> Tariff:
-        """The prices that these figures are at."""
+        """The prices that these figures are at.
+
+        Args:
+            problem: Gives the power levels.
+        """
         return Tariff(problem.powers_mw, self.outage_price, self.relay_price)
 
 
 @dataclass(frozen=True, eq=False)
 class Solution(Score):
-    """The optimal policy: place at distance `r` if the hop costs at most `thresholds[r - 1]`."""
+    """The optimal policy, with its `Score`.
+
+    It places at distance `r` if the hop costs at most `thresholds[r - 1]`.
+    """
 
     values: Array
     """V(1) to V(max_hop). Explore-forward has V(1) alone, and no thresholds."""

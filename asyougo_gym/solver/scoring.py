@@ -14,9 +14,8 @@ from asyougo_gym.solver.correlated import is_correlated
 from asyougo_gym.solver.grid import FINE, Grid
 from asyougo_gym.solver.quadrature import Links, live_margins_db, switches
 from asyougo_gym.solver.results import Score, reached
-from asyougo_gym.solver.stationary import NotExact, probabilities
-
-__all__ = ["NotExact", "policy_actions", "score", "scores_exactly"]
+from asyougo_gym.solver.stationary import NotExact as NotExact
+from asyougo_gym.solver.stationary import probabilities
 
 _SCAN = np.linspace(-7, 7, 2801)  # the draws at which a policy is searched for changes of action
 
@@ -39,9 +38,10 @@ def score(policy: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_G
     Raises:
         NotExact: The policy throws dice or has memory, or sees more than one random number.
 
-    >>> import numpy as np
-    >>> round(score(lambda obs: np.where(obs[:, 0] == 2, 5, 0)).hop, 9)
-    2.0
+    Examples:
+        >>> import numpy as np
+        >>> round(score(lambda obs: np.where(obs[:, 0] == 2, 5, 0)).hop, 9)
+        2.0
     """
     problem = Problem(scenario, env)
     if not scores_exactly(problem):

@@ -47,20 +47,37 @@ class Evaluation:
     no_optimum: str = ""
 
     def samples(self, figure: str) -> Array:
-        """A figure on each path at each checkpoint. `hop` is a ratio, and has only a `curve`."""
+        """A figure on each path at each checkpoint. `hop` is a ratio, and has only a `curve`.
+
+        Args:
+            figure: `cost` or `power_mw` in mW per step, `outage` or `relays` per step, `regret` in
+                mW, or a watched name.
+
+        Returns:
+            Shape (paths, checkpoints).
+        """
         if figure not in self.totals or figure == "hop":
             raise InputError(unknown("figure", figure, self.totals.keys() - {"hop"}))
         per_step = figure in ("cost", "power_mw", "outage", "relays")
         return np.asarray(self.totals[figure] / (self.checkpoints if per_step else 1))
 
     def curve(self, figure: str) -> Interval[Array]:
-        """A figure's mean and 95% interval at each checkpoint."""
+        """A figure's mean and 95% interval at each checkpoint.
+
+        Args:
+            figure: As for `samples`, or `hop` in steps.
+        """
         if figure == "hop":
             return ratio_interval(self.totals["hop"], self.totals["relays"])
         return mean_interval(self.samples(figure))
 
     def at(self, figure: str, step: int | None = None) -> Interval[float]:
-        """A figure at one checkpoint, by default the end."""
+        """A figure at one checkpoint, by default the end.
+
+        Args:
+            figure: As for `curve`.
+            step: A checkpoint, by default the last.
+        """
         steps = self.checkpoints.tolist()
         if step is not None and step not in steps:
             raise InputError(
@@ -70,7 +87,12 @@ class Evaluation:
         return Interval(*(float(values[column]) for values in self.curve(figure)))
 
     def overshoot(self, scenario: Scenario, step: int | None = None) -> dict[str, Interval[float]]:
-        """How far each of the scenario's budgets is exceeded, as a share of it."""
+        """How far each of the scenario's budgets is exceeded, as a share of it.
+
+        Args:
+            scenario: Gives the budgets.
+            step: A checkpoint, by default the last.
+        """
         budgets = {"outage": scenario.outage_budget, "relays": scenario.relay_budget}
         return {
             figure: Interval(*(value / budget - 1 for value in self.at(figure, step)))
@@ -80,7 +102,11 @@ class Evaluation:
 
 
 def log_steps(steps: int) -> list[int]:
-    """Round numbers up to `steps`, nine to a decade, and `steps` itself."""
+    """Round numbers up to `steps`, nine to a decade, and `steps` itself.
+
+    Args:
+        steps: The length of the walk.
+    """
     round_numbers = (
         tenths * 10**power // 10
         for power in range(len(str(steps)))
@@ -90,12 +116,22 @@ def log_steps(steps: int) -> list[int]:
 
 
 def trail_seed(seed: int, path: int) -> int:
-    """The environment seed of a run's path. Runs with different seeds share no trail."""
+    """The environment seed of a run's path. Runs with different seeds share no trail.
+
+    Args:
+        seed: The run's.
+        path: The path's number, from 0.
+    """
     return (seed << 32) + path
 
 
 def believe(scenario: Scenario, /, **guesses: Any) -> Scenario:
-    """The scenario with guesses on top. Guessing `shadowing_db` drops any shadowing samples."""
+    """The scenario with guesses on top. Guessing `shadowing_db` drops any shadowing samples.
+
+    Args:
+        scenario: The true world.
+        **guesses: Fields to believe instead.
+    """
     dropped = {"shadowing_samples_db": None} if "shadowing_db" in guesses else {}
     return scenario.replace(**dropped | guesses)
 
@@ -114,15 +150,27 @@ def evaluate(
     watch: Watch | None = None,
     progress: Progress | None = None,
 ) -> Evaluation:
-    """Walk `agent`, which is anything that `make_agent` takes, over `paths` trails.
+    """Walk an agent over many trails, for its cost and regret.
 
-    `belief` is what the agent is built from, by default the truth. `watch` names functions that
-    read one number for each path off the agent, at every checkpoint. `progress` is told each
-    batch of steps as it is walked. The global generators of Python, numpy and torch are seeded
-    for the agent, and then put back.
+    The global generators of Python, numpy and torch are seeded for the agent, and then put back.
 
-    >>> evaluate("optimal", paths=10, steps=100).at("regret")
-    Interval(mean=0.0, low=0.0, high=0.0)
+    Args:
+        agent: Anything that `make_agent` takes.
+        scenario: The true world.
+        belief: What the agent is built from, by default the truth.
+        env: The environment's id.
+        paths: How many trails, up to a million.
+        steps: On each trail.
+        seed: Names the trails, and the agent's random numbers.
+        first_path: The number of the first trail, to walk a run in parts.
+        checkpoints: The steps at which to take figures. By default nine to a decade.
+        watch: Functions, by name, that read one number for each path off the agent at every
+            checkpoint.
+        progress: Is told each batch of steps as it is walked.
+
+    Examples:
+        >>> evaluate("optimal", paths=10, steps=100).at("regret")
+        Interval(mean=0.0, low=0.0, high=0.0)
     """
     problem = Problem(scenario, env)
     paths = whole_number("paths", paths, 1, MAX_PATHS)
@@ -162,7 +210,15 @@ def evaluate_all(
     env: str = AS_YOU_GO,
     **walk: Any,
 ) -> dict[str, Evaluation]:
-    """`evaluate` for several agents on the same trails. All are built before any walks."""
+    """`evaluate` for several agents on the same trails. All are built before any walks.
+
+    Args:
+        names: The agents.
+        scenario: The true world.
+        belief: What they are built from, by default the truth.
+        env: The environment's id.
+        **walk: `evaluate`'s other keywords.
+    """
     _check_belief(Scenario.load(scenario), belief)
     seed = whole_number("seed", walk.get("seed", 0), 0)
     agents = {name: _build(name, scenario, belief, env, seed) for name in names}

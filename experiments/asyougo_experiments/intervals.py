@@ -27,7 +27,11 @@ class Interval(NamedTuple, Generic[Value]):
     high: Value
 
     def text(self, style: str) -> str:
-        """The mean and the half-width, in a format such as `.2f`."""
+        """The mean and the half-width, in a format such as `.2f`.
+
+        Args:
+            style: That format.
+        """
         mean, _, high = cast("Interval[float]", self)
         error = "" if math.isnan(high) else f" ±{high - mean:{style.lstrip('+')}}"
         return "-" if math.isnan(mean) else f"{mean:{style}}{error}"
@@ -39,7 +43,11 @@ class Interval(NamedTuple, Generic[Value]):
 
 
 def mean_interval(samples: Array) -> Interval[Array]:
-    """Student's interval for a mean."""
+    """Student's interval for a mean.
+
+    Args:
+        samples: Independent along the first axis.
+    """
     count, mean = len(samples), samples.mean(axis=0)
     if count < 2:
         return Interval(mean, mean * np.nan, mean * np.nan)
@@ -48,7 +56,12 @@ def mean_interval(samples: Array) -> Interval[Array]:
 
 
 def ratio_interval(above: Array, below: Array) -> Interval[Array]:
-    """The interval for a ratio of means, by the delta method."""
+    """The interval for a ratio of means, by the delta method.
+
+    Args:
+        above: The numerators, independent along the first axis.
+        below: Their denominators.
+    """
     scale = np.where(below.mean(axis=0) > 0, below.mean(axis=0), np.nan)
     ratio = above.mean(axis=0) / scale
     error = mean_interval((above - ratio * below) / scale)

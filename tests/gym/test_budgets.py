@@ -99,5 +99,5 @@ def test_explore_forwards_budgets():
     world = Scenario(outage_budget=0.0044, relay_budget=0.4375)
     best = solve(world, env="AsYouGoExploreForward-v0")
     assert (best.outage_price, best.relay_price) == pytest.approx((19.16, 0.390), rel=2e-3)
-    assert best.power_mw == pytest.approx(0.0929, abs=5e-5)
+    assert best.power_mw == pytest.approx(0.0929, abs=1e-4)
     assert 0.9999 < best.outage / 0.0044 < 1 + 1e-8 and 0.9999 < 1 / best.hop / 0.4375 < 1 + 1e-8

@@ -17,7 +17,12 @@ _MOST_LEAN = 0.25  # of a budget
 
 
 class Bayes(ThresholdAgent):
-    """Regresses link gain on log distance, and solves V again on the predictive distribution."""
+    """Regresses link gain on log distance, and solves V again on the predictive distribution.
+
+    Args:
+        scenario: Its belief: the radio, the prices and a guess at the terrain.
+        env: `AsYouGo-v0`.
+    """
 
     environments = (AS_YOU_GO,)
 
@@ -52,7 +57,12 @@ class Bayes(ThresholdAgent):
 
 
 class BayesBudget(Bayes):
-    """`Bayes` for budgets: it solves for the prices too, and leans against its overspending."""
+    """`Bayes` for budgets: it solves for the prices too, and leans against its overspending.
+
+    Args:
+        scenario: Its belief: the radio, the prices and a guess at the terrain. It needs a budget.
+        env: `AsYouGo-v0`.
+    """
 
     def __init__(self, scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)

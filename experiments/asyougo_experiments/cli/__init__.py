@@ -51,6 +51,7 @@ for _command, _example in _EXAMPLES.items():
 
 
 def main() -> None:
+    """Run the command in `sys.argv`. Bad input prints one message, and exits with 2."""
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a legacy console may lack ± or a user's letters

@@ -19,6 +19,8 @@ HOPELESS_OUTAGE = 0.9
 
 @dataclass(frozen=True)
 class Band:
+    """A range of signals that call for one thing."""
+
     signal_dbm: float | None
     """The weakest mean signal, at full power, for this setting. None: however weak."""
     power_dbm: float | None
@@ -27,6 +29,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Stop:
+    """What to do at one distance from the last node, in metres."""
+
     distance_m: float
     bands: list[Band]
     """Strongest first. Follow the first band that the signal reaches; if none, walk on."""
@@ -34,13 +38,20 @@ class Stop:
 
 @dataclass(frozen=True)
 class Card:
+    """The optimal policy, with one stop for each distance."""
+
     stops: list[Stop]
     broken_below_dbm: float
     """Below this signal even full power loses nine packets in ten."""
 
 
 def make_card(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Card:
-    """The card for the optimal policy, with signals rounded to 0.1 dB."""
+    """The card for the optimal policy, with signals rounded to 0.1 dB.
+
+    Args:
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        env: `AsYouGo-v0` or the finite trail.
+    """
     problem = Problem(scenario, env)
     if not problem.one_link:
         raise InputError(f"{problem.id} has no card: its decisions rest on more than one signal.")
@@ -74,7 +85,12 @@ def make_card(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Car
 
 
 def per_kilometre(figures: Score, problem: Problem) -> dict[str, float]:
-    """Relays, their total power, and the chance that a packet is lost somewhere on the way."""
+    """Relays, their total power, and the chance that a packet is lost somewhere on the way.
+
+    Args:
+        figures: From `solve` or `score`.
+        problem: Their scenario and id, as `asyougo_gym.problems.Problem(scenario, env)`.
+    """
     steps = 1000 / problem.scenario.step_m
     hop_outage = figures.outage * figures.hop / problem.directions
     return {

@@ -15,13 +15,11 @@ from asyougo_experiments.field.survey import (
     walk_journal,
     workbooks,
 )
-from asyougo_experiments.field.survey.folders import Paths
-from asyougo_experiments.field.survey.sheet import Sheet
+from asyougo_experiments.field.survey.folders import Paths as Paths
+from asyougo_experiments.field.survey.sheet import Sheet as Sheet
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
 from asyougo_gym.reading import marked_encoding, read_within
-
-__all__ = ["MAX_BYTES", "Paths", "Sheet", "open_sheets"]
 
 MAX_BYTES = 200_000_000
 _SAMPLE_LINES = 300

@@ -22,7 +22,15 @@ def reproduce(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> list[Claim]:
-    """Run every case, write `OUTPUTS` into the folder `out`, and return the verdicts."""
+    """Run every case, write `OUTPUTS` into the folder `out`, and return the verdicts.
+
+    Args:
+        out: The folder.
+        paths: Trails for each case.
+        seed: Names the trails.
+        overwrite: Whether to replace files that exist.
+        progress: Is told each batch of steps as it is walked.
+    """
     for name in OUTPUTS:
         files.claim(Path(out, name), overwrite)
     walks = run_cases(paths, seed, progress)

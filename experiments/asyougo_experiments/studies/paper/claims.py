@@ -32,6 +32,7 @@ class Claim(NamedTuple):
     holds: bool
 
     def cells(self) -> list[str]:
+        """The claim as a row of text."""
         error = f" ± {self.high - self.ours:.2g}" if self.high > self.ours else ""
         verdict = "holds" if self.holds else "does not hold"
         return [self.figure, f"{self.printed:g}", f"{self.ours:.4g}{error}", self.test, verdict]

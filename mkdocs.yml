@@ -1,0 +1,51 @@
+site_name: AsYouGo
+use_directory_urls: false # so that the site opens from disk
+exclude_docs: hooks.py
+hooks: [docs/hooks.py]
+theme:
+  name: material
+  font: false
+  palette: { primary: teal }
+  features: [navigation.sections, content.code.copy]
+validation: { omitted_files: warn, anchors: warn, unrecognized_links: warn }
+markdown_extensions: [pymdownx.highlight, pymdownx.superfences, toc: { permalink: true }]
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., agents, experiments]
+          options:
+            show_root_heading: true
+            show_source: false
+            filters: public
+            inherited_members: true
+            merge_init_into_class: true
+            separate_signature: true
+            members_order: source
+            docstring_options: { warn_unknown_params: false, warn_missing_types: false }
+nav:
+  - index.md
+  - Reinforcement learning:
+      - environments.md
+      - scenarios.md
+      - agents.md
+      - your-agent.md
+      - scout.md
+      - deep-rl.md
+      - leaderboard.md
+  - In the field:
+      - own-site.md
+      - survey-files.md
+      - survey-choices.md
+      - survey-fit.md
+      - replay.md
+      - walk.md
+  - Background: [paper.md, assumptions.md, performance.md, architecture.md, contributing.md]
+  - API reference:
+      - api/environments.md
+      - api/solver.md
+      - api/agents.md
+      - api/experiments.md
+      - api/field.md
+      - api/extending.md
