@@ -47,6 +47,7 @@ class BatchAgent:
 
     stationary = False  # whether the action depends on the observation alone
     environments: ClassVar[tuple[str, ...]] = ()  # the ids that it works on, if not all
+    _decided: Array | None = None
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
         self.problem = Problem(scenario, env)
