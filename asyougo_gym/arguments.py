@@ -35,6 +35,17 @@ def scenario_from(scenario: ScenarioLike, fields: Mapping[str, Any]) -> Scenario
     return Scenario.load(scenario).replace(**fields)
 
 
+def problem_of(env: Any) -> Problem:
+    """The problem of an environment that a wrapper is given."""
+    problem = getattr(env.unwrapped, "problem", None)
+    if not isinstance(problem, Problem):
+        raise InputError(
+            "This wrapper needs an AsYouGo environment from gym.make or the native gym.make_vec. "
+            "For a sync or async vector, wrap each single environment instead."
+        )
+    return problem
+
+
 class Configured:
     """An environment's scenario, and a `spec` whose keywords are plain enough for JSON."""
 

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
+from asyougo_gym.arguments import problem_of
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError
-from asyougo_gym.problems import Problem
 from asyougo_gym.summaries import Summaries, summarised_space
 
 __all__ = ["SummariseLinks", "VectorSummariseLinks"]
@@ -46,7 +46,7 @@ class SummariseLinks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start an episode with an empty memory. The arguments are the environment's."""
         observation, info = self.env.reset(seed=seed, options=options)
-        self._summaries = Summaries(_problem(self), 1)
+        self._summaries = Summaries(problem_of(self), 1)
         return self._observe(observation, info), info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
@@ -76,7 +76,7 @@ class VectorSummariseLinks(VectorWrapper):
         observations, info = self.env.reset(seed=seed, options=options)
         chosen = info["_position"]
         if chosen.all():
-            self._summaries = Summaries(_problem(self), self.num_envs)
+            self._summaries = Summaries(problem_of(self), self.num_envs)
         self._summaries.add(info, chosen, chosen)
         return self._summaries.after(observations), info
 
@@ -92,14 +92,8 @@ class VectorSummariseLinks(VectorWrapper):
         return self._summaries.after(observations), rewards, terminated, truncated, info
 
 
-def _problem(env: Any) -> Problem:
-    from asyougo_gym import wrappers  # which imports this module
-
-    return wrappers._problem(env)
-
-
 def _space(env: Any, space: gym.Space[Any]) -> gym.spaces.Box:
-    plain = _problem(env).observation_space()
+    plain = problem_of(env).observation_space()
     if space != plain:
         raise InputError(
             "Summaries go after the plain observation. Apply this wrapper once, inside any "

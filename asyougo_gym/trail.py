@@ -67,7 +67,7 @@ class Trails:
         if margin_db is not None:
             return channel.needed_mw(margin_db)
         here = self.needed_mw(1)[0]
-        return here.reshape(-1, here.shape[-1]).take(self.before_row + length, axis=0)
+        return np.asarray(here.reshape(-1, here.shape[-1]).take(self.before_row + length, axis=0))
 
     def terrain(self, row: int = 0) -> dict[str, Array]:
         """Each varied field by path, `row` steps on from here."""

@@ -6,25 +6,23 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
+from asyougo_gym.arguments import problem_of
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError
-from asyougo_gym.problems import Problem
+from asyougo_gym.summary_wrappers import SummariseLinks, VectorSummariseLinks
 
 if TYPE_CHECKING:
     from asyougo_gym.referee import Referee
     from asyougo_gym.solver import Solution
 
-__all__ = ["RecordCosts", "RecordRegret", "VectorRecordCosts", "VectorRecordRegret"]
-
-
-def _problem(env: Any) -> Problem:
-    problem = getattr(env.unwrapped, "problem", None)
-    if not isinstance(problem, Problem):
-        raise InputError(
-            "This wrapper needs an AsYouGo environment from gym.make or the native gym.make_vec. "
-            "For a sync or async vector, wrap each single environment instead."
-        )
-    return problem
+__all__ = [
+    "RecordCosts",
+    "RecordRegret",
+    "SummariseLinks",
+    "VectorRecordCosts",
+    "VectorRecordRegret",
+    "VectorSummariseLinks",
+]
 
 
 class _Refereed:
@@ -48,7 +46,7 @@ class _Refereed:
         return self.referee.optimum
 
     def _judge(self, env: Any) -> None:
-        _problem(env)
+        problem_of(env)
         self._native = env.unwrapped
         self._referee = self.referee
 

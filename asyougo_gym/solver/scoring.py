@@ -14,8 +14,7 @@ from asyougo_gym.solver.correlated import is_correlated
 from asyougo_gym.solver.grid import FINE, Grid
 from asyougo_gym.solver.quadrature import Links, live_margins_db, switches
 from asyougo_gym.solver.results import Score, reached
-from asyougo_gym.solver.stationary import NotExact as NotExact
-from asyougo_gym.solver.stationary import probabilities
+from asyougo_gym.solver.stationary import NotExact as NotExact, probabilities
 
 _SCAN = np.linspace(-7, 7, 2801)  # the draws at which a policy is searched for changes of action
 

@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 from asyougo_experiments.survey import fit_survey, gps
 from geographiclib.geodesic import Geodesic
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from asyougo_gym import InputError
 

@@ -7,8 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 import xlwt
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from odf import opendocument, table, text
 
 from asyougo_experiments.field.replay import read_recording

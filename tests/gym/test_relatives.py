@@ -3,8 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from asyougo_agents import OptAsYouGo, make_agent
 from asyougo_experiments.cases import GUESSES

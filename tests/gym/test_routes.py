@@ -3,8 +3,7 @@ import itertools
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from asyougo_gym import Scenario
 from asyougo_gym.routes import least_costs, link_costs, planned_chain, skipping_costs

@@ -29,7 +29,7 @@ class LinkFeatures(BaseFeaturesExtractor):
         self.register_buffer("distances", torch.arange(1.0, max_hop + 1), persistent=False)
 
     def forward(self, observations: torch.Tensor) -> Any:
-        """The features of `(paths, width)` observations."""
+        """The features of `observations`, which have the shape (paths, width)."""
         return features(observations, self.distances, torch)
 
 
@@ -45,7 +45,7 @@ class SummaryFeatures(LinkFeatures):
         self._features_dim -= WIDTH  # a summary gives one feature, where an outage gives two
 
     def forward(self, observations: torch.Tensor) -> Any:
-        """The features of `(paths, width + 16)` observations."""
+        """The features of `observations` with summaries, which have a row for each path."""
         return summary_features(observations, self.distances, torch)
 
 

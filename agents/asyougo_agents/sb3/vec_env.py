@@ -162,7 +162,7 @@ class AsYouGoVecEnv(VecEnv):
         return [(observations[path], _row(info, path)) for path in paths]
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        """False for each path in `indices`: there are no single environments to wrap."""
+        """False for each path in `indices`, whatever the `wrapper_class`."""
         return [False for _ in self._get_indices(indices)]
 
 

@@ -7,12 +7,16 @@ from typing import Literal, Self
 
 from pydantic import ValidationError, model_validator
 
-from asyougo_experiments.leaderboard.records import Curve, Entry, Figure, Origin, Record
+from asyougo_experiments.leaderboard.records import (
+    Curve as Curve,
+    Entry as Entry,
+    Figure as Figure,
+    Origin as Origin,
+    Record,
+)
 from asyougo_experiments.leaderboard.suite import TRACKS, Suite
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
-
-__all__ = ["Board", "Curve", "Entry", "Figure", "Origin", "combine", "read"]
 
 FORMAT = 2
 MAX_BYTES = 100_000_000

@@ -8,11 +8,13 @@ import numpy as np
 from asyougo_experiments.evaluation import log_steps
 from asyougo_experiments.leaderboard.board import Curve, Entry, Figure
 from asyougo_experiments.leaderboard.pieces import Outcome
-from asyougo_experiments.leaderboard.ranking import half_width, rank_board, ranks
+from asyougo_experiments.leaderboard.ranking import (
+    half_width,
+    rank_board as rank_board,
+    ranks as ranks,
+)
 from asyougo_experiments.leaderboard.suite import Suite
 from asyougo_gym.arrays import Array
-
-__all__ = ["ALL_CASES", "geometric_mean", "make_entry", "rank_board", "ranks"]
 
 ALL_CASES = "all cases"
 Outcomes: TypeAlias = Mapping[str, Sequence[Outcome]]

@@ -38,10 +38,15 @@ def make_headline(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, list[Run]]:
-    """Run every agent from seeds 0 up, and write `OUTPUTS` into the folder `out`.
+    """Run every agent from seeds 0 up, and write `OUTPUTS`. The weights are the median seed's.
 
-    The tuned deep agents get `steps` steps and the others a tenth. The weights are the median
-    seed's.
+    Args:
+        out: The folder.
+        steps: For the tuned deep agents. The others get a tenth.
+        seeds: Runs of each agent.
+        jobs: Processes to work at once.
+        overwrite: Whether to replace files that exist.
+        progress: Is told of each run as it ends.
     """
     require("sb3")
     steps, seeds = whole_number("steps", steps, 10), whole_number("seeds", seeds, 1, 100)
