@@ -70,7 +70,7 @@ def _log_divisor(k: Array, trials: int) -> Array:
     """log(k! (trials - k)!)."""
     if trials <= _MOST_TABULATED:
         return _log_divisors(trials).take(k.astype(np.intp))
-    return _log_factorial(k) + _log_factorial(trials - k)
+    return np.asarray(_log_factorial(k) + _log_factorial(trials - k))
 
 
 @functools.lru_cache(maxsize=8)
