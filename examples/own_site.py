@@ -4,8 +4,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from asyougo_experiments.card import make_card
-from asyougo_experiments.survey import fit_survey, make_site
+
+from asyougo_experiments.field.card import make_card
+from asyougo_experiments.field.survey import fit_survey, make_site
 
 random = np.random.default_rng(0)
 metres = np.repeat(random.uniform(20, 900, 60), 10)
