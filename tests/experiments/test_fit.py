@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from asyougo_experiments.survey import fit_survey, make_site
 from scipy import stats
 
+from asyougo_experiments.survey import fit_survey, make_site
 from asyougo_gym import Scenario
 from asyougo_gym.solver import choose_max_hop, score, solve
 

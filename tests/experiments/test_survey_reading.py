@@ -5,10 +5,10 @@ import zipfile
 
 import numpy as np
 import pytest
-from asyougo_experiments.survey import fit_survey, gps
 from geographiclib.geodesic import Geodesic
 from hypothesis import given, strategies as st
 
+from asyougo_experiments.survey import fit_survey, gps
 from asyougo_gym import InputError
 
 METRES = np.repeat([12.5, 25, 50, 100.5, 400, 1200], 3)
