@@ -82,4 +82,5 @@ def _log_divisors(trials: int) -> Array:
 def _log_factorial(k: Array) -> Array:
     x = k + 1
     stirling = (x - 0.5) * np.log(x) - x + math.log(math.tau) / 2 + (1 - 1 / (30 * x * x)) / 12 / x
-    return np.where(k < 32, _LOG_FACTORIALS[np.minimum(k, 31).astype(int)], stirling)
+    listed = _LOG_FACTORIALS[np.minimum(k, 31).astype(int)]
+    return np.asarray(np.where(k < 32, listed, stirling))
