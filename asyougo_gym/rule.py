@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from asyougo_gym import channel
 from asyougo_gym.arrays import Array, Numbers
@@ -50,9 +51,9 @@ class Tariff:
         shape = [len(self.powers_mw)] * len(levels)
         return np.asarray(1 + np.ravel_multi_index(tuple(levels), shape)).T
 
-    def weakest_margin_db(self, allowance: Array) -> Array:
+    def weakest_margin_db(self, allowance: ArrayLike) -> Array:
         """The least margin at which one direction's power and outage cost at most `allowance`."""
-        spare = allowance[..., None] - self.powers_mw
+        spare = np.asarray(allowance)[..., None] - self.powers_mw
         affordable = np.clip(spare, 0, self.outage_price) / (self.outage_price or 1)
         affordable[spare >= self.outage_price] = 1
         return np.asarray(channel.margin_db_at(affordable, self.powers_mw).min(axis=-1))
