@@ -28,6 +28,7 @@ def claim(path: Path, overwrite: bool) -> None:
 
 
 def write(path: Path, content: str | bytes) -> None:
+    """Replace `path` in one move, making its folder if need be. Text is written as UTF-8."""
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -47,6 +48,7 @@ def _unwritable(path: Path, error: OSError) -> InputError:
 
 
 def strict_json(value: Any, indent: int | None = 2) -> str:
+    """JSON that every parser reads: arrays become lists, and NaN raises."""
     return json.dumps(value, indent=indent, allow_nan=False, default=lambda array: array.tolist())
 
 

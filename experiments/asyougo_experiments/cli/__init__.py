@@ -20,6 +20,7 @@ from asyougo_experiments.cli import (
     walk,
 )
 from asyougo_experiments.cli.output import say
+from asyougo_gym import InputError
 
 __all__ = ["app", "main"]
 
@@ -57,10 +58,6 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # a legacy console may lack ± or a user's letters
     try:
         app(prog_name="asyougo")
-    except ValueError as error:
-        from asyougo_gym import InputError
-
-        if not isinstance(error, InputError):
-            raise
+    except InputError as error:
         say(f"Error: {error}")
         sys.exit(2)

@@ -1,13 +1,14 @@
 """Options that several commands share."""
 
 import tomllib
+import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
-if TYPE_CHECKING:
-    from asyougo_gym import Scenario
+from asyougo_gym import Scenario
+from asyougo_gym.errors import InputError, brief
 
 DEFAULT_ENV = "AsYouGo-v0"
 AGENT = (
@@ -45,8 +46,6 @@ Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
 
 def fields(assignments: list[str] | None) -> dict[str, Any]:
     """Read `field=value` pairs. TOML has no null, so `none` clears an optional field."""
-    from asyougo_gym.errors import InputError, brief
-
     parsed: dict[str, Any] = {}
     for assignment in assignments or ():
         name, _, text = (part.strip() for part in assignment.partition("="))
@@ -67,8 +66,6 @@ def fields(assignments: list[str] | None) -> dict[str, Any]:
 
 def guesses(assignments: list[str] | None) -> dict[str, Any]:
     """Read `--guess`, and warn of what our agents would ignore."""
-    import warnings
-
     guessed = fields(assignments)
     if guessed.get("vary") or guessed.get("change_every"):
         warnings.warn(
@@ -79,11 +76,8 @@ def guesses(assignments: list[str] | None) -> dict[str, Any]:
     return guessed
 
 
-def world(name: str, settings: list[str] | None) -> "Scenario":
-    import warnings
-
-    from asyougo_gym import Scenario
-
+def world(name: str, settings: list[str] | None) -> Scenario:
+    """Read `--scenario` and `--set`, and warn of settings that would do nothing."""
     changes = fields(settings)
     scenario = Scenario.load(name).replace(**changes)
     if "shadowing_db" in changes and scenario.shadowing_samples_db:
@@ -92,9 +86,10 @@ def world(name: str, settings: list[str] | None) -> "Scenario":
             "Add --set shadowing_samples_db=none to drop them.",
             stacklevel=1,
         )
-    for name in sorted(changes.keys() & set(scenario.vary or ()) if "vary" not in changes else ()):
+    drawn = () if "vary" in changes else scenario.vary or ()
+    for field in sorted(changes.keys() & set(drawn)):
         warnings.warn(
-            f"{name} is drawn from vary, so setting it changes only what agents start from.",
+            f"{field} is drawn from vary, so setting it changes only what agents start from.",
             stacklevel=1,
         )
     return scenario

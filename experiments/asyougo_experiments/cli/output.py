@@ -8,14 +8,17 @@ from asyougo_experiments.files import printable, strict_json
 
 
 def say(message: str) -> None:
+    """Print a message on one line of standard error."""
     print(printable(" ".join(message.splitlines())), file=sys.stderr)
 
 
 def line(text: str = "") -> None:
+    """Print one line of a result."""
     print(printable(text))
 
 
 def show_json(value: object) -> None:
+    """Print a result as strict JSON."""
     print(strict_json(value))
 
 

@@ -51,6 +51,7 @@ def solve(
 
 
 def prices(problem: "Problem", best: "Solution") -> str:
+    """The optimum's prices in words, and whether budgets set them."""
     found = " (found for the budgets)" if problem.scenario.has_budget else ""
     return f"outage price {best.outage_price:.5g} and relay price {best.relay_price:.5g}{found}"
 
