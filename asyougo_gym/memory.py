@@ -18,7 +18,8 @@ import numpy as np
 _PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
 _OUTSIDE = (type, types.ModuleType, types.CodeType, io.IOBase, logging.Logger)
 _SHARED = {"BaseAlgorithm", "BasePolicy", "VecEnv", "Scenario"}
-_LIBRARIES = {"site-packages", "asyougo_gym", "asyougo_agents", "asyougo_experiments"}
+INSTALLED = {"site-packages", "dist-packages"}
+_LIBRARIES = INSTALLED | {"asyougo_gym", "asyougo_agents", "asyougo_experiments"}
 
 
 def is_library(filename: str) -> bool:

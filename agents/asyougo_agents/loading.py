@@ -5,6 +5,7 @@ import hashlib
 import importlib
 import inspect
 import itertools
+import os
 import sys
 import traceback
 import types
@@ -20,6 +21,8 @@ from asyougo_gym import InputError, memory
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import brief, unknown
 from asyougo_gym.problems import Problem
+
+_ADDED: set[str] = set()  # the agents' folders that were put on the import path
 
 
 class AgentError(InputError):
@@ -52,23 +55,54 @@ def find(reference: str) -> Any:
         defined = [
             key
             for key, value in vars(module).items()
-            if callable(value) and getattr(value, "__module__", "").startswith(module.__name__)
+            if callable(value) and str(getattr(value, "__module__", "")).startswith(module.__name__)
         ]
         raise InputError(f"{reference}: {unknown('name', name, defined or ['(none defined)'])}")
     return getattr(module, name)
 
 
 def load_module(reference: str) -> types.ModuleType:
+    """Import the module of `module:Name` or `file.py:Name`."""
     source = reference.rpartition(":")[0]
     is_file = source.endswith(".py")
-    if is_file and not Path(source).is_file():
+    if is_file and not os.path.isfile(source):  # noqa: PTH113 (any name, however long)
         raise InputError(f"There is no file {source!r}. Give an agent as path/to/file.py:Name.")
-    # As when Python runs a script, the modules beside it can be imported.
-    folder = str(Path(source).resolve().parent if is_file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
+    prefer(reference)
     with blame(f"Importing {source}"):
         return _run_file(Path(source).resolve()) if is_file else importlib.import_module(source)
+
+
+def prefer(reference: object) -> None:
+    """Let a named agent import the modules beside it, and never their namesakes beside another.
+
+    Args:
+        reference: `module:Name` or `file.py:Name`. Anything else is ignored.
+    """
+    if not (isinstance(reference, str) and (source := reference.rpartition(":")[0])):
+        return
+    folder = Path(source).resolve().parent if source.endswith(".py") else Path.cwd()
+    others = [each for each in sys.path if each in _ADDED and each != str(folder)]
+    if others:
+        _forget_namesakes(folder, others)
+    if str(folder) not in sys.path:
+        _ADDED.add(str(folder))
+        sys.path.append(str(folder))  # last, so that it hides no installed package
+    sys.path.sort(key=others.__contains__)  # and the other agents' folders after it
+
+
+def _forget_namesakes(folder: Path, others: list[str]) -> None:
+    """Drop the modules and packages that came from `others`, if `folder` has its own."""
+    ours = {path.name.removesuffix(".py") for path in folder.glob("*")}
+    tops = {name: top for name in sys.modules.copy() if (top := name.partition(".")[0]) in ours}
+    namesakes = set()
+    for name, top in tops.items():
+        file = Path(getattr(sys.modules[name], "__file__", None) or "")
+        homes = (Path(other, top + ending) for other in others for ending in ("", ".py"))
+        if any(map(file.is_relative_to, homes)):
+            namesakes.add(top)
+    for name, top in tops.items():
+        if top in namesakes:
+            del sys.modules[name]
 
 
 def _run_file(path: Path) -> types.ModuleType:
@@ -88,7 +122,7 @@ def _run_file(path: Path) -> types.ModuleType:
 
 def adapt(agent: Any, problem: Problem) -> Agent:
     """Make a batch agent of a class, an instance, a function or a torch module."""
-    if not (hasattr(agent, "act") and hasattr(agent, "reset")):
+    if not all(callable(getattr(agent, method, None)) for method in ("act", "reset")):
         if inspect.isclass(agent) or not callable(agent):
             raise InputError(
                 f"{brief(agent)} is not an agent. Give a class with reset and act, a function of "

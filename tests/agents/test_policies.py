@@ -63,6 +63,13 @@ def test_errors_name_the_fault():
         score("model.zip")
 
 
+@pytest.mark.parametrize("folder", ["site-packages", "dist-packages"])
+def test_a_fault_is_placed_in_the_users_code_and_not_in_a_library(folder):
+    library = eval(compile("lambda: 1 // 0", f"/usr/lib/{folder}/library.py", "eval"))
+    with pytest.raises(InputError, match=r"test_policies\.py, line"):
+        costs(lambda o: library())
+
+
 def test_probabilities_have_a_closed_form_and_are_sampled():
     def coin(observations):
         return np.tile([0.7, 0, 0, 0.3, 0, 0], (len(observations), 1))
