@@ -2,23 +2,22 @@
 
 import hashlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from asyougo_agents import Agent, make_agent
-from asyougo_agents.loading import AgentError, blame
+from asyougo_agents.loading import AgentError, blame, prefer
 from asyougo_agents.oracle import Oracle
-from asyougo_experiments.intervals import Interval, mean_interval, ratio_interval
+from asyougo_experiments.results import Evaluation
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.errors import unknown, whole_number
+from asyougo_gym.errors import whole_number
 from asyougo_gym.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.solver import NoExactOptimum, Solution, solve
+from asyougo_gym.solver import NoExactOptimum, solve
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret, of_last_action
 
@@ -32,73 +31,6 @@ _MOST_AT_ONCE, _OUTAGES_AT_ONCE = 2048, 250_000  # paths walk in batches, which 
 
 Progress = Callable[[int], object]
 Watch = Mapping[str, Callable[[Any], Array]]
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """One agent's walks. `cost`, `power_mw` and `outage` are per step; `regret` is a total."""
-
-    optimum: Solution
-    """None where there is no exact optimum. Regret is then NaN, and `no_optimum` says why."""
-    checkpoints: Array
-    """The steps at which figures were taken. The last is the end of the walk."""
-    totals: dict[str, Array]
-    """Running totals and watched values, by path and checkpoint."""
-    no_optimum: str = ""
-
-    def samples(self, figure: str) -> Array:
-        """A figure on each path at each checkpoint. `hop` is a ratio, and has only a `curve`.
-
-        Args:
-            figure: `cost` or `power_mw` in mW per step, `outage` or `relays` per step, `regret` in
-                mW, or a watched name.
-
-        Returns:
-            Shape (paths, checkpoints).
-        """
-        if figure not in self.totals or figure == "hop":
-            raise InputError(unknown("figure", figure, self.totals.keys() - {"hop"}))
-        per_step = figure in ("cost", "power_mw", "outage", "relays")
-        return np.asarray(self.totals[figure] / (self.checkpoints if per_step else 1))
-
-    def curve(self, figure: str) -> Interval[Array]:
-        """A figure's mean and 95% interval at each checkpoint.
-
-        Args:
-            figure: As for `samples`, or `hop` in steps.
-        """
-        if figure == "hop":
-            return ratio_interval(self.totals["hop"], self.totals["relays"])
-        return mean_interval(self.samples(figure))
-
-    def at(self, figure: str, step: int | None = None) -> Interval[float]:
-        """A figure at one checkpoint, by default the end.
-
-        Args:
-            figure: As for `curve`.
-            step: A checkpoint, by default the last.
-        """
-        steps = self.checkpoints.tolist()
-        if step is not None and step not in steps:
-            raise InputError(
-                f"Step {step} is no checkpoint. Pass checkpoints=[{step}] to evaluate."
-            )
-        column = -1 if step is None else steps.index(step)
-        return Interval(*(float(values[column]) for values in self.curve(figure)))
-
-    def overshoot(self, scenario: Scenario, step: int | None = None) -> dict[str, Interval[float]]:
-        """How far each of the scenario's budgets is exceeded, as a share of it.
-
-        Args:
-            scenario: Gives the budgets.
-            step: A checkpoint, by default the last.
-        """
-        budgets = {"outage": scenario.outage_budget, "relays": scenario.relay_budget}
-        return {
-            figure: Interval(*(value / budget - 1 for value in self.at(figure, step)))
-            for figure, budget in budgets.items()
-            if budget
-        }
 
 
 def log_steps(steps: int) -> list[int]:
@@ -180,23 +112,15 @@ def evaluate(
     wanted = log_steps(steps) if checkpoints is None else [*checkpoints, steps]
     marks = sorted({whole_number("A checkpoint", mark, 1, steps) for mark in wanted})
     _check_belief(problem.scenario, belief)
-    optimum: Any = None
+    if taken := {"cost", *_TOTALS} & {*(watch or ())}:
+        raise InputError(f"{min(taken)} is a figure already. Give what you watch another name.")
     try:
         optimum, no_optimum = solve(problem.scenario, env=env), ""
     except NoExactOptimum as error:
-        no_optimum = str(error)
+        optimum, no_optimum = None, str(error)
     walker = _build(agent, problem.scenario, belief, env, seed)
-
-    size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
     numbers = range(first_path, first_path + paths)
-    batches = []
-    for some in (numbers[start : start + size] for start in range(0, paths, size)):
-        with seeded(trail_seed(_agent_seed(seed), some.start + 1)):
-            # Where trails end, the walk goes on along the seed's next trail.
-            envs: Any = AsYouGoVectorEnv(len(some), problem.scenario, None, "SameStep", None, env)
-            envs = VectorRecordRegret(envs) if optimum else envs
-            batches.append(_walk(walker, envs, seed, some, marks, watch or {}, progress))
-    totals = {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
+    totals = walk_paths(walker, problem, seed, numbers, marks, bool(optimum), watch, progress)
     tariff = optimum.tariff(problem) if optimum else Tariff.of(problem.scenario)
     totals["cost"] = tariff.hop_cost(totals["power_mw"], totals["outage"], totals["relays"])
     return Evaluation(optimum, np.array(marks), totals, no_optimum)
@@ -224,6 +148,7 @@ def evaluate_all(
     agents = {name: _build(name, scenario, belief, env, seed) for name in names}
     walks = {}
     for name, agent in agents.items():
+        prefer(name)
         try:
             walks[name] = evaluate(agent, scenario, env=env, **walk)
         except AgentError as error:
@@ -248,6 +173,28 @@ def _check_belief(scenario: Scenario, belief: ScenarioLike | None) -> None:
         )
 
 
+def walk_paths(
+    agent: Agent,
+    problem: Problem,
+    seed: int,
+    paths: range,
+    checkpoints: list[int],
+    regret: bool,
+    watch: Watch | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Array]:
+    """`evaluate`'s totals but `cost`, without its checks or its mean optimum, which can be slow."""
+    size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
+    batches = []
+    for some in (paths[start : start + size] for start in range(0, len(paths), size)):
+        with seeded(trail_seed(_agent_seed(seed), some.start + 1)):
+            # Where trails end, the walk goes on along the seed's next trail.
+            envs = AsYouGoVectorEnv(len(some), problem.scenario, None, "SameStep", None, problem.id)
+            judged = VectorRecordRegret(envs) if regret else envs
+            batches.append(_walk(agent, judged, seed, some, checkpoints, watch or {}, progress))
+    return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
+
+
 def _walk(
     agent: Agent,
     envs: Any,
@@ -268,12 +215,7 @@ def _walk(
     totals = {key: np.empty((len(paths), len(checkpoints))) for key in (*_TOTALS, *watch)}
     for column, (walked, mark) in enumerate(zip([0, *checkpoints], checkpoints, strict=False)):
         for step in range(walked + 1, mark + 1):
-            told = _told(info, rewards)
-            try:
-                with blame("act"):
-                    actions = problem.check_actions(agent.act(observations, told), len(paths))
-            except InputError as error:
-                raise AgentError(f"The agent failed at step {step}: {error}") from error
+            actions = ask(agent, problem, observations, _told(info, rewards), step)
             observations, rewards, _, _, info = envs.step(actions)
             for key in _TOTALS[:-1]:
                 running[key] += of_last_action(info, key) if key in info else np.nan
@@ -283,6 +225,15 @@ def _walk(
         for key, values in (running | {name: read(agent) for name, read in watch.items()}).items():
             totals[key][:, column] = values
     return totals
+
+
+def ask(agent: Agent, problem: Problem, observations: Array, told: Info, step: int) -> Array:
+    """An agent's checked actions, one for each path. Any fault is the agent's, at this step."""
+    try:
+        with blame("act"):
+            return problem.check_actions(agent.act(observations, told), len(observations))
+    except InputError as error:
+        raise AgentError(f"The agent failed at step {step}: {error}") from error
 
 
 def _told(info: Info, rewards: Array) -> Info:

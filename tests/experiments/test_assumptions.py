@@ -20,19 +20,21 @@ REFERENCE = {
 
 
 def test_the_study_gives_the_reference_costs_and_the_manual_prints_them(cli, monkeypatch):
-    monkeypatch.setattr(assumptions, "_PLOTTED_M", [])
+    monkeypatch.setattr(assumptions, "_PLOTTED_M", assumptions._PLOTTED_M[-1:])
     rows = cli("assumptions", "--out", "study", "--json").json["costs"]
     found = {metres: figures for metres, *figures in map(dict.values, rows)}
     for metres, figures in REFERENCE.items():
         assert found[metres] == pytest.approx([*figures, 2.204], abs=6e-4)
     page = (Path(__file__).parents[2] / "docs/assumptions.md").read_text(encoding="utf-8")
-    for metres, figures in found.items():
+    for metres in assumptions.TABLED_M:
         cells = page.split(f"\n| {metres:g} |")[1].split("|")[:4]
-        assert list(map(float, cells)) == pytest.approx(figures, abs=6e-4)
+        assert list(map(float, cells)) == pytest.approx(found[metres], abs=6e-4)
     written = csv.DictReader(Path("study/correlation.csv").read_text().splitlines())
     assert [{key: float(cell) for key, cell in row.items()} for row in written] == rows
     assert Path("study/correlation.png").read_bytes().startswith(b"\x89PNG")
     assert "--force" in cli("assumptions", "--out", "study", code=2).err
+    monkeypatch.setattr(assumptions, "TABLED_M", [60])
+    assert "3.834" in cli("assumptions", "--out", "study", "--force").out
 
 
 @pytest.mark.parametrize("name", ["correlated", "terrains", "changing"])

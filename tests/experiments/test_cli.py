@@ -3,12 +3,14 @@ from pathlib import Path
 import pytest
 
 from asyougo_experiments.cli import app
+from asyougo_experiments.studies import paper
 from asyougo_gym.problems import PROBLEMS
 
 SHORT = "--paths", 6, "--steps", 30
 BUDGETS = "--set", "outage_budget=0.0044", "--set", "relay_budget=0.43763676"
 MINE = """
 from dataclasses import dataclass
+from random import random
 import numpy as np
 
 def rule(observation):
@@ -43,6 +45,9 @@ def quits(observation):
     raise SystemExit(0)
 
 number = 3
+
+class Odd:
+    act = reset = None
 """
 
 
@@ -93,6 +98,23 @@ def test_users_agents_in_every_form_agree(cli):
 
 
 @pytest.mark.parametrize(
+    ("helper", "source"),
+    [
+        ("beside_a.py", "from beside_a import HOP\ndef act(o):\n"),
+        ("beside_b.py", "def act(o):\n    from beside_b import HOP\n"),
+        ("beside_c/c.py", "from beside_c import c\ndef act(o):\n    HOP = c.HOP\n"),
+    ],
+)
+def test_each_agent_imports_the_modules_beside_itself(cli, helper, source):
+    for hop in 2, 3:
+        Path(f"v{hop}", helper).parent.mkdir(parents=True)
+        Path(f"v{hop}", helper).write_text(f"HOP = {hop}")
+        Path(f"v{hop}/agent.py").write_text(source + "    return int(o[0] >= HOP)")
+    agents = cli("evaluate", "v2/agent.py:act", "v3/agent.py:act", *SHORT, "--json").json["agents"]
+    assert [agent["hop"]["mean"] for agent in agents.values()] == [2, 3]
+
+
+@pytest.mark.parametrize(
     ("words", "message"),
     [
         ("solve --scenario nowhere.toml", "TOML file that exists"),
@@ -112,6 +134,9 @@ def test_users_agents_in_every_form_agree(cli):
         ("evaluate missing.py:Agent", "no file 'missing.py'"),
         ("evaluate missing:Agent", "No module named 'missing'"),
         ("evaluate mine.py:Bach", "Did you mean 'Batch'"),
+        ("evaluate mine.py:Odd", "not an agent"),
+        (f"evaluate {'a' * 300}.py:Agent", "There is no file"),
+        (f"leaderboard {'a' * 300}.py:Agent --out board", "There is no file"),
         ("evaluate mine.py:number", "not an agent"),
         (
             "evaluate mine.py:raises",
@@ -175,7 +200,7 @@ def test_compare_gives_the_reference_costs(cli):
     assert "planned" in cli("compare", "--paths", 1, "--steps", 5).out
 
 
-def test_reproduce(cli):
+def test_reproduce(cli, monkeypatch):
     claims = cli("reproduce", "--out", "study", "--paths", 150, "--json").json["claims"]
     holds = {claim["figure"]: claim["holds"] for claim in claims}
     assert holds["OAYG: V(1)"] and holds["OAYGL 1: V(1) at step 40"]
@@ -184,3 +209,7 @@ def test_reproduce(cli):
     assert Path("study/adaptive.png").read_bytes().startswith(b"\x89PNG")
     assert "FPWU 4,hop,2000," in Path("study/adaptive.csv").read_text()
     assert "--force" in cli("reproduce", "--out", "study", code=2).err
+    monkeypatch.setattr(paper, "reproduce", lambda *_, **__: [paper.Claim(**c) for c in claims])
+    assert cli("reproduce", "--out", "study").out.count("does not hold") == sum(
+        not verdict for verdict in holds.values()
+    )

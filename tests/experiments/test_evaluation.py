@@ -3,6 +3,7 @@ import random
 import subprocess
 import sys
 import tracemalloc
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -74,7 +75,8 @@ def test_batches_join_up_and_seeds_share_no_trail():
 
 def test_intervals_cover_the_exact_cost_at_their_rate():
     exact = score(make_agent("spacing-2").act).cost
-    runs = [evaluate("spacing-2", paths=60, steps=40, seed=k, checkpoints=()) for k in range(300)]
+    walks = evaluate("spacing-2", paths=300 * 60, steps=40, checkpoints=())
+    runs = [replace(walks, totals={"cost": part}) for part in np.split(walks.totals["cost"], 300)]
     covered = np.mean([run.at("cost").low <= exact <= run.at("cost").high for run in runs])
     assert abs(covered - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 300)
 
@@ -99,6 +101,12 @@ def test_memory_does_not_grow_with_steps():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.1 * peaks[0]
+
+
+@pytest.mark.parametrize("name", ["cost", "regret"])
+def test_what_is_watched_cannot_take_the_place_of_a_figure(name):
+    with pytest.raises(InputError, match="another name"):
+        evaluate("learning", watch={name: lambda agent: agent.values[:, 0]})
 
 
 def test_beliefs():

@@ -45,7 +45,7 @@ def evaluate(
             agents, world, belief=belief, env=env, checkpoints=(), progress=advance, **size
         )
     best, no_optimum = walks[agents[0]].optimum, walks[agents[0]].no_optimum
-    priced = world if no_optimum else best
+    priced = best or world
     if no_optimum:
         say(no_optimum)
     if json:
@@ -53,15 +53,15 @@ def evaluate(
         optimum = {"outage_price": priced.outage_price, "relay_price": priced.relay_price}
         show_json(
             {"scenario": dict(world), **run, "starts_from": "guess" if guessed else "truth"}
-            | {"optimal_cost": None if no_optimum else best.cost, **optimum}
+            | {"optimal_cost": best and best.cost, **optimum}
             | {"agents": {name: _figures(walk, world) for name, walk in walks.items()}}
         )
         return
     line(f"{problem.id} on {scenario}: {paths:,} trails of {steps:,} steps, seed {seed}.")
-    if not no_optimum:
+    if best:
         mean = "Mean optimal" if world.vary else "Optimal"
         line(f"{mean} cost per step {best.cost:.4f}, at {prices(problem, best)}.")
-    if world.change_every and not no_optimum:
+    if world.change_every and best:
         line(CHANGING)
     if guessed:
         line(f"Agents believe {', '.join(guesses or ())}; `optimal` knows the truth.")

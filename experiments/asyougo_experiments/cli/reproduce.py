@@ -18,8 +18,9 @@ def reproduce(
     """Run the paper's study, and check each figure it prints."""
     from asyougo_experiments.studies import paper
     from asyougo_experiments.studies.paper.claims import HEADER
+    from asyougo_experiments.studies.paper.runs import CASE_STEPS
 
-    with working(len(paper.CASES) * paths * paper.STEPS) as advance:
+    with working(paths * sum(CASE_STEPS.values())) as advance:
         claims = paper.reproduce(out, paths=paths, seed=seed, overwrite=force, progress=advance)
     if json:
         show_json({"paths": paths, "seed": seed, "claims": [claim._asdict() for claim in claims]})

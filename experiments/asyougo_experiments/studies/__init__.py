@@ -1,1 +1,1 @@
-"""Studies in simulation: the paper's own, the learning curves, and four ways to deploy."""
+"""Studies in simulation: the paper's own, its assumptions, learning curves, and ways to deploy."""

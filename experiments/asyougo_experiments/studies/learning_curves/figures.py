@@ -24,6 +24,7 @@ _FLOOR = 1e-4  # percent
 
 
 def curves(by_agent: dict[str, list[Run]]) -> Figure:
+    """Each agent's gap against its experience: the median and range of its seeds."""
     figure, (axes,) = plots.panels(1, 1, 8.4, 4.6)
     for (name, label), colour in zip(LABELS.items(), plots.COLOURS, strict=False):
         gaps = np.maximum([100 * run.gaps for run in by_agent[name]], _FLOOR / 10)
@@ -38,6 +39,7 @@ def curves(by_agent: dict[str, list[Run]]) -> Figure:
 
 
 def policies(by_agent: dict[str, list[Run]]) -> Figure:
+    """What each agent's median seed does by distance and signal, beside the optimum."""
     maps = {"optimal": runs.action_map(OptAsYouGo().policy())}
     for name, label in LABELS.items():
         run = runs.median_run(by_agent[name])

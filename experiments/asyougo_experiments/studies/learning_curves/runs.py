@@ -10,7 +10,7 @@ from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import Scenario, channel
 from asyougo_gym.arrays import Array, Policy
 from asyougo_gym.problems import Problem
-from asyougo_gym.solver import score
+from asyougo_gym.solver import score, solve
 from asyougo_gym.solver.scoring import policy_actions
 
 FOREST = Scenario()
@@ -19,17 +19,27 @@ SIGNALS_DBM = np.linspace(-110, -45, 651)  # mean signal at full power
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """One agent's learning, from one seed.
+
+    Attributes:
+        agent: Its name.
+        seed: Of its trail or its training.
+        steps: Steps of experience at each score, shape `(scores,)`.
+        gaps: Exact cost over the optimal cost, less 1, after each of `steps`.
+        actions: The final policy, by distance and by signal from -110 to -45 dBm: `(5, 651)`.
+        weights: A tuned deep agent's, as the content of a safetensors file.
+    """
+
     agent: str
     seed: int
     steps: Array
     gaps: Array
-    """Exact cost over the optimal cost, less 1, after each of `steps`."""
     actions: Array
-    """The final policy, by distance and `SIGNALS_DBM`."""
     weights: bytes | None = None
 
 
 def action_map(policy: Policy) -> Array:
+    """A policy's action in the forest, by distance and `SIGNALS_DBM`."""
     problem = Problem(FOREST)
     margin_db = SIGNALS_DBM - FOREST.powers_dbm[-1] - FOREST.sensitivity_dbm
     return np.array(
@@ -48,7 +58,7 @@ def walk(name: str, seed: int, steps: int) -> Run:
     agent = make_agent(name, FOREST, belief=FOREST.replace(**GUESSES[2]))
     watch = {"exact": lambda learner: np.array([score(learner.policy()).cost])}
     walked = evaluate(agent, paths=1, steps=steps, seed=seed, watch=watch)
-    gaps = walked.totals["exact"][0] / walked.optimum.cost - 1
+    gaps = walked.totals["exact"][0] / solve(FOREST).cost - 1
     return Run(name, seed, walked.checkpoints, gaps, action_map(agent.policy()))  # type: ignore[attr-defined]
 
 

@@ -6,8 +6,9 @@ from asyougo_experiments.cases import BUDGETS
 from asyougo_experiments.evaluation import Evaluation
 from asyougo_experiments.intervals import Interval
 from asyougo_experiments.studies.paper.figures import LABELS
+from asyougo_experiments.studies.paper.runs import EARLY_STEPS, STEPS
 from asyougo_gym import Scenario
-from asyougo_gym.solver import choose_max_hop
+from asyougo_gym.solver import choose_max_hop, solve
 
 HEADER = "Figure", "Paper", "Ours", "Test", "Verdict"
 _EXACT, _SIMULATED, _CLOSE = 0.01, 0.02, 0.1  # relative tolerances; the last is the paper's own
@@ -23,6 +24,18 @@ _ADAPTIVE_AT_END = {
 
 
 class Claim(NamedTuple):
+    """One figure of the paper, and whether it holds in our runs.
+
+    Attributes:
+        figure: Its case and name, with any unit.
+        printed: The paper's value.
+        ours: Our value.
+        low: The lower end of its 95% interval, or `ours` if that is exact.
+        high: The upper end.
+        test: What is asked of `ours`, in words.
+        holds: Whether it passes.
+    """
+
     figure: str
     printed: float
     ours: float
@@ -45,7 +58,8 @@ def _near(figure: str, printed: float, ours: Interval[float] | float, tolerance:
 
 
 def check_claims(walks: dict[str, Evaluation]) -> list[Claim]:
-    best = walks["OAYG"].optimum
+    """Judge every figure, from the walks of `run_cases`."""
+    best = solve()
     exact = {"value": best.cost, "power_mw": best.power_mw, "outage": best.outage, "hop": best.hop}
     claims = [_near("max_hop by the 20% rule", 5, choose_max_hop(Scenario()), 0)]
     claims += [_near(f"OAYG: {LABELS[key]}", _TARGETS[key], exact[key], _EXACT) for key in exact]
@@ -56,10 +70,10 @@ def check_claims(walks: dict[str, Evaluation]) -> list[Claim]:
         claims.append(_near(name, printed, walks[case].at(key, step), tolerance))
 
     for case in sorted(name for name in walks if name.startswith("OAYGL")):
-        simulated(case, "value", 40, _TARGETS["value"], _CLOSE)
+        simulated(case, "value", EARLY_STEPS, _TARGETS["value"], _CLOSE)
     for key, printed in _ADAPTIVE_AT_END.items():
-        simulated("OAYGAL 1", key, 2000, printed, _SIMULATED)
-    for case, step in ("OAYGAL 2", 2000), ("OAYGAL 1", 100), ("OAYGAL 2", 100):
+        simulated("OAYGAL 1", key, STEPS, printed, _SIMULATED)
+    for case, step in ("OAYGAL 2", STEPS), ("OAYGAL 1", 100), ("OAYGAL 2", 100):
         for key in ("power_mw", "outage", "hop"):
             simulated(case, key, step, _TARGETS[key], _CLOSE)
     for case in "FPWU 3", "FPWU 4":

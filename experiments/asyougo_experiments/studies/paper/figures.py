@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from asyougo_experiments import plots
 from asyougo_experiments.evaluation import Evaluation
 from asyougo_experiments.intervals import Interval
+from asyougo_gym.solver import solve
 
 LABELS = {
     "value": "V(1)",
@@ -21,6 +22,8 @@ _FIRST_STEP = 5  # before this, few paths have finished a hop
 
 
 class Layout(NamedTuple):
+    """One picture: a panel for each of these keys of `LABELS`, with a line for each case."""
+
     title: str
     panels: tuple[str, ...]
     cases: tuple[str, ...]
@@ -41,6 +44,7 @@ LAYOUTS = {
 
 
 def rows(layout: Layout, walks: dict[str, Evaluation]) -> Iterator[tuple[object, ...]]:
+    """A picture's data, after a header."""
     yield "case", "figure", "step", "mean", "low", "high"
     for case in layout.cases:
         for key in layout.panels:
@@ -49,9 +53,10 @@ def rows(layout: Layout, walks: dict[str, Evaluation]) -> Iterator[tuple[object,
 
 
 def draw(layout: Layout, walks: dict[str, Evaluation]) -> Figure:
+    """A picture of the walks of `run_cases`, with the optimum dotted."""
     height = len(layout.panels) // 2
     figure, grid = plots.panels(height, 2, 10, 0.8 + 2.8 * height)
-    best = walks["OAYG"].optimum
+    best = solve()
     for axes, key in zip(grid, layout.panels, strict=True):
         for order, case in enumerate(layout.cases):
             fixed, optimal = case.startswith("FPWU"), case == "OAYG"

@@ -14,7 +14,7 @@ from asyougo_experiments.cases import BUDGETS, GUESSES, START_PRICES
 from asyougo_experiments.evaluation import Evaluation, Progress, Watch, evaluate
 from asyougo_gym import Scenario
 
-STEPS = 2000
+STEPS, EARLY_STEPS = 2000, 40
 _PRINTED = partial(OptAsYouGoLearning, step_size="printed")
 _CAPPED = partial(OptAsYouGoLearning, step_size=StepSize(120, 1, cap=1))
 
@@ -30,6 +30,9 @@ for _case, _guess in GUESSES.items():
         f"FPWU {_case + 2}": (OptAsYouGo, _guess | START_PRICES),
     }
 
+# The printed step size is judged at the early step alone.
+CASE_STEPS = {name: EARLY_STEPS if "120/k" in name else STEPS for name in CASES}
+
 _WATCH: Watch = {
     "value": lambda agent: agent.values[:, 0],
     "outage_price": lambda agent: agent.outage_price,
@@ -38,5 +41,9 @@ _WATCH: Watch = {
 
 
 def run_cases(paths: int, seed: int, progress: Progress | None = None) -> dict[str, Evaluation]:
-    walk = partial(evaluate, paths=paths, steps=STEPS, seed=seed, watch=_WATCH, progress=progress)
-    return {name: walk(build(Scenario(**belief))) for name, (build, belief) in CASES.items()}
+    """Walk each of `CASES` over the same trails of the forest."""
+    walk = partial(evaluate, paths=paths, seed=seed, watch=_WATCH, progress=progress)
+    return {
+        name: walk(build(Scenario(**belief)), steps=CASE_STEPS[name])
+        for name, (build, belief) in CASES.items()
+    }
