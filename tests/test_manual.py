@@ -10,6 +10,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.main import get_command
+
+from asyougo_experiments.cli import app
+from asyougo_experiments.leaderboard.suite import PROTOCOLS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -17,11 +21,11 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 SMALLER = {
     "evaluate": "--paths 4 --steps 20",
     "compare": "--paths 4 --steps 20",
-    "reproduce": "--paths 2",
     "train": "--steps 100",
     "leaderboard": "--quick --paths 30 --jobs 1 --only spacing-2",
 }
-TESTED_ELSEWHERE = "asyougo headline", "--dask"
+# These are only parsed here, and run by their own tests.
+TESTED_ELSEWHERE = "asyougo assumptions", "asyougo headline", "asyougo reproduce", "--dask"
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -33,6 +37,9 @@ def blocks(page, language):
 @every_page
 def test_code_and_commands_run(cli, page, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.StringIO('{"rssi_dbm": -70}\n'))
+    for protocol in PROTOCOLS.values():
+        monkeypatch.setitem(protocol, "early", 2)
+        monkeypatch.setitem(protocol["sizes"]["quick"], "steps", 4)
     shutil.copytree(ROOT / "examples", "examples")
     metres = np.geomspace(10, 900, 40)
     survey = np.c_[metres, -30 - 33 * np.log10(metres) + 6 * np.sin(metres)]
@@ -42,9 +49,12 @@ def test_code_and_commands_run(cli, page, monkeypatch):
     np.savetxt("links.csv", links, "%.1f", ",", header="from_m,to_m,rssi_dbm", comments="")
     shutil.copy("links.csv", "corridor.csv")
     for line in blocks(page, "sh").splitlines():
-        if line.startswith("asyougo") and not any(part in line for part in TESTED_ELSEWHERE):
-            words = shlex.split(line)[1:]
-            assert cli(*words, *SMALLER.get(words[0], "").split()).out
+        if line.startswith("asyougo"):
+            name, *words = shlex.split(line)[1:]
+            if any(part in line for part in TESTED_ELSEWHERE):
+                get_command(app).commands[name].make_context(name, words)
+            else:
+                assert cli(name, *words, *SMALLER.get(name, "").split()).out
     exec(blocks(page, "python"), {})
 
 

@@ -25,7 +25,9 @@ NAMES = "<b>x</b>", "[red]x", "=1+1", "a|b *c* `d`", "<script>alert(1)</script>\
 def board(tmp_path_factory):
     out = tmp_path_factory.mktemp("board")
     agents = "optimal", "fixed", "learning", "learning", "bayes", "bayes-budget", "spacing-2"
-    return run_leaderboard(agents, out, quick=True, paths=60, only=True), out
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(suite.DATA, "unknown", {"case 2": suite.DATA["unknown"]["case 2"]})
+        return run_leaderboard(agents, out, quick=True, paths=60, only=True), out
 
 
 def test_the_known_track_is_exact_where_it_can_be(board):
@@ -63,18 +65,18 @@ def test_ranks_rest_on_paired_differences():
     assert parted < 0.05 + 3 * (0.0475 / 200) ** 0.5
 
 
-def test_intervals_cover_a_fixed_policys_exact_regret():
+def test_intervals_cover_a_fixed_policys_exact_regret(small):
     entrant, covered, runs = enter("spacing-2"), 0, 200
     for seed in range(runs):
-        chosen = suite.choose(True, seed).model_copy(update={"steps": 100})
+        chosen = suite.choose(True, seed)
         stretch = next(s for s in suite.stretches(chosen) if s.track == "unknown")
         outcome = run_piece(Piece(chosen, stretch, entrant.digest, library_digest()), entrant)
         regret = make_entry(chosen, {"case": [outcome]}).figures["regret"]
-        covered += regret.low <= 100 * (2.20377 - 1.851092) <= regret.high
+        covered += regret.low <= chosen.steps * (2.20377 - 1.851092) <= regret.high
     assert covered / runs == pytest.approx(0.95, abs=3 * (0.0475 / runs) ** 0.5)
 
 
-def test_separate_runs_merge_into_the_board_of_one_run(cli):
+def test_separate_runs_merge_into_the_board_of_one_run(cli, short):
     cli("leaderboard", "learning", "random", *SMALL, "--out", "whole")
     for name in ("learning", "random"):
         cli("leaderboard", name, *SMALL, "--out", name)

@@ -10,20 +10,13 @@ import pytest
 from scipy import stats
 
 from asyougo_experiments.leaderboard import merge, overview, read, run_leaderboard, suite
+from asyougo_experiments.leaderboard.board import combine
 from asyougo_experiments.leaderboard.ranking import ranks
 from asyougo_experiments.leaderboard.scoring import make_entry
 from asyougo_gym import InputError
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 SMALL = "--quick", "--paths", 30, "--only"
-
-
-@pytest.fixture
-def small(monkeypatch):
-    """One short case in each track."""
-    for track in suite.TRACKS:
-        monkeypatch.setitem(suite.DATA, track, dict([next(iter(suite.DATA[track].items()))]))
-    monkeypatch.setitem(suite.DATA["sizes"]["quick"], "steps", 100)
 
 
 def test_seeds_make_one_entry_with_students_interval_across_them(cli, small):
@@ -61,6 +54,7 @@ def test_one_failed_seed_fails_the_entry(small, tmp_path):
         ("=ppo", "NAME=AGENT"),
         ("a=ppo,", "NAME=AGENT"),
         ("a=ppo,ppo", "each training seed once"),
+        ("optimal=ppo", "kept for the optimum"),
         ("a=ppo,lerning", "Did you mean 'learning'"),
     ],
 )
@@ -101,6 +95,19 @@ def test_a_released_board_is_added_to_and_its_trails_are_todays(cli):
             assert entries["today"]["figures"][key]["blocks"] == pytest.approx(
                 figure["blocks"], 1e-4
             )
+
+
+@pytest.mark.parametrize(("factor", "added"), [(1 + 1e-6, set()), (1.01, {"learning (2)"})])
+def test_boards_of_two_machines_share_their_agents_and_one_optimal(tmp_path, factor, added):
+    board = read(SAMPLES / "results-1.json")
+    board.add("optimal", board.agents["learning"], board.entries("learning"))
+    for file in "ours.json", "theirs.json":
+        (tmp_path / file).write_text(board.model_dump_json())
+        for name in "optimal", "learning":
+            regret = board.scores["unknown"][name].cases["case 1"]["regret"]
+            regret.blocks = [value * factor for value in regret.blocks]
+    merged = combine([tmp_path / "ours.json", tmp_path / "theirs.json"])
+    assert set(merged.agents) == set(board.agents) | added
 
 
 def test_agents_that_do_not_apply_fold_into_one_line(cli):

@@ -38,12 +38,8 @@ ROUTES = {
 
 
 @pytest.fixture(autouse=True)
-def small(monkeypatch, tmp_path):
-    """One short case in each track, in an empty folder."""
+def in_an_empty_folder(small, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    for track in suite.TRACKS:
-        monkeypatch.setitem(suite.DATA, track, dict([next(iter(suite.DATA[track].items()))]))
-    monkeypatch.setitem(suite.DATA["sizes"]["quick"], "steps", 100)
 
 
 @pytest.fixture

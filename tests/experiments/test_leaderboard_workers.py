@@ -1,5 +1,6 @@
 """The same scores however the work is shared out, and whatever dies on the way."""
 
+import functools
 import json
 import shutil
 import subprocess
@@ -7,6 +8,9 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from asyougo_experiments.leaderboard import workers
+from asyougo_experiments.leaderboard.entrants import enter
 
 SMALL = "--quick", "--paths", 30, "--only"
 AGENTS = "mine/agent.py:Agent", "learning"
@@ -44,10 +48,17 @@ def raises(observation):
 def too_high(observation):
     return 6
 """
+SHORT_COMMAND = """
+from asyougo_experiments import cli
+from asyougo_experiments.leaderboard.suite import DATA
+
+DATA["early"], DATA["sizes"]["quick"]["steps"] = 10, 20
+cli.main()
+"""
 
 
 @pytest.fixture
-def run(cli, tmp_path):
+def run(cli, tmp_path, short):
     Path("mine").mkdir()
     Path("mine/agent.py").write_text(AGENT.format(notes=str(tmp_path)))
     Path("mine/helper.py").write_text("SPACING = 2")
@@ -69,8 +80,6 @@ def test_two_jobs_and_a_killed_worker(run):
 def test_a_dask_cluster_without_the_agents_files_and_a_killed_worker(run, monkeypatch):
     from distributed import LocalCluster
 
-    from asyougo_experiments.leaderboard import workers
-
     expected, on_dask = run("one"), workers.on_dask
 
     def without_the_files(*arguments):
@@ -88,7 +97,7 @@ def test_a_dask_cluster_without_the_agents_files_and_a_killed_worker(run, monkey
 def test_a_killed_run_resumes_and_changed_source_runs_again(run):
     expected, pieces = run("one"), len(Path("walks").read_text())
     Path("die").touch(), Path("walks").write_text("")
-    words = "-m", "asyougo_experiments", "leaderboard", *AGENTS, *SMALL, "--out", "two"
+    words = "-c", SHORT_COMMAND, "leaderboard", *AGENTS, *SMALL, "--out", "two"
     assert subprocess.run([sys.executable, *map(str, words)]).returncode == -9
     assert run("two") == expected and len(Path("walks").read_text()) == pieces - 4
     next(Path("two/pieces").iterdir()).write_text('{"check": "", "outcome": {}}')
@@ -104,6 +113,24 @@ def test_failures_are_shown_while_the_others_finish(run, cli):
     unknown = json.loads(Path("out/results.json").read_text())["scores"]["unknown"]
     assert [unknown[name]["status"] for name in names] == ["failed", "failed", "ok"]
     assert "ZeroDivisionError" in Path("out/index.html").read_text()
+
+
+def test_an_agent_that_crashes_when_imported_leaves_the_command_standing(cli):
+    Path("bad.py").write_text("import os\nos._exit(1)\n")
+    Path("loud.py").write_text("import warnings\nprint(1)\nwarnings.warn('Hark')\nact = len\n")
+    apart = functools.partial(workers.try_apart, jobs=2)
+    with pytest.warns(UserWarning, match="Hark"):
+        assert enter("loud.py:act", apart).digest == enter("loud.py:act").digest
+    assert not enter("bad.py:act", apart).plain
+
+
+@pytest.mark.slow
+def test_an_agent_that_crashes_when_imported_fails_alone(cli, short):
+    Path("bad.py").write_text("import os\nos._exit(1)\n")
+    names = "bad.py:act", "spacing-2"
+    board = cli("leaderboard", *names, *SMALL, "--out", "out", "--jobs", 2, "--json", code=1).json
+    for track in board["scores"].values():
+        assert [track[name]["status"] for name in names] == ["failed", "ok"]
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say, show_json, table, working
+from asyougo_gym import InputError, errors
 
 if TYPE_CHECKING:
     from asyougo_experiments.leaderboard import Board
@@ -45,22 +46,6 @@ def leaderboard(
 
     Finished pieces are reused where the agent is certainly unchanged, or with --resume.
     Exits 1 if an agent fails.
-    \f
-    Args:
-        out: The board's folder.
-        agents: Names, each of which is one entry.
-        quick: Walk fewer and shorter trails.
-        only: Leave out our agents, unless named.
-        jobs: The number of processes.
-        dask: The address of a Dask scheduler to run on.
-        paths: Trails in each case, if not the suite's.
-        seed: Chooses the trails and terrains.
-        force: Replace a board that is in `out`.
-        json: Print the board as JSON.
-        resume: Reuse all finished pieces.
-        suite: `paper` or `field`.
-        entry: Texts of the form `NAME=AGENT,AGENT`.
-        brief: Print one short table.
     """
     from asyougo_experiments.leaderboard import run_leaderboard
 
@@ -93,15 +78,7 @@ def merge(
     json: options.Json = False,
     brief: Brief = False,
 ) -> None:
-    """Join the boards of separate runs of one suite and seed.
-    \f
-    Args:
-        boards: `results.json` files, or their folders.
-        out: The folder of the joined board.
-        force: Replace a board that is in `out`.
-        json: Print the board as JSON.
-        brief: Print one short table.
-    """
+    """Join the boards of separate runs of one suite and seed."""
     from asyougo_experiments import leaderboard
 
     _show(leaderboard.merge(boards, out, overwrite=force), out, json, brief)
@@ -110,7 +87,6 @@ def merge(
 def _lineup(agents: list[str], entries: list[str]) -> dict[str, list[str]]:
     from asyougo_agents.catalogue import model_path
     from asyougo_experiments.leaderboard.board import free_name
-    from asyougo_gym.errors import InputError, brief
 
     lineup: dict[str, list[str]] = {}
     for entry in entries:
@@ -120,7 +96,7 @@ def _lineup(agents: list[str], entries: list[str]) -> dict[str, list[str]]:
         seeds = [text] if whole else [part.strip() for part in text.split(",")]
         if not (name.strip() and all(seeds)):
             raise InputError(
-                f"Cannot read --entry {brief(entry)}. Write NAME=AGENT, with commas between "
+                f"Cannot read --entry {errors.brief(entry)}. Write NAME=AGENT, with commas between "
                 "training seeds, such as mine=seed0.zip,seed1.zip,seed2.zip."
             )
         lineup.setdefault(name.strip(), []).extend(seeds)

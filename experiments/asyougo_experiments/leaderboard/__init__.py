@@ -1,5 +1,6 @@
 """The leaderboard: a fixed suite, walked in pieces that survive an interruption."""
 
+import functools
 import itertools
 import os
 import platform
@@ -11,7 +12,7 @@ from typing import Any
 from asyougo_experiments import files
 from asyougo_experiments.leaderboard import page, tables, workers
 from asyougo_experiments.leaderboard.board import Board, Origin, combine, mismatch, read
-from asyougo_experiments.leaderboard.entrants import library_digest
+from asyougo_experiments.leaderboard.entrants import enter, library_digest, try_out
 from asyougo_experiments.leaderboard.lineup import enter_all
 from asyougo_experiments.leaderboard.pieces import Outcome, Piece, versions
 from asyougo_experiments.leaderboard.ranking import rank_board
@@ -75,7 +76,10 @@ def run_leaderboard(
     """
     chosen, jobs = choose(quick, seed, paths, suite), whole_number("jobs", jobs, 1)
     board = _open(Path(out), chosen, overwrite)
-    entrants = enter_all(agents, [] if only else PROTOCOLS[suite]["agents"])
+    apart = jobs > 1 or dask is not None
+    trial = functools.partial(workers.try_apart, jobs=jobs) if apart else try_out
+    ours = [] if only else PROTOCOLS[suite]["agents"]
+    entrants = enter_all(agents, ours, functools.partial(enter, trial=trial))
     folder = Path(out, "pieces").absolute()
     files.claim(folder / "piece", True)
     by_digest = {entrant.digest: entrant for seeds in entrants.values() for entrant in seeds}
@@ -97,7 +101,7 @@ def run_leaderboard(
     named = {digest: entrant for digest, entrant in by_digest.items() if entrant.live is None}
     away = [piece for piece in waiting if piece.agent_digest in named]
     here = [piece for piece in waiting if piece.agent_digest not in named]
-    if here and (jobs > 1 or dask):
+    if here and apart:
         notify("Agents given as objects walk in this process. To share one out, give file.py:Name.")
     if dask is None:
         finished = workers.on_cores(away, named, jobs)

@@ -5,6 +5,7 @@ from collections.abc import Container, Sequence
 from pathlib import Path
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import ValidationError, model_validator
 
 from asyougo_experiments.leaderboard.records import (
@@ -14,7 +15,7 @@ from asyougo_experiments.leaderboard.records import (
     Origin as Origin,
     Record,
 )
-from asyougo_experiments.leaderboard.suite import TRACKS, Suite
+from asyougo_experiments.leaderboard.suite import REFERENCE, TRACKS, Suite
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 
@@ -168,11 +169,27 @@ def combine(paths: Sequence[str | os.PathLike[str]]) -> Board:
             )
         for name, origin in board.agents.items():
             others = [
-                each for each in merged.agents if _measured(merged, each) != _measured(board, name)
+                each
+                for each in merged.agents
+                if each != REFERENCE and not _alike(merged.entries(each), board.entries(name))
             ]
             merged.add(free_name(name, others), origin, board.entries(name))
     return merged
 
 
-def _measured(board: Board, name: str) -> list[object]:
-    return [(entry.status, entry.cases) for entry in board.entries(name).values()]
+def _alike(ours: dict[str, Entry], theirs: dict[str, Entry]) -> bool:
+    """Whether two agents' scores differ by no more than two processors' rounding."""
+    first, second = (
+        {
+            (track, case, key): figure.blocks
+            for track, entry in entries.items()
+            for case, figures in entry.cases.items()
+            for key, figure in figures.items()
+        }
+        for entries in (ours, theirs)
+    )
+    return (
+        all(ours[track].status == theirs[track].status for track in TRACKS)
+        and first.keys() == second.keys()
+        and all(np.allclose(first[key], second[key], rtol=1e-4, atol=1e-6) for key in first)
+    )

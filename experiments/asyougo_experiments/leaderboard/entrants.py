@@ -8,7 +8,7 @@ import os
 import re
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -51,17 +51,12 @@ class Entrant:
     statistics: str = ""
 
 
-def enter(name: Any) -> Entrant:
-    """Gather an agent's files. A name that points to nothing is refused.
+def try_out(entrant: Entrant) -> set[Path]:
+    """Load and build an agent, for the files that this reads.
 
     Args:
-        name: Anything that `make_agent` takes.
+        entrant: The agent, with the files known so far.
     """
-    if isinstance(name, str | os.PathLike):
-        entrant = _named(os.fspath(name))
-    else:
-        title = str(getattr(name, "__name__", type(name).__name__))
-        entrant = Entrant(title, title, None, {}, secrets.token_hex(8), live=name)
     # What the agent itself does wrong goes on the board. Any other fault is in the name.
     with (
         seeded(0),
@@ -70,10 +65,27 @@ def enter(name: Any) -> Entrant:
     ):
         if entrant.folder and not catalogue.model_path(agent):
             agent = loading.find(agent)
-        # Building from a function calls it, and a crash there must cost only a worker.
-        if isinstance(agent, type) or not callable(agent):
+        if isinstance(agent, type) or not callable(agent):  # a function would be called
             asyougo_agents.make_agent(agent)
-    return _with_files(entrant, reads.opened - reads.written)
+    return reads.opened - reads.written
+
+
+def enter(name: Any, trial: Callable[[Entrant], set[Path] | None] = try_out) -> Entrant:
+    """Gather an agent's files. A name that points to nothing is refused.
+
+    Args:
+        name: Anything that `make_agent` takes.
+        trial: Runs `try_out` on an agent that has files, and gives None if that crashed.
+    """
+    if isinstance(name, str | os.PathLike):
+        entrant = _named(os.fspath(name))
+    else:
+        title = str(getattr(name, "__name__", type(name).__name__))
+        entrant = Entrant(title, title, None, {}, secrets.token_hex(8), live=name)
+    if entrant.folder is None:
+        try_out(entrant)
+        return entrant
+    return _with_files(entrant, trial(entrant))
 
 
 def _named(name: str) -> Entrant:
@@ -84,7 +96,7 @@ def _named(name: str) -> Entrant:
         # Not resolved: the statistics of a linked model may be beside the link.
         path = Path(model).parent.resolve() / Path(model).name
         reference, folder, files = path.name, path.parent, {path.name: sources.read(path)}
-    elif source.endswith(".py") and Path(source).is_file():
+    elif source.endswith(".py") and os.path.isfile(source):  # noqa: PTH113 (however long)
         path = Path(source).resolve()
         reference, folder = f"{path.name}:{attribute}", path.parent
         files = sources.gather(folder, [path])
@@ -104,12 +116,11 @@ def _named(name: str) -> Entrant:
     return entrant
 
 
-def _with_files(entrant: Entrant, opened: set[Path]) -> Entrant:
+def _with_files(entrant: Entrant, opened: set[Path] | None) -> Entrant:
     """Add the user's files that loading the agent opened, as far as there is room."""
-    if entrant.folder is None:
-        return entrant
-    files, plain = dict(entrant.files), entrant.plain
-    for path in sorted(opened):
+    assert entrant.folder
+    files, plain = dict(entrant.files), entrant.plain and opened is not None
+    for path in sorted(opened or ()):
         near = any(map(path.is_relative_to, (entrant.folder, entrant.start)))
         ours = any(path.is_relative_to(package.__path__[0]) for package in _PACKAGES)
         near |= path.suffix == ".pkl"  # a model's statistics may be anywhere

@@ -1,38 +1,45 @@
 """Who is entered in a run, and under which names."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from asyougo_experiments.leaderboard.board import free_name
-from asyougo_experiments.leaderboard.entrants import Entrant, enter
+from asyougo_experiments.leaderboard.entrants import Entrant
+from asyougo_experiments.leaderboard.suite import REFERENCE
 from asyougo_gym import InputError
 
 
 def enter_all(
-    agents: Iterable[Any] | Mapping[str, Any], ours: Iterable[str]
+    agents: Iterable[Any] | Mapping[str, Any], ours: Iterable[str], enter: Callable[[Any], Entrant]
 ) -> dict[str, list[Entrant]]:
     """Each entry's agent, or its training seeds, by its name on the board.
 
     Args:
         agents: As `run_leaderboard` takes them.
         ours: Shipped agents to add, unless their names are taken.
+        enter: Gathers one agent's files.
     """
     if isinstance(agents, str) or callable(agents) or not isinstance(agents, Iterable):
         raise InputError("Give the agents as a list, such as [agent], or as {name: agent}.")
     if isinstance(agents, Mapping):
-        entered = [(str(name), _seeds(str(name), given)) for name, given in agents.items()]
+        entered = [(str(name), _seeds(str(name), given, enter)) for name, given in agents.items()]
     else:
         entered = [(entrant.name, [entrant]) for entrant in map(enter, agents)]
     entered += [(name, [enter(name)]) for name in ours if name not in dict(entered)]
     entrants: dict[str, list[Entrant]] = {}
     for name, seeds in entered:
+        if name == REFERENCE and [(e.reference, e.live) for e in seeds] != [(REFERENCE, None)]:
+            raise InputError(
+                f"The name {REFERENCE} is kept for the optimum, which is not ranked. "
+                "Enter your agent under another."
+            )
         entrants[free_name(name.encode(errors="replace").decode(), entrants)] = seeds
     if not entrants:
         raise InputError("--only leaves no agent. Name at least one.")
     return entrants
 
 
-def _seeds(name: str, given: Any) -> list[Entrant]:
+def _seeds(name: str, given: Any, enter: Callable[[Any], Entrant]) -> list[Entrant]:
     several = type(given) in (list, tuple)
     seeds = [enter(agent) for agent in (given if several else [given])]
     if not seeds:

@@ -20,11 +20,12 @@ from asyougo_agents import catalogue, make_agent
 from asyougo_agents.base import NotApplicable
 from asyougo_agents.loading import blame
 from asyougo_experiments import files
-from asyougo_experiments.evaluation import evaluate
+from asyougo_experiments.evaluation import log_steps, walk_paths
 from asyougo_experiments.leaderboard.entrants import Entrant, library_digest, unpacked
 from asyougo_experiments.leaderboard.suite import Stretch, Suite
 from asyougo_gym import InputError
 from asyougo_gym.generators import seeded
+from asyougo_gym.problems import Problem
 from asyougo_gym.solver import score, solve
 from asyougo_gym.solver.scoring import NotExact
 
@@ -155,18 +156,20 @@ def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
     if stretch.track == "known" and (gap := _exact_gap(agent, stretch)) is not None:
         return about | {"exact": True, "figures": {"gap": [gap] * blocks}}
-    paths = {"paths": len(stretch.paths), "first_path": stretch.paths.start}
-    # Budgets change neither trails nor rewards, and solving for them is slow.
-    ground = world.without_budgets()
-    walks = evaluate(agent, ground, steps=suite.steps, seed=suite.walk_seed, **paths)  # type: ignore[arg-type]
-    figures = {"regret": walks.samples("regret")}
+    # Budgets change no trail, and their track asks for no regret.
+    problem, regret = Problem(world.without_budgets()), stretch.track != "budgets"
+    marks = log_steps(suite.steps)
+    totals = walk_paths(agent, problem, suite.walk_seed, stretch.paths, marks, regret)
+    per_step = {key: values[:, -1] / suite.steps for key, values in totals.items()}
     if stretch.track == "known":
-        figures = {"gap": figures["regret"][:, -1] / suite.steps / walks.optimum.cost}
-    if stretch.track == "budgets":
+        figures = {"gap": per_step["regret"] / solve(world).cost}
+    elif stretch.track == "unknown":
+        figures = {"regret": totals["regret"]}
+    else:
         figures = {
-            "power_mw": walks.samples("power_mw")[:, -1],
-            "outage_overshoot": walks.samples("outage")[:, -1] / world.outage_budget - 1,
-            "relays_overshoot": walks.samples("relays")[:, -1] / world.relay_budget - 1,
+            "power_mw": per_step["power_mw"],
+            "outage_overshoot": per_step["outage"] / world.outage_budget - 1,
+            "relays_overshoot": per_step["relays"] / world.relay_budget - 1,
         }
     if stretch.priced:
         figures["power_gap"] = figures["power_mw"] / solve(stretch.priced).power_mw - 1

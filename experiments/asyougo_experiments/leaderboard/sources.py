@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from asyougo_gym import InputError
+from asyougo_gym.memory import INSTALLED
 from asyougo_gym.reading import read_within
 
 MAX_BYTES = 200_000_000
@@ -72,7 +73,7 @@ def is_installed(path: Path) -> bool:
     Args:
         path: A file or folder.
     """
-    return bool({"site-packages", "dist-packages"} & {*path.parts}) or (path / "os.py").exists()
+    return bool(INSTALLED & {*path.parts}) or (path / "os.py").exists()
 
 
 def home_of(module: str) -> Path:

@@ -1,12 +1,15 @@
 """Runs pieces on this machine's cores or on a Dask cluster, yielding each as it finishes."""
 
+import contextlib
 import functools
 import multiprocessing
 import os
+import sys
 import threading
 import warnings
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
@@ -14,7 +17,7 @@ from joblib import Parallel, delayed
 from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
 from asyougo_agents.extras import require
-from asyougo_experiments.leaderboard.entrants import Entrant
+from asyougo_experiments.leaderboard.entrants import Entrant, try_out
 from asyougo_experiments.leaderboard.pieces import Outcome, Piece, failure, run_piece
 from asyougo_gym import InputError
 
@@ -23,9 +26,40 @@ _CONNECT_SECONDS = _IDLE_SECONDS = 10
 _CHILD_IN_USE = threading.Lock()
 
 
-def _keyed(piece: Piece, entrant: Entrant, variables: dict[str, str]) -> tuple[str, Outcome]:
-    with mock.patch.dict(os.environ, variables):  # joblib's processes outlive a run
-        return piece.key, run_piece(piece, entrant)
+def _call(function: Callable[..., Any], *arguments: Any) -> Any:
+    """A call for joblib that sees today's environment variables: its processes outlive a run."""
+    return delayed(_with_variables)(dict(os.environ), function, *arguments)
+
+
+def _with_variables(variables: dict[str, str], function: Callable[..., Any], *given: Any) -> Any:
+    with mock.patch.dict(os.environ, variables):
+        return function(*given)
+
+
+def _keyed(piece: Piece, entrant: Entrant) -> tuple[str, Outcome]:
+    return piece.key, run_piece(piece, entrant)
+
+
+def _tried(entrant: Entrant) -> tuple[set[Path], list[str]]:
+    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
+        return try_out(entrant), [str(warning.message) for warning in caught]
+
+
+def try_apart(entrant: Entrant, jobs: int) -> set[Path] | None:
+    """`try_out` in another process, or None if the agent kills it.
+
+    Args:
+        entrant: The agent, with the files known so far.
+        jobs: The size of the pool, which `on_cores` goes on to use.
+    """
+    opened: set[Path]
+    try:
+        ((opened, messages),) = Parallel(max(jobs, 2))([_call(_tried, entrant)])
+    except TerminatedWorkerError:
+        return None
+    for message in messages:
+        warnings.warn(message, stacklevel=1)
+    return opened
 
 
 def on_cores(
@@ -42,7 +76,7 @@ def on_cores(
 
     def attempt(chosen: list[Piece]) -> Iterator[tuple[Piece, Outcome]]:
         pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-        calls = (delayed(_keyed)(p, entrants[p.agent_digest], dict(os.environ)) for p in chosen)
+        calls = (_call(_keyed, piece, entrants[piece.agent_digest]) for piece in chosen)
         for key, outcome in pool(calls):
             yield waiting.pop(key), outcome
 
@@ -53,9 +87,17 @@ def on_cores(
             # Try alone those that were under way, to tell an accident from an agent that crashes.
             for suspect in list(waiting.values())[:jobs]:
                 try:
-                    yield from attempt([suspect])
+                    if suspect.key in waiting:
+                        yield from attempt([suspect])
                 except TerminatedWorkerError:
-                    yield waiting.pop(suspect.key), failure(_DIED)
+                    for piece in list(waiting.values()):
+                        if _entry(piece) == _entry(suspect):
+                            yield waiting.pop(piece.key), failure(_DIED)
+
+
+def _entry(piece: Piece) -> tuple[str, str]:
+    """One piece that always kills its process fails all that share this: an agent and a track."""
+    return piece.agent_digest, piece.stretch.track
 
 
 def on_dask(
@@ -99,7 +141,7 @@ def _share_out(
     sent: dict[str, Any] = {}
     running: dict[Any, Piece] = {}
     suspects: deque[Piece] = deque()
-    fatal: set[tuple[str, str]] = set()  # one such piece fails the agent's whole track
+    fatal: set[tuple[str, str]] = set()
     finished = dask.as_completed(loop=client.loop)
 
     def submit(piece: Piece) -> None:
@@ -117,7 +159,7 @@ def _share_out(
         queue = suspects or waiting
         while queue and len(running) < room:
             piece = queue.popleft()
-            if (piece.agent_digest, piece.stretch.track) in fatal:
+            if _entry(piece) in fatal:
                 yield piece, failure(_DIED)
             else:
                 submit(piece)
@@ -135,7 +177,7 @@ def _share_out(
         finally:
             future.release()  # or Dask would run it again when its worker is lost
         if outcome == failure(_DIED):
-            fatal.add((piece.agent_digest, piece.stretch.track))
+            fatal.add(_entry(piece))
         yield piece, outcome
 
 
