@@ -33,7 +33,7 @@ nav:
       - your-agent.md
       - scout.md
       - deep-rl.md
-      - leaderboard.md
+  - Leaderboard: [leaderboard.md, entering.md, suites.md, long-runs.md]
   - In the field:
       - own-site.md
       - survey-files.md
