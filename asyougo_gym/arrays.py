@@ -1,8 +1,9 @@
-"""Type names shared by all three packages, and a fast copy."""
+"""Type names shared by all three packages, and two ways round numpy's fixed costs."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -13,6 +14,11 @@ Paths: TypeAlias = Array | slice
 Info: TypeAlias = dict[str, Any]
 Policy: TypeAlias = Callable[[Array], Any]
 """Maps a batch of observations to as many actions."""
+
+
+def constants(dtype: Any, *numbers: float) -> list[Array]:
+    """Numbers as arrays, which numpy need not convert at every call."""
+    return [np.array(number, dtype) for number in numbers]
 
 
 def put_rows(target: Array, source: Array) -> None:

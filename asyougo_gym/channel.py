@@ -9,12 +9,13 @@ from statistics import NormalDist
 
 import numpy as np
 
-from asyougo_gym.arrays import Array, Numbers
+from asyougo_gym.arrays import Array, Numbers, constants
 from asyougo_gym.scenario import Scenario
 
+SATURATED = 0.9999  # above this, a float32 outage says little about the margin
 _LOG_PER_DB = math.log(10) / 10
-_LOG_LIMIT = 60.0  # keeps float32 clear of overflow and underflow at every allowed power
-_ONE = np.array(1, np.float32)  # as an array, which numpy need not convert at every call
+# These keep float32 clear of overflow and underflow at every allowed power.
+_LEAST_LOG, _MOST_LOG = constants(np.float32, -60, 60)
 
 
 def powers_mw(scenario: Scenario) -> Array:
@@ -46,22 +47,13 @@ def correlation(scenario: Scenario, decorrelation_m: Numbers | None = None) -> A
 def needed_mw(margin_db: Array) -> Array:
     """The transmit power at which the mean received power equals the sensitivity."""
     needed = np.asarray(margin_db * -_LOG_PER_DB)
-    return np.asarray(np.exp(needed.clip(-_LOG_LIMIT, _LOG_LIMIT, out=needed), out=needed))
+    np.exp(needed.clip(_LEAST_LOG, _MOST_LOG, needed), needed)
+    return needed
 
 
 def outage(needed: Array, power_mw: Array) -> Array:
     """The chance that a Rayleigh-faded packet arrives below the sensitivity."""
-    return outage_in_place(needed * (0.5 / power_mw))
-
-
-def outage_in_place(half: Array) -> Array:
-    """`outage`, written over `half`, which is `needed / power_mw / 2`."""
-    # 1 - exp(-2x) is 2t / (1 + t), with t = tanh(x). That keeps small outages as expm1 does, and
-    # numpy vectorises it on more processors.
-    np.tanh(half, out=half)
-    half /= half + _ONE
-    half += half
-    return half
+    return np.asarray(-np.expm1(-needed / power_mw))
 
 
 def level_outages(margin_db: Array, levels_mw: Array) -> Array:
@@ -104,5 +96,5 @@ class Shadowing:
         """The least draw that gives this much shadowing or more."""
         if self.discrete:
             return self.cuts[np.searchsorted(self._values_db, shadowing_db)]
-        with np.errstate(over="ignore"):
-            return shadowing_db / self._std_db
+        with np.errstate(over="ignore"):  # clipped, so that callers can scale it
+            return np.asarray(shadowing_db / self._std_db).clip(-1e100, 1e100)

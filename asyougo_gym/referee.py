@@ -8,14 +8,13 @@ import numpy as np
 
 from asyougo_gym import rule
 from asyougo_gym.arrays import Array
+from asyougo_gym.channel import SATURATED
 from asyougo_gym.errors import NoExactOptimum
 from asyougo_gym.ground import Simulated
 from asyougo_gym.outlook import Outlook
 from asyougo_gym.problems import Problem
 from asyougo_gym.solver import Solution, solve
 from asyougo_gym.solver.terrains import TerrainSolver
-
-_SATURATED = 0.9999  # above this, a float32 outage says little about the margin
 
 
 class Referee:
@@ -61,7 +60,7 @@ class Referee:
         problem, truth = self.problem, np.atleast_2d(self._env.true_observation())
         actions, values = problem.check_actions(actions, len(truth)), self.values()
         walk = problem.walking_cost(self.tariff, values, truth)
-        if isinstance(values, Outlook) and (dead := problem.link(truth)[:, -1] > _SATURATED).any():
+        if isinstance(values, Outlook) and (dead := problem.link(truth)[:, -1] > SATURATED).any():
             true_walk = values.at(problem.distance(truth), self._env.true_margin_db())
             walk = np.where(dead & np.isfinite(walk), true_walk, walk)
         return rule.loss(problem, self.tariff, walk, truth, actions)
@@ -77,7 +76,10 @@ class Referee:
         walk = self._thresholds[int(distance) - 1] if not (problem.extras and link[-1]) else inf
         best = self.optimum
         costs = rule.level_costs(self._powers_mw, best.outage_price, link)
-        chosen = walk if not action and walk < inf else costs[action - 1] + best.relay_price
+        chosen = walk
+        if action or walk == inf:
+            level = (action or problem.full_power) - 1
+            chosen = self.tariff.hop_cost(self._powers_mw[level], link[level])
         lost = chosen - min(min(costs) + best.relay_price, walk)
         return lost if lost > rule.ROUNDING * abs(chosen) else 0.0
 

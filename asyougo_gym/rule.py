@@ -39,7 +39,7 @@ class Tariff:
     def hop_cost(self, power_mw: Array, outage: Array, relays: Numbers = 1) -> Array: ...
     def hop_cost(self, power_mw: Numbers, outage: Numbers, relays: Numbers = 1) -> Numbers:
         """In mW: `power_mw + outage_price * outage + relay_price * relays`."""
-        return power_mw + self.outage_price * outage + self.relay_price * relays
+        return power_mw + self.relay_price * relays + self.outage_price * outage
 
     def least_cost(self, outages: Array) -> Array:
         """The hop cost at the best power."""
@@ -87,18 +87,10 @@ def decide(problem: "Problem", tariff: Tariff, values: Values, observations: Arr
     return np.where(place, tariff.best_action(link), 0)
 
 
-def regret(
-    problem: "Problem", tariff: Tariff, values: Values, observations: Array, actions: Array
-) -> Array:
-    """What each action loses against the best one, given the optimal `values` and true outages."""
-    walk = problem.walking_cost(tariff, values, observations)
-    return loss(problem, tariff, walk, observations, actions)
-
-
 def loss(
     problem: "Problem", tariff: Tariff, walk: Array, observations: Array, actions: Array
 ) -> Array:
-    """`regret`, given what walking on is worth."""
+    """Each action's regret, given true outages and what walking on is worth at the optimum."""
     link = problem.link(observations)
     actions = problem.carried_out(actions, np.isinf(walk))
     placed = tariff.hop_cost(problem.action_mw[actions], problem.paid_outage(link, actions))

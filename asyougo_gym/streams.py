@@ -11,18 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, constants
 
-# As arrays, which numpy need not convert at every call.
-_STRIDE, _FIRST, _SECOND, *_SHIFTS = (
-    np.array(word, dtype=np.uint64)
-    for word in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31, 12)
+_STRIDE, _FIRST, _SECOND, *_SHIFTS = constants(
+    np.uint64, 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31, 12
 )
-_TO_UNIT, _HALF_STEP, _MINUS_TWO, _PI = (
-    np.array(number, dtype=np.float32) for number in (2.0**-31, 2.0**-32, -2, math.pi)
-)
+_TO_UNIT, _HALF_STEP, _MINUS_TWO, _PI = constants(np.float32, 2.0**-31, 2.0**-32, -2, math.pi)
 TURNS = np.array([0, math.pi / 2], dtype=np.float32)
 _SLOTS = 256  # at each location: above the largest max_hop, so that it does not change the trail
+_LOCATION = np.array(_SLOTS * int(_STRIDE) % 2**64, np.uint64)
 REVERSE, PACKETS = 1, 2  # branches of a link's address
 
 
@@ -59,9 +56,10 @@ def place(keys: Array, position: Any, slot: Any) -> Array:
     return at(at(keys, position * _SLOTS), slot)
 
 
-def place_each(keys: Array, position: Array, slot: Array | int) -> Array:
-    """`place`, faster where the slots add no axis. Positions are int64."""
-    return np.asarray(keys + (position * _SLOTS + slot).view(np.uint64) * _STRIDE)
+def location(keys: Array, position: Array) -> Array:
+    """`place` for slot 0, given int64 positions. Adding `at(0, slot)` gives any other slot."""
+    address: Array = keys + position.view(np.uint64) * _LOCATION
+    return address
 
 
 def branch(key: Array, index: Any) -> Array:

@@ -23,6 +23,7 @@ from asyougo_gym.walkers import Walkers
 
 __all__ = ["AsYouGoVectorEnv"]
 
+_NEVER = 2**62  # steps
 _NO_HOP = {"hop": np.int64, "power_mw": np.float64, "outage": np.float64, "forced": np.bool_}
 
 
@@ -62,9 +63,8 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         self.num_envs = whole_number("num_envs", num_envs, 1)
         self.render_mode, self.ground, self._full_info = render_mode, ground, full_info
         self._set_up(Problem(scenario_from(scenario, fields), problem))
-        self._max_steps = 2**62
-        if max_episode_steps not in (None, -1):
-            self._max_steps = whole_number("max_episode_steps", max_episode_steps, 1)
+        steps = _NEVER if max_episode_steps in (None, -1) else max_episode_steps
+        self._max_steps = np.array(min(whole_number("max_episode_steps", steps, 1), _NEVER))
         try:
             self.autoreset_mode = AutoresetMode(autoreset_mode)
         except ValueError:
@@ -76,7 +76,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._episodes: Episodes | None = None
-        self._must_place = self._at_end = self._nowhere = np.zeros(self.num_envs, dtype=bool)
+        self._must_place = self._at_end = np.zeros(self.num_envs, dtype=bool)
         self.awaiting_reset = np.zeros(self.num_envs, dtype=bool)
 
     def reset(
@@ -117,17 +117,17 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         actions = problem.check_actions(actions, self.num_envs)
         placed = actions.astype(bool)
         forced = self._must_place > placed
-        if np.count_nonzero(forced):
-            actions, placed = actions + forced * problem.full_power, placed | forced
+        if len(some := forced.nonzero()[0]):
+            actions = actions.copy()
+            actions[some], placed[some] = problem.full_power, True
         hops = {
             "hop": walkers.distance * placed,
             "power_mw": problem.action_mw.take(actions),
             "outage": walkers.outage(actions),
             "forced": forced,
         }
-        rewards = 0.0 - self._tariff.hop_cost(
-            hops["power_mw"], hops["outage"], placed.astype(float)
-        )
+        rewards = self._reward_unless_out.take(actions)
+        rewards -= self._outage_price * hops["outage"]
         terminated, truncated = self._at_end, walkers.position >= self._max_steps
         walkers.move_on(hops["hop"])
         if idle is not None:
@@ -177,13 +177,18 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         )
         drawn = range(self.num_envs if self.render_mode else 0)
         self._sketches = [Sketch(problem, str(self.render_mode)) for _ in drawn]
-        self._tariff = Tariff.of(problem.scenario)
+        tariff, power_mw = Tariff.of(problem.scenario), problem.action_mw
+        self._reward_unless_out = 0.0 - tariff.hop_cost(power_mw, 0 * power_mw, power_mw > 0)
+        self._outage_price, self._max_hop = np.array(tariff.outage_price), np.array(problem.max_hop)
 
     def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
         problem, walkers = self.problem, self._walkers
         links = walkers.survey()
-        self._at_end = self._nowhere | problem.ends_here(walkers)
-        self._must_place = self._at_end | (walkers.distance == problem.max_hop)
+        self._at_end = np.zeros(self.num_envs, dtype=bool)
+        self._must_place = walkers.distance == self._max_hop
+        if (ends := problem.ends_here(walkers)) is not False:
+            self._at_end[:] = ends
+            self._must_place |= self._at_end
         info = {
             "action_mask": problem.action_masks(self._must_place),
             "position": walkers.position.copy(),

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from asyougo_gym import channel
 from asyougo_gym.arrays import Array, Info, put_rows
 from asyougo_gym.problems import Problem
 from asyougo_gym.radio import Radio
 from asyougo_gym.trail import Trails
+
+_ONE = np.array(1)
 
 
 class Walkers:
@@ -23,11 +24,6 @@ class Walkers:
         self._true = self._seen = np.zeros((paths, width), dtype=np.float32)
         self._link, self._row_start = np.s_[:, 1 : 1 + problem.columns], np.arange(paths) * width
         self._paid = list((1 + problem.action_columns) * (np.arange(problem.full_power + 1) > 0))
-        # Where it can, the radio fills that layout at once: a factor of 0 gives an outage of 0.
-        self._factors = None
-        if problem.directions == 1 and not (full_info or self._radio.packets):
-            self._factors = np.zeros_like(self._true)
-            self._factors[self._link] = self._radio.factors
         self._ahead: list[Array] = []
 
     def start(self, paths: Array, keys: Array) -> None:
@@ -39,7 +35,7 @@ class Walkers:
         """Take one step, after hops of these lengths. 0 leaves no node."""
         self._trails.advance()
         self.distance -= hop
-        self.distance += 1
+        self.distance += _ONE
         if self._full_info:
             flat = self._nodes.reshape(-1)  # one long shift is faster than many short ones
             flat[1:] = flat[:-1]
@@ -47,7 +43,8 @@ class Walkers:
 
     def outage(self, actions: Array) -> Array:
         """The true outage that each action takes on here."""
-        outage: Array = self._true.take(self._paid[0].take(actions) + self._row_start).astype(float)
+        first = actions if len(self._paid) == 1 else self._paid[0].take(actions)
+        outage: Array = self._true.take(first + self._row_start).astype(float)
         for columns in self._paid[1:]:
             outage += self._true.take(columns.take(actions) + self._row_start)
         return outage
@@ -58,16 +55,12 @@ class Walkers:
         self._looked_ahead = False
         if self._full_info:
             return {"measured": self._nodes.copy(), "link_outages": self._every_link()}
-        needed = self._trails.link_needed_mw(self.distance)
-        if self._factors is not None:
-            wide = needed.repeat(self._factors.shape[1]).reshape(self._factors.shape)
-            wide *= self._factors
-            self._true = self._seen = channel.outage_in_place(wide)
-        else:
-            true = self._radio.outages(needed)
-            self._keep(
-                true, self._radio.measure(self._trails.keys, self.position, self.distance, true)
-            )
+        trails, radio = self._trails, self._radio
+        by_column = radio.outages_by_column(trails.link_needed_mw(self.distance))
+        for column in range(len(by_column)):  # faster than numpy's transposing copy
+            self._true[:, 1 + column] = by_column[column]
+        if radio.packets:
+            self._keep_seen(radio.measure(trails.keys, self.position, self.distance, by_column.T))
         return {}
 
     def reading(self, exact: bool) -> Array:
@@ -98,21 +91,18 @@ class Walkers:
         # An unmeasured link needs no power, which makes its outages 0.
         outages = radio.outages(trails.needed_mw(1)[0] * self._nodes[..., None])
         by_link = outages.reshape(-1, self._problem.columns)
-        true = seen = by_link.take(last, axis=0)
+        put_rows(self._true[self._link], by_link.take(last, axis=0))
         if radio.packets:
             links = np.flatnonzero(self._nodes)
             paths, rows = np.divmod(links, self._problem.max_hop)
             where = trails.keys.take(paths), self.position.take(paths), rows + 1
             by_link[links] = radio.measure(*where, by_link.take(links, axis=0))
-            seen = by_link.take(last, axis=0)
-        self._keep(true, seen)
+            self._keep_seen(by_link.take(last, axis=0))
         return outages
 
-    def _keep(self, true: Array, seen: Array) -> None:
-        put_rows(self._true[self._link], true)
-        if seen is not true:
-            self._seen = np.zeros_like(self._true)
-            put_rows(self._seen[self._link], seen)
+    def _keep_seen(self, seen: Array) -> None:
+        self._seen = np.zeros_like(self._true)
+        put_rows(self._seen[self._link], seen)
 
     def _look_ahead(self, paths: Array) -> None:
         """Measure from the nodes that these paths have just left."""

@@ -61,7 +61,4 @@ class Ground(abc.ABC):
             keys: The trails.
             position: Locations, which broadcast against `keys`.
         """
-        return (
-            streams.uniform(streams.place_each(keys, position, 0))
-            < self.scenario.source_probability
-        )
+        return streams.uniform(streams.location(keys, position)) < self.scenario.source_probability

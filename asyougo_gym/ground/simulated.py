@@ -35,6 +35,7 @@ class Simulated(Ground):
         # By length, from 0. Lengths 2k - 1 and 2k take the two draws of slot k.
         lengths = np.arange(scenario.max_hop + 1)
         self._slot, self._turn = (lengths + 1) // 2, streams.TURNS[lengths % 2]
+        self._offset = streams.at(np.zeros(1, np.uint64), self._slot)
         self._by_length_db = np.insert(self._median_db, 0, 0)
         self._rho = channel.correlation(scenario)
         metres = np.arange(1, scenario.max_hop + 1) * scenario.step_m
@@ -65,10 +66,11 @@ class Simulated(Ground):
         """See `Ground.link_db`. Only links that depend on nothing else can be drawn alone."""
         if self.varied or self._persistence or type(self) is not Simulated:
             return None
-        address = streams.place_each(keys, position, self._slot.take(length))
+        address = streams.location(keys, position)
+        address += self._offset.take(length)
         margin_db = self._shadowing.from_normal(self._normals(address, self._turn.take(length)))
         margin_db += self._by_length_db.take(length)
-        return margin_db.T
+        return margin_db.reshape(self.directions, -1).T
 
     def _draws(self, keys: Array, position: Array, steps: int) -> Array:
         """Independent normals by direction, length, step and path, so numpy's loops are long."""
@@ -78,9 +80,10 @@ class Simulated(Ground):
         return draws.reshape(self.directions, -1, steps, len(keys))[:, :max_hop]
 
     def _normals(self, address: Array, turn: Array) -> Array:
-        """Draws with the direction on a new first axis."""
-        draws, shared = streams.normal_at(address, turn)[None], self.scenario.two_way_correlation
+        """Draws, with the direction on a new first axis if there are two."""
+        draws = streams.normal_at(address, turn)
         if self.directions == 1:
             return draws
+        shared = self.scenario.two_way_correlation
         own = streams.normal_at(streams.branch(address, streams.REVERSE), turn)
-        return np.concatenate([draws, shared * draws + math.sqrt(1 - shared**2) * own])
+        return np.stack([draws, shared * draws + math.sqrt(1 - shared**2) * own])

@@ -3,7 +3,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import example, given, strategies as st
 
 from asyougo_agents import OptAsYouGo, make_agent
 from asyougo_experiments.cases import GUESSES
@@ -28,6 +28,7 @@ def test_two_way_reference(correlation, cost):
 
 
 @given(st.floats(3.5, 5.5), st.floats(0, 10), st.floats(0, 10), st.integers(1, 6))
+@example(4, 1e-307, 0, 2)
 def test_equal_directions_cost_twice_one_way_at_half_the_relay_price(exponent, sigma, price, hop):
     scenario = Scenario(path_loss_exponent=exponent, shadowing_db=sigma, max_hop=hop)
     both = solve(scenario.replace(two_way_correlation=1, relay_price=price), env=TWO_WAY)

@@ -5,6 +5,7 @@ from scipy import stats
 
 from asyougo_gym import Scenario, channel, streams
 from asyougo_gym.binomial import binomial
+from asyougo_gym.radio import Radio
 
 LEVEL = 1e-3  # of the seeded significance tests
 
@@ -147,6 +148,8 @@ def test_probes_are_counted_but_the_reward_is_true():
 
 def test_small_outages_are_good_to_float32s_rounding():
     needed = np.geomspace(1e-25, 100, 10_000, dtype=np.float32)
-    found = channel.outage(needed, np.ones(1, np.float32))
+    radio = Radio(Scenario(powers_dbm=[0]))
+    found = radio.outages(needed[:, None])[:, 0]
     assert found.dtype == np.float32 and found.max() == 1
     np.testing.assert_allclose(found, -np.expm1(-needed.astype(float)), rtol=4e-7)
+    assert np.array_equal(radio.outages_by_column(needed[:, None])[0], found)

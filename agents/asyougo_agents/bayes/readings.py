@@ -6,8 +6,6 @@ from asyougo_gym import Scenario, channel
 from asyougo_gym.arrays import Array
 from asyougo_gym.solver.quadrature import live_margins_db
 
-_SATURATED = 0.9999  # above this, a float32 outage says little about the margin
-
 
 class LinkReader:
     """Exact outages give a margin away. For counts and dead links, it is inferred on a grid."""
@@ -25,7 +23,7 @@ class LinkReader:
         self._log_base = np.log(np.gradient(grid_db))
         if not self._packets:
             self._log_terms = self._log_terms[-2:]
-            self._log_base[outages[:, -1] < _SATURATED] = -np.inf
+            self._log_base[outages[:, -1] < channel.SATURATED] = -np.inf
 
     def read(
         self, measured: Array, outages: Array, prior_db: Array, prior_std_db: Array
@@ -42,7 +40,7 @@ class LinkReader:
             evidence = self._packets * np.hstack([read, 1 - read])
         else:
             mean_db = channel.margin_db_at(np.maximum(read[:, -1], 1e-37), self._powers_mw[-1])
-            vague = np.flatnonzero(read[:, -1] > _SATURATED)
+            vague = np.flatnonzero(read[:, -1] > channel.SATURATED)
             evidence = np.empty((len(vague), 0))
         prior_mean, prior_precision = prior_db[where][vague], prior_std_db[where][vague] ** -2
         terms = np.column_stack([evidence, prior_mean * prior_precision, -prior_precision / 2])
