@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from asyougo_experiments.survey import fit_survey, make_site
+from asyougo_experiments.field.survey import fit_survey, make_site
 from asyougo_gym import Scenario
 from asyougo_gym.solver import choose_max_hop, score, solve
 

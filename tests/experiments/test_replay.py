@@ -165,6 +165,38 @@ def test_other_spellings_read_the_same(tmp_path, recording, form):
     assert other.signal_dbm == pytest.approx(recording.signal_dbm)
 
 
+def test_noise_powers_and_rows_are_settled_as_for_a_survey(cli, tmp_path, recording):
+    def row(a, b, signal):
+        if signal == "":
+            return f"{a / 5},{b / 5},,,,11"
+        sent = 10 * (a > b)
+        dbm = signal - TX + sent
+        raw = 10 * math.log10(10 ** (dbm / 10) + 1e-9)
+        return f"{a / 5},{b / 5},{raw},{dbm + 90},{sent},11\n{a / 5 + 1},{b / 5},-30,60,0,26"
+
+    path = save(tmp_path, LINKS, "from,to,rssi,snr,tx power,channel", row)
+    other = read_recording(path, unit=5, where=["channel=11"])
+    assert other.locations_m.tolist() == recording.locations_m.tolist()
+    assert other.signal_dbm == pytest.approx(recording.signal_dbm)
+    run = cli("replay", path, "fixed", "--unit", 5, "--where", "channel=11", "--json")
+    assert run.json["planned"] == pytest.approx(
+        np.mean([chain.cost for chain in replay(recording, []).planned])
+    )
+    assert "--tx-dbm" in cli("replay", path, "fixed", "--tx", "off", code=2).err
+
+
+def test_most_pairs_may_be_unmeasured_if_no_trail_needs_them(tmp_path, recording):
+    near = {(a, b): signal if abs(a - b) <= 20 else "n/a" for (a, b), signal in LINKS.items()}
+    sparse, short = read_recording(save(tmp_path, near), TX), Scenario(max_hop=2)
+    assert replay(sparse, [], short).planned == replay(recording, [], short).planned
+
+
+@pytest.mark.parametrize("chosen", [{}, {"sender": 1, "receiver": 2}])
+def test_with_no_header_only_its_own_options_are_offered(tmp_path, chosen):
+    with pytest.raises(InputError, match=r"no header\. Choose with (--from|--rssi or --loss), by"):
+        read_recording(save(tmp_path, LINKS, "", "{},{},{},7".format), TX, **chosen)
+
+
 def test_repeats_are_averaged_in_mw(tmp_path):
     (tmp_path / "a.csv").write_text("from,to,rssi\n0,5,-60\n0,5,-70\n5,0,\n")
     signals = read_recording(tmp_path / "a.csv", 0).signal_dbm

@@ -113,6 +113,7 @@ def test_each_row_has_its_power(fit):
     assert fit("distance,rssi,ptx", *columns, tx="off").survey.tx_dbm is None
     mixed = np.arange(40) % 2 * 15
     assert "--tx power" in said(fit("distance,rssi,power", METRES, DBM + mixed, mixed))
+    assert not said(fit("distance,rssi,tx power (milliwatts)", METRES, DBM, 25))  # 13.98 dBm
     assert "says 5" in said(fit("distance,rssi,ptx", METRES, DBM, 5))
 
 
@@ -229,6 +230,18 @@ def test_several_files_are_pooled(cli):
     assert "'empty.csv' is not taken" in cli(*words, "empty.csv").err
     assert "from 50 to 1,500 m" in cli(*words).out
     assert "different files" in cli(*words, "--out", "b.csv", "--force", code=2).err
+
+
+@pytest.mark.parametrize(("other", "warned"), [("b_22dBm.csv", True), ("b_14dbm.csv", False)])
+def test_files_named_for_different_powers(tmp_path, other, warned):
+    paths = [save(tmp_path / name, "distance,rssi", METRES, DBM) for name in ("a_14dBm.csv", other)]
+    assert ("different powers" in said(fit_survey(paths, 14))) == warned
+
+
+def test_a_distance_that_stands_once_for_several_rows(fit):
+    merged = [cell for each in METRES for cell in (str(each), "", "")]
+    assert "fill it down" in said(fit("distance,rssi", merged, np.repeat(DBM, 3)))
+    assert not said(fit("distance,rssi", ["", *map(str, METRES[1:])], DBM))
 
 
 def test_the_card_says_how_to_measure_under_the_noise(cli):

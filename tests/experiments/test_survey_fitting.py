@@ -49,6 +49,15 @@ def track(seed, links=100, length=100, spacing=10, fading=0, placed=False):
     return survey(metres, dbm + random.normal(0, fading, links), ends_m=ends if placed else None)
 
 
+def rising_left_out(logs):
+    """The fits, but for the short tracks along which the signal happens to rise."""
+    fits = []
+    for log in logs:
+        with contextlib.suppress(InputError):
+            fits.append(regress(log, 0))
+    return fits
+
+
 def covered(fits, truth):
     misses = [[abs(getattr(f, k) - truth[k]) / f.standard_errors[k] for k in truth] for f in fits]
     return np.mean(np.less(misses, 1.96), axis=0)
@@ -113,6 +122,34 @@ def test_a_cut_off_is_noticed_and_seldom_imagined(runs, packets):
     assert found >= 0.8 and imagined <= 0.1
 
 
+@quick_and_full(30, 400)
+def test_a_run_of_weak_links_is_seldom_taken_for_a_cut_off(runs):
+    """The floor is the line's signal half way along the track."""
+    logs, floor = [track(seed) for seed in range(runs)], -20 - 35 * np.log10(560)
+    cuts = [
+        survey(*np.compress(k.levels_db > floor, [k.distances_m, k.levels_db], 1)) for k in logs
+    ]
+    shares = []
+    for each in logs, cuts:
+        fits = rising_left_out(each)
+        warned = [warns(fit, "cut off") for fit in fits]
+        noted = ["cut off" in " ".join(fit.notes) for fit in fits]
+        shares.append(np.mean([warned, noted], axis=1))
+    print(f"warned and noted: {shares[0]} with no floor, {shares[1]} with one")
+    luck = 2 * np.sqrt(np.array([0.08 * 0.92, 0.6 * 0.4, 0.8 * 0.2]) / runs)
+    assert shares[0][0] < 0.08 + luck[0] and shares[0][1] > 0
+    assert shares[1][0] > 0.6 - luck[1] and shares[1].sum() > 0.8 - luck[2]
+
+
+@pytest.mark.parametrize(("links", "packets"), [(30, 1), (5, 20)])
+def test_a_reading_cut_short_is_named(links, packets):
+    for seed in range(10):
+        log = forest(seed, links, packets, -np.inf)
+        assert not warns(regress(log, 5), "far stronger")
+        log.levels_db[log.distances_m.argmin()] = -5
+        assert warns(regress(log, 5), "such as -5 dBm")
+
+
 def test_the_warning_shows_what_the_exponent_would_be():
     log = forest(1, recorded=True)
     would = regress(log, 5, log.levels_db.min()).path_loss_exponent
@@ -161,10 +198,7 @@ def test_an_impossible_floor_is_refused(floor, words):
     [(30, 100, 0), (100, 30, 0), (100, 100, 4), pytest.param(200, 100, 0, marks=pytest.mark.slow)],
 )
 def test_intervals_cover_on_correlated_tracks(runs, links, length, fading):
-    fits = []
-    for seed in range(runs):
-        with contextlib.suppress(InputError):  # the signal may rise along a short track
-            fits.append(regress(track(seed, links, length, fading=fading), 0))
+    fits = rising_left_out(track(seed, links, length, fading=fading) for seed in range(runs))
     cover = covered(fits, TRACK | {"shadowing_db": np.hypot(7, fading)}) * len(fits) / runs
     found = [fit.decorrelation_m for fit in fits if fit.decorrelation_m]
     print(f"covered {cover}, found in {len(found) / runs:.0%}, median {np.median(found):.0f} m")

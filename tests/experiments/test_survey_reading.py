@@ -8,7 +8,8 @@ import pytest
 from geographiclib.geodesic import Geodesic
 from hypothesis import given, strategies as st
 
-from asyougo_experiments.survey import fit_survey, gps
+from asyougo_experiments.field.survey import fit_survey, gps
+from asyougo_experiments.field.survey.reasons import Kind
 from asyougo_gym import InputError
 
 METRES = np.repeat([12.5, 25, 50, 100.5, 400, 1200], 3)
@@ -29,6 +30,10 @@ def wide(title, cell="{}", separator=";", sign=1, shift=0):
 
 def german(text):
     return text.translate(str.maketrans(".,", ",."))
+
+
+def in_km(d, s):
+    return f"{d / 1000},{s}"
 
 
 CLEAN = lines("distance,rssi", "{},{}".format)
@@ -62,11 +67,15 @@ SPELLINGS = {
     "title and spaces": "Distance against RSSI\n" + CLEAN.replace(",", " "),
     "no header": lines("", "{1}\t{0}".format),
     "by distance, labelled": "Distance (m);" + wide("{:g}").replace("\n", "\nRSSI;"),
+    "by distance, in feet": "Range (ft);"
+    + "\nRSSI;".join([";".join(map(str, METRES[::3] / 0.3048)), *wide("{}").split("\n")[1:]]),
+    "a unit before another word": lines("distance (km) from mile post,rssi", in_km),
+    "a remark among kilometres": lines("distance (km),rssi", in_km) + "to be measured,-70",
     "Excel's hint": "sep=;\n" + CLEAN.replace(",", ";"),
-    "kilometres": lines("dist_km,rssi_dBm", lambda d, s: f"{d / 1000},{s}"),
+    "kilometres": lines("dist_km,rssi_dBm", in_km),
     "feet": lines("RSSI [dBm]|Range [ft]", lambda d, s: f"{s}|{d / 0.3048}"),
-    "row of units": lines("distance,rssi\nkm,dBm", lambda d, s: f"{d / 1000},{s}"),
-    "units for titles": lines("km,dBm", lambda d, s: f"{d / 1000},{s}"),
+    "row of units": lines("distance,rssi\nkm,dBm", in_km),
+    "units for titles": lines("km,dBm", in_km),
     "units in cells": lines("distance,rssi", "{}m,{} dBm".format).replace("1200.0m", "1.2 km"),
     "unit over title": lines("distance (m),rssi", lambda d, s: f"{d / 1000} km,{s}"),
     "minus sign": CLEAN.replace("-", "−"),
@@ -106,6 +115,11 @@ def test_spellings(fit, name):
         (CLEAN.replace("-", ""), "no minus sign", {"unsigned": True}),
         (wide("{:g} m", sign=-1, shift=14), "--loss all", {"loss": "all"}),
         (lines("distance,loss", "{},{}".format), "are negative", {"rssi": 2}),
+        (
+            "Range (rods);" + wide("{:g}").replace("\n", "\nRSSI;"),
+            "no known unit",
+            {"unit": 1},
+        ),
         (lines("x,y", "{},{}".format), "1 'x', 2 'y'", {"distance": "x", "rssi": "y"}),
     ],
 )
@@ -129,6 +143,8 @@ def test_a_doubtful_mark_is_never_guessed(fit):
         ("distance,rssi\n1,-50\n1,-51\n2,-60\n", "three or more distances"),
         ("distance,rssi\n1,-70\n2,-60\n3,-50\n", "grows with distance"),
         (CLEAN.replace("rssi", "rssi (mW)"), "is in mw"),
+        (CLEAN.replace("rssi", "rssi (dBFS)"), "is in dbfs"),
+        ("from_m,to_m,rssi\n0,5,-50\nfrom_km,to_km,rssi\n0,1,-90\n", "changes the unit"),
         (CLEAN.replace("distance", "distance (paces)"), "is in paces"),
         (CLEAN.replace(".", ","), "do not line up"),
         (CLEAN.replace("1200.0", "1.2 km"), "has no unit"),
@@ -155,53 +171,14 @@ def test_every_row_is_used_or_counted(fit):
     assert list(fitted.survey.left_out.values()) == [1] * spoilt.count("\n")
 
 
-def save_workbook(path, sheets):
-    if path.suffix == ".xlsx":
-        import openpyxl
-
-        book = openpyxl.Workbook(write_only=True)
-        for name, rows in sheets.items():
-            sheet = book.create_sheet(name)
-            for row in rows:
-                sheet.append(row)
-    elif path.suffix == ".xls":
-        import xlwt
-
-        book = xlwt.Workbook()
-        for name, rows in sheets.items():
-            sheet = book.add_sheet(name)
-            for r, row in enumerate(rows):
-                for c, cell in enumerate(row):
-                    sheet.write(r, c, cell)
-    else:
-        from odf import opendocument, table
-
-        book = opendocument.OpenDocumentSpreadsheet()
-        for name, rows in sheets.items():
-            book.spreadsheet.addElement(sheet := table.Table(name=name))
-            for row in rows:
-                sheet.addElement(line := table.TableRow())
-                for cell in row:
-                    text = {"valuetype": "string", "stringvalue": cell or ""}
-                    kind = {"valuetype": "float", "value": cell} if type(cell) is float else text
-                    line.addElement(table.TableCell(**kind))
-    book.save(str(path))
-    return path
-
-
-@pytest.mark.parametrize("suffix", [".xlsx", ".xls", ".ods"])
-def test_workbooks(tmp_path, suffix):
-    path = (tmp_path / "book").with_suffix(suffix)
-    rows = [["Walk"], [None, "Distance (km)", "RSSI"], *([None, d / 1000, s] for d, s in ROWS)]
-    assert_same(fit_survey(save_workbook(path, {"Notes": [["sunny"]], "Data": rows}), 14))
-    save_workbook(path, {"May": rows[:5], "June": rows})
-    with pytest.raises(InputError, match="'May', 'June'"):
-        fit_survey(path, 14)
-    assert_same(fit_survey(path, 14, sheet="june", distance=2))
-    sheets = {f"{d} m": [["packet", "RSSI"]] for d in METRES}
-    for number, (d, s) in enumerate(ROWS):
-        sheets[f"{d} m"].append([float(number), s])
-    assert_same(fit_survey(save_workbook(path, sheets), 14))
+def test_each_reason_has_its_kind_and_keeps_its_first_example(tmp_path):
+    rows = "10,-50", "20,-61", "40,-69", "50,", "60,lost", "70,gone", "80,-300"
+    (path := tmp_path / "survey.csv").write_text("\n".join(["distance,rssi", *rows]))
+    fit = fit_survey(path, 0)
+    kinds = {why.kind: count for why, count in fit.survey.reasons.items()}
+    assert kinds == {Kind.SKIPPED: 1, Kind.UNREADABLE: 2, Kind.UNUSABLE: 1}
+    assert fit.survey.left_out["blank signal"] == 1
+    assert "'lost'" in fit.warnings[-1] and "blank" not in fit.warnings[-1]
 
 
 def test_limits(tmp_path):

@@ -1,4 +1,4 @@
-"""One survey as a folder, as JSON, as a serial log and as a workbook with units in its formats."""
+"""One survey as a folder, as JSON and as a serial log, and files that are damaged."""
 
 import json
 from collections import Counter
@@ -6,9 +6,7 @@ from collections import Counter
 import numpy as np
 import openpyxl
 import pytest
-import xlwt
 from hypothesis import given, strategies as st
-from odf import opendocument, table, text
 
 from asyougo_experiments.field.replay import read_recording
 from asyougo_experiments.field.survey import cells, fit_survey, folders, sheets
@@ -166,6 +164,13 @@ def test_a_file_for_each_distance(save, tmp_path, name):
     assert_same([*paths, paths[0]])
 
 
+@pytest.mark.parametrize("header", ["", "RSSI (dBm)\n"])
+def test_a_file_for_each_distance_may_be_a_bare_list(save, tmp_path, header):
+    for d in METRES[::3]:
+        save(header + "".join(f"{s}\n" for k, s in ROWS if k == d), f"{d:g}m.txt")
+    assert_same(tmp_path)
+
+
 @pytest.mark.parametrize("name", ["walk_2_5m.csv", "2m5.csv", "5m_to_7m.csv"])
 def test_a_doubtful_name_is_refused(name):
     with pytest.raises(InputError, match="more than one distance"):
@@ -204,62 +209,6 @@ def test_code_pages(save):
             read(save(CSV), name)
     links = save("from;to;rssi\n0 м;5 м;-60\n".encode("cp1251"))
     assert read_recording(links, 0, encoding="cp1251").locations_m.tolist() == [0, 5]
-
-
-def save_formatted(path, code, scale):
-    rows = [(d / scale, s) for d, s in ROWS]
-    if path.suffix == ".xlsx":
-        book = openpyxl.Workbook()
-        sheet = book.create_sheet("Data")
-        sheet.append([None, "distance", "rssi"])
-        for number, row in enumerate(rows, 2):
-            sheet.append([None, *row])
-            sheet.cell(number, 2).number_format = code
-    else:
-        book, style = xlwt.Workbook(), xlwt.easyxf(num_format_str=code)
-        book.add_sheet("Notes")
-        sheet = book.add_sheet("Data")
-        for number, row in enumerate([("distance", "rssi"), *rows]):
-            sheet.write(number, 1, row[0], style)
-            sheet.write(number, 2, row[1])
-    book.save(str(path))
-    return path
-
-
-@pytest.mark.parametrize("name", ["book.xlsx", "book.xls"])
-def test_a_unit_in_a_number_format_counts(tmp_path, name):
-    formats = {'0.00" km"': 1000, r"0\ \f\t;\-0": 0.3048, '0.0," km"': 1, "#,##0.0_);[Red]0": 1}
-    for code, scale in (formats | {'General" km"': 1000, "0.0 [$km-409]": 1000}).items():
-        assert_same(save_formatted(tmp_path / name, code, scale))
-    with pytest.raises(InputError, match="furlongs"):
-        fit_survey(save_formatted(tmp_path / name, '0" furlongs"', 201), 14)
-
-
-def test_a_unit_shown_in_ods_counts(tmp_path):
-    book = opendocument.OpenDocumentSpreadsheet()
-    book.spreadsheet.addElement(sheet := table.Table(name="Data"))
-    sheet.addElement(header := table.TableRow())
-    for title in ("distance", "rssi"):
-        header.addElement(table.TableCell(valuetype="string", stringvalue=title))
-    for d, s in ROWS:
-        sheet.addElement(row := table.TableRow(numberrowsrepeated=2))
-        for value, shown in ((d / 1000, f"{d / 1000:.1f} km"), (s, str(s))):
-            row.addElement(cell := table.TableCell(valuetype="float", value=value))
-            cell.addElement(text.P(text=shown))
-    book.save(str(tmp_path / "book.ods"))
-    assert_same(tmp_path / "book.ods", ROWS * 2)
-
-
-@pytest.mark.parametrize("code", ["yyyy-mm-dd", "[h]:mm:ss", "h:mm"])
-@pytest.mark.parametrize("value", [1.7e12, 3e6, -1e6, -7e5, 1e300, 2e9])
-def test_a_date_out_of_range_does_not_spoil_the_sheet(tmp_path, capfd, code, value):
-    book = openpyxl.Workbook()
-    for row in [("distance", "rssi", "time"), *ROWS]:
-        book.active.append(row)
-    book.active.cell(2, 3, value).number_format = code
-    book.save(tmp_path / "book.xlsx")
-    assert_same(tmp_path / "book.xlsx")
-    assert not capfd.readouterr().err
 
 
 def test_an_unknown_unit_is_told_from_none(save):

@@ -28,11 +28,8 @@ def converse(session: Walk) -> None:
             elif text and not (waiting and text in ("n", "no")):
                 entry = waiting if waiting and text in ("y", "yes") else typed.understand(text)
                 answer = session.enter(entry)
-                _show(
-                    session,
-                    answer,
-                    "Undone. " if "undo" in entry else "Noted. " * ("placed" in entry),
-                )
+                lead = "Undone. " if "undo" in entry else "Noted. " * ("placed" in entry)
+                _show(session, answer, lead)
                 if "end" in entry:
                     return
         except Questioned as doubt:
@@ -55,11 +52,8 @@ def _ask(prompt: str) -> str | None:
 
 
 def _prompt(session: Walk) -> str:
-    step_m, position, node = (
-        session.scenario.step_m,
-        session.position + 1,
-        session.nodes_in_reach[0],
-    )
+    step_m, position = session.scenario.step_m, session.position + 1
+    node = session.nodes_in_reach[0]
     source = "the last relay" if node else "the sink"
     back_m = (position - node) * step_m
     return f"At {position * step_m:g} m, signal from {source} ({back_m:g} m back)> "
@@ -79,6 +73,8 @@ def _greet(session: Walk) -> None:
 
 
 def _go_back(session: Walk, steps: int) -> None:
+    if not session.position:
+        raise InputError("You are at the sink.")
     if not 0 < steps <= session.position:
         raise InputError(f"You can go back 1 to {session.position} locations, not {steps}.")
     target = session.position - steps

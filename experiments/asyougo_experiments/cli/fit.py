@@ -1,24 +1,16 @@
 """`asyougo fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from asyougo_experiments import files
-from asyougo_experiments.cli import options
+from asyougo_experiments.cli import options, survey_options as shared
 from asyougo_experiments.cli.output import line, say, show_json, table
 
 if TYPE_CHECKING:
     from asyougo_experiments.field.survey import Site
-
-_PICTURES = ".png", ".svg", ".pdf"
-
-
-def _column(holding: str, more: str = "") -> Any:
-    return Option(
-        metavar="COLUMN", help=f"The column of {holding}, by name or number from 1{more}."
-    )
 
 
 def fit(
@@ -26,30 +18,26 @@ def fit(
         list[Path],
         Argument(metavar="FILE...", help="CSV, text, JSON, xlsx, xls or ods, or a folder of them."),
     ],
-    tx_dbm: Annotated[float | None, Option(help="The power that the survey was sent at.")] = None,
+    tx_dbm: shared.TxDbm = None,
     out: Annotated[Path | None, Option(metavar="PATH", help="Write a scenario file.")] = None,
-    plot: Annotated[
-        Path | None, Option(metavar="PATH", help="Draw the fit: png, svg, pdf.")
-    ] = None,
-    distance: Annotated[str | None, _column("distances")] = None,
-    rssi: Annotated[str | None, _column("signal strengths")] = None,
-    loss: Annotated[str | None, _column("path losses")] = None,
-    lat: Annotated[str | None, _column("latitudes")] = None,
-    lon: Annotated[str | None, _column("longitudes")] = None,
+    plot: shared.Plot = None,
+    distance: Annotated[str | None, shared.column("--distance", "distances")] = None,
+    rssi: shared.Rssi = None,
+    loss: shared.Loss = None,
+    lat: Annotated[str | None, shared.column("--lat", "latitudes")] = None,
+    lon: Annotated[str | None, shared.column("--lon", "longitudes")] = None,
     origin: Annotated[str | None, Option(metavar="LAT,LON", help="The fixed radio.")] = None,
-    where: Annotated[list[str] | None, Option(metavar="COLUMN=VALUE", help="Keep rows.")] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="By name or number from 1.")] = None,
-    decimal: Annotated[str | None, Option(metavar="MARK", help="Settles 1.200 or 1,200.")] = None,
-    unsigned: Annotated[bool, Option("--unsigned", help="Read 70 as -70 dBm.")] = False,
-    unit: Annotated[
-        str | None, Option("--unit", metavar="UNIT", help="Of distances: km, ft, or metres in one.")
-    ] = None,
-    snr: Annotated[str | None, _column("SNRs", ", or off")] = None,
-    tx: Annotated[str | None, _column("transmit powers", ", or off")] = None,
-    link: Annotated[str | None, _column("link names")] = None,
+    where: shared.Where = None,
+    sheet: shared.Sheet = None,
+    decimal: shared.Decimal = None,
+    unsigned: shared.Unsigned = False,
+    unit: shared.Unit = None,
+    snr: shared.Snr = None,
+    tx: shared.Tx = None,
+    link: Annotated[str | None, shared.column("--link", "link names")] = None,
     floor_dbm: Annotated[float | None, Option(help="Weaker packets were lost.")] = None,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1251.")] = None,
-    wrapped: Annotated[bool, Option("--wrapped", help="Read 126 as -130 dBm.")] = False,
+    encoding: shared.Encoding = None,
+    wrapped: shared.Wrapped = False,
     keep_far: Annotated[
         bool, Option("--keep-far", help="Keep positions far from all the others.")
     ] = False,
@@ -67,7 +55,7 @@ def fit(
     """
     from asyougo_experiments.field.survey import fit_survey, make_site
 
-    _check_outputs(file, out, plot, force)
+    shared.claim_outputs(file, out, plot, force)
     options.world(scenario, settings)  # refuses bad settings before a long read
     columns = {"distance": distance, "rssi": rssi, "loss": loss, "lat": lat, "lon": lon}
     reading = {"where": where or (), "sheet": sheet, "decimal": decimal, "unsigned": unsigned}
@@ -96,19 +84,6 @@ def fit(
         return
     _show(site)
     line(f"Wrote {out}. Next: asyougo solve --scenario {out}" if out else "Pass --out to keep it.")
-
-
-def _check_outputs(surveys: list[Path], out: Path | None, plot: Path | None, force: bool) -> None:
-    from asyougo_gym import InputError
-
-    if plot and plot.suffix.lower() not in _PICTURES:
-        raise InputError(f"--plot must end in {', '.join(_PICTURES)}, unlike {plot}.")
-    outputs = [path for path in (out, plot) if path]
-    for path in outputs:
-        files.claim(path, force)
-    written = {path.resolve() for path in outputs}
-    if len(written - {path.resolve() for path in surveys}) < len(outputs):
-        raise InputError("The survey, --out and --plot must be different files.")
 
 
 def _position(text: str | None) -> tuple[float, float] | None:

@@ -7,35 +7,35 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from asyougo_experiments.cli import options
+from asyougo_experiments.cli import options, survey_options as shared
 from asyougo_experiments.cli.output import line, say, show_json, table, working
 
 if TYPE_CHECKING:
     from asyougo_experiments.field.replay import Chain, Recording, Replay
 
-_PICTURES = ".png", ".svg", ".pdf"
 _AGENT = options.AGENT.replace("optimal, ", "")
-
-
-def _column(flag: str, holding: str) -> Any:
-    return Option(flag, metavar="COLUMN", help=f"The column of {holding}, by name or number.")
 
 
 def replay(
     file: Annotated[Path, Argument(metavar="FILE", help="A table of from, to and signal.")],
     agents: Annotated[list[str], Argument(metavar="AGENT...", help=_AGENT)],
-    tx_dbm: Annotated[float, Option(help="The power that the links were measured at.")],
+    tx_dbm: shared.TxDbm = None,
     every: Annotated[int, Option(metavar="N", help="Step to every N-th location.")] = 1,
     one_way: Annotated[bool, Option("--one-way", help="Walk only up the line.")] = False,
-    plot: Annotated[Path | None, Option(metavar="PATH", help="Draw chains: png, svg, pdf.")] = None,
-    sender: Annotated[str | None, _column("--from", "senders' positions")] = None,
-    receiver: Annotated[str | None, _column("--to", "receivers' positions")] = None,
-    rssi: Annotated[str | None, _column("--rssi", "signal strengths")] = None,
-    loss: Annotated[str | None, _column("--loss", "path losses")] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="By name or number from 1.")] = None,
-    decimal: Annotated[str | None, Option(metavar="MARK", help="Settles 1.200 or 1,200.")] = None,
-    unsigned: Annotated[bool, Option("--unsigned", help="Read 70 as -70 dBm.")] = False,
-    encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1251.")] = None,
+    plot: shared.Plot = None,
+    sender: Annotated[str | None, shared.column("--from", "senders' positions")] = None,
+    receiver: Annotated[str | None, shared.column("--to", "receivers' positions")] = None,
+    rssi: shared.Rssi = None,
+    loss: shared.Loss = None,
+    where: shared.Where = None,
+    sheet: shared.Sheet = None,
+    decimal: shared.Decimal = None,
+    unsigned: shared.Unsigned = False,
+    unit: shared.Unit = None,
+    snr: shared.Snr = None,
+    tx: shared.Tx = None,
+    encoding: shared.Encoding = None,
+    wrapped: shared.Wrapped = False,
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     guesses: options.Guesses = None,
@@ -51,19 +51,14 @@ def replay(
     from asyougo_experiments.field import replay as tool
     from asyougo_gym import InputError
 
-    if plot:
-        if plot.suffix.lower() not in _PICTURES:
-            raise InputError(f"--plot must end in {', '.join(_PICTURES)}, unlike {plot}.")
-        files.claim(plot, force)
-        if plot.exists() and file.exists() and plot.samefile(file):
-            raise InputError(f"{plot} is the recording itself. Choose another path for --plot.")
+    shared.claim_outputs([file], None, plot, force)
     if "step_m" in options.fields(settings):
         raise InputError("The recording and --every set the step. Leave out --set step_m.")
     world, guess = options.world(scenario, settings), options.guesses(guesses)
-    columns: dict[str, Any] = {"sender": sender, "receiver": receiver, "rssi": rssi, "loss": loss}
-    links = tool.read_recording(
-        file, tx_dbm, **columns, sheet=sheet, decimal=decimal, unsigned=unsigned, encoding=encoding
-    )
+    how: dict[str, Any] = {"sender": sender, "receiver": receiver, "rssi": rssi, "loss": loss}
+    how |= {"sheet": sheet, "decimal": decimal, "encoding": encoding, "unit": unit, "snr": snr}
+    how |= {"tx": tx, "where": where or (), "unsigned": unsigned, "wrapped": wrapped}
+    links = tool.read_recording(file, tx_dbm, **how)
     with working(None):
         found = tool.replay(
             links, agents, world, every=every, one_way=one_way, guess=guess, seed=seed
@@ -73,6 +68,8 @@ def replay(
         from asyougo_experiments.field.replay.figure import draw
 
         files.write(plot, plots.image(draw(found), plot.suffix[1:].lower()))
+    for warning in links.warnings:
+        say(f"Warning: {warning}")
     for why, count in links.left_out.items():
         say(f"Warning: left out {count:,} row(s): {why}.")
     if world.has_budget:
@@ -112,7 +109,9 @@ def _report(links: "Recording", found: "Replay") -> dict[str, Any]:
         "belief": found.belief.model_dump(mode="json"),
         "believed": found.believed,
         "taken": links.taken,
+        "not_taken": links.not_taken,
         "left_out": links.left_out,
+        "warnings": links.warnings,
     }
 
 
@@ -122,6 +121,8 @@ def _show(links: "Recording", found: "Replay") -> None:
     spread = f" ({gaps.min():.4g} to {gaps.max():.4g} m)" if gaps.max() > 1.01 * gaps.min() else ""
     measured = median_low(found.margins_db[..., 0].ravel().tolist())
     line(f"Read {len(links.locations_m):,} locations. Taken: {'; '.join(links.taken)}.")
+    for passed_over in links.not_taken:
+        line(f"Did not take {passed_over}.")
     line(f"{trails:,} trail(s) of {steps:,} steps of {world.step_m:.4g} m{spread}.")
     line(
         f"Sensitivity {world.sensitivity_dbm:g} dBm, outage price {world.outage_price:g}, relay "

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from asyougo_experiments.evaluation import believe
+from asyougo_experiments.field.survey.correlation import INDEPENDENT_M
 from asyougo_gym import Scenario, channel
 
-LEAST_STEP_M = 6  # the paper's model is for longer steps than this
 _LEVEL = {"reference_gain_db", "step_m", "sensitivity_dbm"}
 
 
@@ -25,22 +25,18 @@ def starting_belief(world: Scenario, guess: Mapping[str, Any]) -> tuple[Scenario
     forest, belief = Scenario(), believe(world, **guess)
     has_level = _LEVEL & set(guess) or world.reference_gain_db != forest.reference_gain_db
     source = "the scenario's channel"
-    if world.step_m < LEAST_STEP_M and not has_level:
+    if world.step_m < INDEPENDENT_M and not has_level:
         there = belief.replace(step_m=forest.step_m, sensitivity_dbm=forest.sensitivity_dbm)
-        shift_db = first_margin_db(there) - first_margin_db(belief)
+        shift_db = _first_margin_db(there) - _first_margin_db(belief)
         belief = belief.replace(reference_gain_db=belief.reference_gain_db + shift_db)
         source = "the forest's margins, step for step"
     return belief, (
-        f"{source}{', with your guesses' * bool(guess)}: {first_margin_db(belief):.1f} dB at one "
-        f"step, exponent {belief.path_loss_exponent:g}, shadowing "
-        + ("from samples" if belief.shadowing_samples_db else f"{belief.shadowing_db:g} dB")
+        f"{source}{', with your guesses' * bool(guess)}: {_first_margin_db(belief):.1f} dB at one "
+        f"step, exponent {belief.path_loss_exponent:.3g}, shadowing "
+        + ("from samples" if belief.shadowing_samples_db else f"{belief.shadowing_db:.3g} dB")
     )
 
 
-def first_margin_db(scenario: Scenario) -> float:
-    """The median margin of a link one step long, when sending at 0 dBm.
-
-    Args:
-        scenario: The site.
-    """
+def _first_margin_db(scenario: Scenario) -> float:
+    """The median margin of a link one step long, when sending at 0 dBm."""
     return float(channel.median_margin_db(scenario, np.ones(1))[0])

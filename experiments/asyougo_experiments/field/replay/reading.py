@@ -1,22 +1,17 @@
 """From a table of from, to and signal to the links between locations along a line."""
 
 import os
-from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from asyougo_experiments.field.replay.columns import find_columns, find_table
-from asyougo_experiments.field.survey import cells, names
-from asyougo_experiments.field.survey.choices import Choices
-from asyougo_experiments.field.survey.reasons import Kind, Reason, tally
-from asyougo_experiments.field.survey.sheets import open_sheets
-from asyougo_experiments.field.survey.table import Table
+from asyougo_experiments.field.replay.columns import LinkChoices
+from asyougo_experiments.field.survey.readings import NO_POWER, read_files
+from asyougo_experiments.field.survey.reasons import Kind, Reason
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
-from asyougo_gym.errors import brief
-
-_WEAKEST_DB = -200
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +24,8 @@ class Recording:
         signal_dbm: Each pair's mean signal when sending at 0 dBm. `-inf` is a dead link.
         taken: How the table was read, in words.
         left_out: How many rows each reason left out.
+        not_taken: The sheets and columns of numbers that were not read, in words.
+        warnings: Doubts about what was taken.
     """
 
     locations_m: Array
@@ -36,6 +33,8 @@ class Recording:
     signal_dbm: Array
     taken: list[str]
     left_out: dict[str, int]
+    not_taken: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def between(self, senders: Array, receivers: Array) -> Array:
         """The signal in dBm when sending at 0 dBm, or NaN for a pair that was not measured.
@@ -51,7 +50,7 @@ class Recording:
 
 def read_recording(
     path: str | os.PathLike[str],
-    tx_dbm: float,
+    tx_dbm: float | None = None,
     *,
     sender: str | int | None = None,
     receiver: str | int | None = None,
@@ -61,14 +60,20 @@ def read_recording(
     decimal: str | None = None,
     unsigned: bool = False,
     encoding: str | None = None,
+    unit: str | float | None = None,
+    snr: str | int | None = None,
+    tx: str | int | None = None,
+    where: Sequence[str] = (),
+    wrapped: bool = False,
 ) -> Recording:
     """Read a table of links. A blank signal is a dead link, and repeats are averaged in mW.
 
     Columns go by name or by number from 1, and are otherwise found from their titles.
 
     Args:
-        path: CSV, TSV, text, JSON, xlsx, xls or ods.
-        tx_dbm: The power that the links were measured at.
+        path: CSV, TSV, text, JSON, xlsx, xls or ods, or a folder of them.
+        tx_dbm: The power that the links were measured at. Path losses need none, nor a
+            column of powers.
         sender: The column of "from" positions, in metres unless a unit is given.
         receiver: The column of "to" positions.
         rssi: The column of signal strengths in dBm.
@@ -77,89 +82,42 @@ def read_recording(
         decimal: The decimal mark, which settles `1.200` or `1,200`.
         unsigned: Whether to read 70 as -70 dBm.
         encoding: That of text with no byte-order mark. It is otherwise guessed.
+        unit: That of the positions, such as `ft`, or the metres in one.
+        snr: The column of SNRs in dB, which take the noise out of the strengths, or `off`.
+        tx: The column of each row's transmit power, or `off`.
+        where: Conditions such as `channel=11`, which say what rows to keep.
+        wrapped: Whether to read 126 as -130 dBm.
     """
-    if not abs(tx_dbm) <= 100:
-        raise InputError(f"--tx-dbm must be a power from -100 to 100 dBm, not {tx_dbm}.")
-    how = Choices(rssi=rssi, loss=loss, decimal=decimal, unsigned=unsigned)
-    given = {"--from": sender, "--to": receiver, "--rssi": rssi, "--loss": loss}
-    asked = [str(name) for name in given.values() if name is not None]
+    how: dict[str, Any] = {"sender": sender, "receiver": receiver, "rssi": rssi, "loss": loss}
+    how |= {"sheet": sheet, "decimal": decimal, "encoding": encoding, "unit": unit}
+    how |= {"snr": snr, "tx": tx, "where": where, "unsigned": unsigned, "wrapped": wrapped}
+    choices = LinkChoices(**how)
     try:
-        table = find_table(open_sheets(path, encoding), sheet, asked)
-        return _read(table, find_columns(table, given), how, tx_dbm)
+        return _read(path, choices, tx_dbm)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
-def _read(table: Table, columns: dict[str, int], how: Choices, tx_dbm: float) -> Recording:
-    reasons: Counter[Reason] = Counter()
-    text = table.read(columns.values(), reasons)
-    *places, signal = columns.values()
-    note = [f"sheet: {brief(table.sheet.name)}"] * bool(table.sheet.name)
-    taken = [*note, *(f"{flag[2:]}: {table.label(column)}" for flag, column in columns.items())]
-    ends = _positions_m(table, {k: text[k] for k in places}, text[signal], how.decimal)
-    levels = _levels_db(text[signal], "--loss" in columns, how.unsigned)
-    dead = np.array([not cell.strip() for cell in text[signal]], dtype=bool)
-    kept = np.ones(len(levels), dtype=bool)
-    for why, column, faulty in (
-        ("position not a number", places[0], np.isnan(ends[0])),
-        ("position not a number", places[1], np.isnan(ends[1])),
-        ("from a location to itself", places[0], ends[0] == ends[1]),
-        ("signal neither a number nor blank", signal, np.isnan(levels) & ~dead),
-        ("signal out of range", signal, (levels >= 0) | (levels < _WEAKEST_DB)),
-    ):
-        if (rows := np.flatnonzero(kept & faulty)).size:
-            reasons[Reason(why, Kind.UNREADABLE, brief(text[column][rows[0]]))] += len(rows)
-        kept &= ~faulty
-    if not (kept & ~dead).any():
-        raise InputError(
-            f"No link with a signal can be read. Left out: {tally(reasons) or 'nothing'}. "
-            f"Taken: {'; '.join(taken)}. Check the columns and their units."
-        )
+def _read(path: str | os.PathLike[str], choices: LinkChoices, tx_dbm: float | None) -> Recording:
+    packets, account = read_files(path, choices, tx_dbm, choices.find)
+    sent_dbm = tx_dbm if packets.tx_dbm is None else packets.tx_dbm
+    if packets.tables[0].layout.is_loss:
+        sent_dbm = 0
+    if sent_dbm is None:
+        raise InputError(NO_POWER)
     # A location whose signals are all unusable stays, so that its pairs are named as missing.
-    locations = np.unique(ends[:, ~np.isnan(ends).any(axis=0)])
-    senders, receivers = np.searchsorted(locations, ends[:, kept])
+    locations = np.unique(np.concatenate([rows.locations_m for rows in packets.tables]))
+    senders, receivers = np.searchsorted(locations, np.asarray(packets.ends_m)[:, :, 0].T)
     pairs, pair, counts = np.unique(
         senders * len(locations) + receivers, return_inverse=True, return_counts=True
     )
     if repeated := int((counts > 1).sum()):
-        taken.append(f"pairs with several rows, averaged in mW: {repeated:,}")
-    mean_mw = np.bincount(pair, np.where(dead, 0, 10 ** (levels.clip(max=0) / 10))[kept]) / counts
+        account.taken.append(f"pairs with several rows, averaged in mW: {repeated:,}")
+    gains = 10 ** (np.where(packets.heard, packets.levels_db - sent_dbm, -np.inf) / 10)
     with np.errstate(divide="ignore"):
-        signal_dbm = 10 * np.log10(mean_mw) - (0 if "--loss" in columns else tx_dbm)
-    left_out = {str(why): count for why, count in reasons.items() if count}
-    return Recording(locations, pairs, signal_dbm, taken, left_out)
-
-
-def _positions_m(
-    table: Table, text: dict[int, list[str]], signals: list[str], decimal: str | None
-) -> Array:
-    """Both ends of each link, as two rows."""
-    titles = [table.titles[column] for column in text]
-    for title in titles:
-        if unit := names.other_unit(title, "distance"):
-            raise InputError(f"{brief(title)} is in {unit}. Give positions in metres.")
-    if decimal:
-        thousands = ".,".replace(decimal, "")
-    else:
-        both = [cell for column in text.values() for cell in column]
-        thousands = cells.thousands_mark(both, signals, "." * (table.sheet.separator != ";"))
-    units = [names.length_unit(title) for title in titles]
-    shared = units[0] or units[1] or "m"
-    ends = [
-        cells.numbers(column, cells.METRES, cells.METRES[unit or shared], thousands)
-        for column, unit in zip(text.values(), units, strict=True)
-    ]
-    return np.asarray(np.round(ends, 6) + 0.0)  # so that 0.02 km and 20 m are one location
-
-
-def _levels_db(text: list[str], is_loss: bool, unsigned: bool) -> Array:
-    """Strengths in dBm, or minus the path losses."""
-    levels = cells.numbers(text, cells.DECIBELS) * (-1 if is_loss or unsigned else 1)
-    if (levels > 0).sum() <= (levels < 0).sum():
-        return levels
-    if is_loss or unsigned:
-        raise InputError("The signals are negative. Choose them with --rssi, without --unsigned.")
-    raise InputError(
-        "The strengths have no minus sign. If they are dBm with the sign left off, pass "
-        "--unsigned. If they are path losses, choose their column with --loss."
-    )
+        signal_dbm = 10 * np.log10(np.bincount(pair, gains) / counts)
+    del account.reasons[Reason("blank signal", Kind.SKIPPED)]  # those are the dead links
+    left_out = {str(why): count for why, count in account.reasons.items() if count}
+    said = account.taken, account.not_taken, account.warnings
+    taken, not_taken, warnings = (list(dict.fromkeys(each)) for each in said)
+    return Recording(locations, pairs, signal_dbm, taken, left_out, not_taken, warnings)

@@ -62,10 +62,9 @@ def _missing(recording: Recording, from_m: Array, to_m: Array, missing: Array) -
         fixes.append(f"pass --set max_hop={reach}")
     if (from_m < to_m).all():
         fixes.append("pass --one-way")
-    left_out = "; ".join(f"{why}: {count:,}" for why, count in recording.left_out.items())
+    left_out = "; ".join(f"{count:,} {why}" for why, count in recording.left_out.items())
+    left_out = left_out and f" Left out: {left_out}."
     return InputError(
         f"The trails need {len(from_m):,} pair(s) missing from the table: {named}"
-        f"{', ...' * (len(from_m) > _MOST_NAMED)}. {', or '.join(fixes)}."
-        + f" Rows left out: {left_out}."
-        * bool(left_out)
+        f"{' and more' * (len(from_m) > _MOST_NAMED)}. {', or '.join(fixes)}.{left_out}"
     )

@@ -9,7 +9,14 @@ import numpy as np
 
 from asyougo_agents import Agent
 from asyougo_agents.loading import AgentError, blame
-from asyougo_experiments.evaluation import _agent_seed, _build, _check_belief, _told, trail_seed
+from asyougo_experiments.evaluation import (
+    _agent_seed,
+    _build,
+    _check_belief,
+    _told,
+    ask,
+    trail_seed,
+)
 from asyougo_experiments.field.replay.belief import starting_belief
 from asyougo_experiments.field.replay.reading import Recording
 from asyougo_experiments.field.replay.trails import Cut, cut
@@ -74,11 +81,7 @@ class Replay:
 
 
 def mean_cost(chains: list[Chain]) -> float:
-    """The cost per step over all trails, in mW.
-
-    Args:
-        chains: One for each trail.
-    """
+    """The cost per step over all trails, in mW."""
     return float(np.mean([chain.cost for chain in chains]))
 
 
@@ -154,13 +157,7 @@ def _walk(agent: Agent, trails: Cut, seed: int) -> Array:
         agent.reset(num_paths=paths, seed=_agent_seed(seed))
     for step in range(1, steps + 1):
         seen = observations.copy()  # an agent may write on what it is given
-        try:
-            with blame("act"):
-                actions = problem.check_actions(
-                    agent.act(observations, _told(info, rewards)), paths
-                )
-        except InputError as error:
-            raise AgentError(f"The agent failed at step {step}: {error}") from error
+        actions = ask(agent, problem, observations, _told(info, rewards), step)
         if step == steps:
             best = Tariff.of(trails.scenario).best_action(problem.link(seen))
             actions = np.where(actions > 0, actions, best)

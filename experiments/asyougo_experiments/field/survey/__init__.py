@@ -22,8 +22,6 @@ def fit_survey(path: Paths, tx_dbm: float | None = None, **choices: Any) -> Fit:
         **choices: The options of `asyougo fit`, such as `rssi="GW RSSI"` or `floor_dbm=-97`.
     """
     how = Choices(**choices)
-    if tx_dbm is not None and not abs(tx_dbm) <= 100:
-        raise InputError(f"--tx-dbm must be a power from -100 to 100 dBm, not {tx_dbm}.")
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     if not paths:
         raise InputError("Give at least one file.")

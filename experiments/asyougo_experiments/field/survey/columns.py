@@ -1,9 +1,11 @@
 """Decides which columns to read, or says why the user must."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
-from asyougo_experiments.field.survey import cells, companions, ends, names
+from asyougo_experiments.field.survey import cells, companions, names
 from asyougo_experiments.field.survey.choices import Choices
+from asyougo_experiments.field.survey.header import heads_lengths
 from asyougo_experiments.field.survey.layout import Layout
 from asyougo_experiments.field.survey.selection import is_length
 from asyougo_experiments.field.survey.table import Table
@@ -15,40 +17,59 @@ _MEANINGS = {"distance": "distances", "lat": "latitudes", "lon": "longitudes"}
 
 
 def find_layout(table: Table, choices: Choices) -> Layout:
-    """Find a table's columns.
+    """Find a table's columns."""
+    by_rows = choices.distance is not None or choices.uses_gps
+    headed = heads_lengths(table.titles)
+    stated = ["", *table.titles[1:]] if headed else [_length(t, choices) for t in table.titles]
+    lengths = {column: length for column, length in enumerate(stated) if length}
+    has_places = table.usual("distance") or (table.usual("lat") and table.usual("lon"))
+    ends = [] if by_rows or has_places else _link_ends(table)
+    own_places = has_places or any(names.length_unit(table.titles[k]) for k in ends)
+    by_name = is_length(table.sheet.name) and not (table.sheet.file and own_places)
+    if not (choices.names() or by_rows or by_name) and (pair := table.plain_pair()):
+        choices = replace(choices, distance=pair[0] + 1, rssi=pair[1] + 1)
+    if not by_rows and len(lengths) > 1 and (headed or not table.usual("distance")):
+        layout = _column_for_each_distance(table, lengths, choices)
+        if headed:
+            layout.lengths_title = table.titles[0]
+            layout.taken[0] += f", in {_unit_in_words(table.titles[0], choices)}"
+    elif by_name and not by_rows:
+        layout = _signal_column(table, choices, True)
+        layout.lengths = [table.sheet.name]
+        owner = "file" if table.sheet.file else "sheet"
+        layout.taken.append(f"distance: the {owner}'s name (or pass --distance)")
+    elif ends:
+        layout = link_layout(table, choices, ends)
+    else:
+        layout = _signal_column(table, choices, bool(by_rows or has_places))
+        _add_places(layout, table, choices)
+    companions.add_companions(layout, table, choices)
+    return layout
+
+
+def link_layout(table: Table, choices: Choices, ends: list[int]) -> Layout:
+    """That of a table of links between positions along a line, as yet without companions.
 
     Args:
         table: The sheet, not yet read.
         choices: The user's options.
+        ends: The columns of from and to.
     """
-    stated = (_length(title, choices) for title in table.titles)
-    lengths = {column: length for column, length in enumerate(stated) if length}
-    has_places = table.usual("distance") or (table.usual("lat") and table.usual("lon"))
-    by_name = is_length(table.sheet.name) and not (table.sheet.file and has_places)
-    if not (choices.names() or choices.uses_gps or by_name) and (pair := table.plain_pair()):
-        choices = replace(choices, distance=pair[0] + 1, rssi=pair[1] + 1)
-    by_rows = choices.distance is not None or choices.uses_gps
-    if not by_rows and len(lengths) > 1 and not table.usual("distance"):
-        layout = _column_for_each_distance(table, lengths, choices)
-    else:
-        pairs = [] if by_rows or has_places else [ends.candidates(table, f) for f in ends.ENDS]
-        is_link_table = [len(each) for each in pairs] == [1, 1] and pairs[0] != pairs[1]
-        placed = by_rows or by_name or has_places or is_link_table
-        layout = _signal_column(table, choices, bool(placed))
-        if by_name and not by_rows:
-            layout.lengths = [table.sheet.name]
-            owner = "file" if table.sheet.file else "sheet"
-            layout.taken.append(f"distance: the {owner}'s name (or pass --distance)")
-        elif is_link_table:
-            layout.places, layout.is_link_table = pairs[0] + pairs[1], True
-            layout.taken.append(f"links: from {' to '.join(map(table.label, layout.places))}")
-        else:
-            _add_places(layout, table, choices)
-    for condition in choices.where:
-        name, _, value = condition.partition("=")
-        layout.where.setdefault(table.named(name, "--where"), []).append(value)
-    companions.add_companions(layout, table, choices)
+    layout = _signal_column(table, choices, True, besides=ends)
+    if len({*ends, *layout.signals}) < 3:
+        raise InputError(
+            f"From, to and the signal need three different columns: {table.listing()}."
+        )
+    layout.places, layout.is_link_table = ends, True
+    layout.taken.append(f"links: from {' to '.join(map(table.label, ends))}")
+    if not any(names.length_unit(table.titles[k]) for k in ends):
+        layout.taken[-1] += f", in {_unit_in_words('', choices)}"
     return layout
+
+
+def _link_ends(table: Table) -> list[int]:
+    senders, receivers = map(table.ends, names.ENDS)
+    return (senders + receivers) * (len(senders) == len(receivers) == 1 and senders != receivers)
 
 
 def _length(title: str, choices: Choices) -> str | None:
@@ -79,13 +100,17 @@ def _column_for_each_distance(table: Table, lengths: dict[int, str], choices: Ch
     return layout
 
 
-def _signal_column(table: Table, choices: Choices, placed: bool) -> Layout:
+def _signal_column(
+    table: Table, choices: Choices, placed: bool, besides: Collection[int] = ()
+) -> Layout:
     if choices.rssi is not None or choices.loss is not None:
         is_loss = choices.loss is not None
         role = "loss" if is_loss else "rssi"
         column = table.named(str(getattr(choices, role)), f"--{role}")
     else:
-        found = sorted({*table.usual("rssi"), *table.usual("loss")})
+        found = sorted({*table.usual("rssi"), *table.usual("loss")} - set(besides))
+        if placed and table.titles == [""]:  # a bare list, in a file named for its distance
+            found = [0]
         if not found and (ratios := table.usual("snr")):
             raise _no_strength(table, ratios[0])
         if len(found) > 1 and not placed:
@@ -94,8 +119,11 @@ def _signal_column(table: Table, choices: Choices, placed: bool) -> Layout:
                 "Title each column with its distance, as in `RSSI 20 m`, or name a column of "
                 "distances with --distance."
             )
-        flags = "--rssi or --loss" + ", and --distance or --lat and --lon" * (not table.has_header)
-        column = _only(table, found, "signals", flags)
+        flags, hint = "--rssi or --loss", ""
+        if not (placed or table.has_header):
+            flags += ", and --distance or --lat and --lon"
+            hint = " (distances as titles need a unit, as in `5 m`)"
+        column = table.only(found, "signals", flags, hint)
         is_loss = names.holds(table.titles[column], "loss")
     if names.holds(table.titles[column], "snr"):
         raise _no_strength(table, column)
@@ -120,7 +148,7 @@ def _add_places(layout: Layout, table: Table, choices: Choices) -> None:
             found = table.usual(role)
             if gps and len(found) > 1:  # a position that never changes is the fixed radio's
                 found = [k for k in found if _moves(table, k)] or found
-            column = _only(table, found, _MEANINGS[role], f"--{role}")
+            column = table.only(found, _MEANINGS[role], f"--{role}")
         else:
             column = table.named(str(choice), f"--{role}")
         if column in layout.signals + layout.places:
@@ -146,17 +174,6 @@ def _moves(table: Table, column: int) -> bool:
     halves = sorted(table.usual("lat") + table.usual("lon"))
     start = halves.index(column) // 2 * 2
     return any(len(set(companions.sample(table, k))) > 1 for k in halves[start : start + 2])
-
-
-def _only(table: Table, found: list[int], what: str, flags: str) -> int:
-    if len(found) == 1:
-        return found[0]
-    cause = f"{'Several columns could be' if found else 'No title names'} the {what}"
-    if not table.has_header:
-        cause = "It has no header (distances as titles need a unit, as in `5 m`)"
-    raise InputError(
-        f"{cause}. Choose with {flags}, by number or name, from: {table.listing(found)}."
-    )
 
 
 def _check_unit(title: str) -> None:

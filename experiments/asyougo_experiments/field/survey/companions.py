@@ -12,13 +12,16 @@ _MOST_GROUPINGS = 16
 
 
 def add_companions(layout: Layout, table: Table, choices: Choices) -> None:
-    """Complete a layout with its companions, and list the columns of numbers that remain.
+    """Complete a layout with `--where` and its companions, and list the numbers that remain.
 
     Args:
         layout: With its signals and places found.
         table: The sheet.
         choices: The user's options.
     """
+    for condition in choices.where:
+        name, _, value = condition.partition("=")
+        layout.where.setdefault(table.named(name, "--where"), []).append(value)
     wide = len(layout.signals) > 1
     if choices.column("snr") and (wide or layout.is_loss):
         raise InputError("--snr goes with one column of strengths. Leave it out.")
@@ -68,12 +71,7 @@ def _find_companions(
 
 
 def sample(table: Table, column: int) -> list[str]:
-    """The cells that are not blank among a column's first.
-
-    Args:
-        table: The sheet.
-        column: From 0.
-    """
+    """The cells that are not blank among a column's first."""
     return [row[column] for row in table.sample if len(row) > column and row[column].strip()]
 
 

@@ -3,7 +3,9 @@
 from collections import Counter
 
 import numpy as np
+from scipy.special import ndtri, stdtrit
 
+from asyougo_experiments.field.survey.line import Gains, least_squares, some
 from asyougo_experiments.field.survey.readings import Survey
 from asyougo_experiments.field.survey.reasons import Kind, tally
 from asyougo_gym.arrays import Array
@@ -11,6 +13,7 @@ from asyougo_gym.arrays import Array
 _PLAUSIBLE = 1.5, 6.5
 _PLAUSIBLE_GAIN_DB = -75, 20
 _FEW_LINKS = 10
+_SLIP_DB, _SLIP_CHANCE = 25, 1e-3
 
 
 def of_unit(survey: Survey, exponent: float, gain_db: float, error_db: float) -> list[str]:
@@ -49,6 +52,36 @@ def of_line(exponent: float, error: float, links: int) -> list[str]:
     if links < _FEW_LINKS:
         doubts.append(f"There are few links ({links}). Survey more distances.")
     return doubts
+
+
+def of_slips(got: Gains, is_loss: bool) -> list[str]:
+    """Readings far above the rest, as when -97 is cut short to -9. In mW one outweighs its link."""
+    metres, few = got.distances_m[got.link], some(len(got.link), 20_000)
+    if len(few) < 7:
+        return []
+    chance, counts = _SLIP_CHANCE / len(metres), got.total()[got.link]
+    rough_db = got.gain_db[few] - least_squares(metres[few], got.gain_db[few]).gain_db(metres[few])
+    # The line that judges them is through all but the suspects.
+    few = few[rough_db < max(_SLIP_DB / 2, 3.5 * np.median(abs(rough_db)))]
+    line = least_squares(metres[few], got.gain_db[few])
+    excess_db = got.gain_db - line.gain_db(got.distances_m)[got.link]
+    links = len(np.unique(got.link[few]))  # a link's readings share their shadowing
+    slips = excess_db > max(_SLIP_DB, -stdtrit(max(links - 2, 1), chance) * line.shadowing_db)
+    # A few links tell little of the line, but a link's own readings may show a slip.
+    if len(repeated := few[counts[few] > 2]):
+        own_db = got.gain_db - got.total(got.gain_db)[got.link] / counts
+        spread_db = 1.5 * np.median(abs(own_db[repeated]))
+        slips |= (counts > 2) & (own_db > max(_SLIP_DB, -ndtri(chance) * spread_db))
+    if not (count := slips.sum()):
+        return []
+    worst = np.where(slips, excess_db, -np.inf).argmax()
+    level_db = got.gain_db[worst] + got.tx_dbm[worst]
+    level = f"a loss of {-level_db:.4g} dB" if is_loss else f"{level_db:.4g} dBm"
+    return [
+        f"{count:,} reading(s) are far stronger than the rest allow, such as {level} at "
+        f"{metres[worst]:.5g} m. They are fitted, and outweigh the others on their links. Remove "
+        "any that are slips, or lines cut short."
+    ]
 
 
 def of_pile(survey: Survey) -> list[str]:

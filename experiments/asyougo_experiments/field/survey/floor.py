@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from asyougo_experiments.field.survey.likelihood import Evidence, evidence, maximise
-from asyougo_experiments.field.survey.line import Line, Packets, least_squares, some
+from asyougo_experiments.field.survey.line import Gains, Line, least_squares, some
 from asyougo_gym import InputError
 
 _FALSE_ALARMS = 0.04
@@ -14,7 +14,7 @@ _FEWEST_LINKS, _MOST_LINKS = 8, 2000
 _SLACK_DB = 1e-6  # a level comes back from its gain only to rounding
 
 
-def allow_for(packets: Packets, floor_dbm: float, level: str) -> tuple[Line, str, list[str]]:
+def allow_for(packets: Gains, floor_dbm: float, level: str) -> tuple[Line, str, list[str]]:
     """Fit by maximum likelihood.
 
     Args:
@@ -63,7 +63,7 @@ def allow_for(packets: Packets, floor_dbm: float, level: str) -> tuple[Line, str
     return line, f"Fitted by maximum likelihood with a floor of {level} ({how}).", doubts
 
 
-def _strays(packets: Packets, floor_dbm: float) -> bool:
+def _strays(packets: Gains, floor_dbm: float) -> bool:
     """Whether packets are lost far above the floor, as by collisions."""
     packets = packets.only(some(len(packets.link), 50_000))
     metres, lost = packets.distances_m[packets.link], np.isnan(packets.gain_db)
@@ -74,13 +74,13 @@ def _strays(packets: Packets, floor_dbm: float) -> bool:
     return bool(lost[safe].sum() > 1 + 0.02 * safe.sum())
 
 
-def suspect(packets: Packets, plain: Line, is_loss: bool) -> list[str]:
-    """A warning, if packets were recorded as lost or the readings look cut off."""
+def suspect(packets: Gains, plain: Line, is_loss: bool) -> tuple[str, float]:
+    """A warning, or "", and its evidence as a multiple of what independent links would need."""
     lost = np.isnan(packets.gain_db)
     got = packets.only(~lost)
-    floor_dbm, cut_off = _lowest(got)
-    if not (cut_off or lost.any()):
-        return []
+    floor_dbm, sharpness = _lowest(got)
+    if not (sharpness > 1 or lost.any()):
+        return "", 0
     level = f"a loss of {-floor_dbm:.4g} dB" if is_loss else f"{floor_dbm:.4g} dBm"
     try:
         line = allow_for(packets, floor_dbm, level)[0]
@@ -88,22 +88,23 @@ def suspect(packets: Packets, plain: Line, is_loss: bool) -> list[str]:
         effect = "may be much higher"
     else:
         if not lost.any() and line.exponent < plain.exponent + 0.1:
-            return []
+            return "", 0
         effect = f"would be {line.exponent:.2f}, not {plain.exponent:.2f}"
         if line.errors[0] > 0.5:
             effect += f" (give or take {line.errors[0]:.1f})"
     sign = f"The readings look cut off at {level}"
     if lost.any():
         sign = f"{lost.sum():,} of {len(lost):,} packets have no signal, and are not fitted"
+        sharpness = np.inf
     option = "--floor-dbm and --tx-dbm" if is_loss else "--floor-dbm"
-    return [
+    return (
         f"{sign}. Lost packets flatten the line: with a floor at {level} the exponent {effect}. "
         f"Give the receiver's floor with {option}."
-    ]
+    ), sharpness
 
 
-def _lowest(got: Packets) -> tuple[float, bool]:
-    """The likeliest floor, and whether the links' weakest packets end too sharply there.
+def _lowest(got: Gains) -> tuple[float, float]:
+    """The likeliest floor, and how sharply the links' weakest packets end there: 1 is too sharp.
 
     With no floor, truncating at the k-th lowest raises the log likelihood by about the number of
     links expected under it, which is Gamma(k). One link in 200 may stray under the floor.
@@ -124,8 +125,8 @@ def _lowest(got: Packets) -> tuple[float, bool]:
         len(rows) < _FEWEST_LINKS
         or (sigma := least_squares(metres, gain_db[:, 0]).shadowing_db) < 1
     ):
-        return floor_dbm, False
+        return floor_dbm, 0
     edges_db = floor_dbm - got.tx_dbm[rows, None]
     _, cut = maximise(Evidence(metres, gain_db, np.zeros_like(gain_db), metres, edges_db, False))
     whole = -len(rows) * (np.log(sigma**2 * (1 - 2 / len(rows))) + 1) / 2
-    return floor_dbm, bool(cut - whole > special.gammainccinv(strays + 1, _FALSE_ALARMS))
+    return floor_dbm, float((cut - whole) / special.gammainccinv(strays + 1, _FALSE_ALARMS))

@@ -55,11 +55,7 @@ def _inside(folder: Path) -> Iterator[Path]:
 
 
 def stated(name: str) -> list[re.Match[str]]:
-    """The lengths in a name, each as its number, its unit and any digits after that.
-
-    Args:
-        name: Of a file or a sheet.
-    """
+    """The lengths in a name, each as its number, its unit and any digits after that."""
     found = (_LENGTH.match(name, at.start()) for at in re.finditer(r"\d+(?:[.,p]\d+)?", name))
     return [each for each in found if each and each[2].lower() in cells.METRES]
 

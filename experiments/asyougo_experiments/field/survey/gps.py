@@ -8,13 +8,7 @@ _EQUATOR_M, _ECCENTRICITY_SQUARED, _MEAN_RADIUS_M = 6_378_137.0, 6.69437999014e-
 
 
 def distances_m(origin: tuple[float, float], lat: Array, lon: Array) -> Array:
-    """The distances alone, as `locate` gives them.
-
-    Args:
-        origin: Latitude and longitude in degrees.
-        lat: Shape (n,), in degrees.
-        lon: Shape (n,), in degrees.
-    """
+    """The distances alone, as `locate` gives them."""
     return locate(origin, lat, lon)[0]
 
 

@@ -23,11 +23,12 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
     """
     wanted = set(map(folded, asked))
     best, titles, start, below_numbers = (0, False, 0), list[str](), 0, False
+    one_column = max(map(len, top), default=0) == 1
     for number, raw in enumerate(top):
         if raw is CONTINUED:
             start += bool(titles) and number == start
             continue
-        row = _without_notes(_with_lengths([cell.strip() for cell in raw]), top[number + 1 :])
+        row = _without_notes([cell.strip() for cell in raw], top[number + 1 :])
         words = [cell for cell in row if cell and not cells.is_number(cell)]
         numbers = sum(map(bool, row)) - len(words)
         if numbers > 1 and (best[0] or best[1]):
@@ -41,7 +42,8 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
         else:
             hits = sum(folded(word) in wanted for word in words)
             usual = _lists_lengths(row) or _has_usual_names(words)
-            plain = len(words) > 1 and not (numbers or below_numbers)
+            titled = len(words) > 1 or (one_column and any(map(_is_column_title, words)))
+            plain = titled and not (numbers or below_numbers)
             merit = hits, usual, 0 if usual else 2 * len(words) + any(map(_is_usual_title, words))
             if (hits or usual or plain) and (merit > best or (usual and merit == best)):
                 best, titles, start = merit, row, number + 1
@@ -62,20 +64,21 @@ def _without_notes(row: list[str], below: list[list[str]]) -> list[str]:
     return row[:width] + [""] * (len(row) - width)
 
 
-def _with_lengths(row: list[str]) -> list[str]:
-    """Spell `Distance (m);5;10;20` as `;5 m;10 m;20 m`."""
+def heads_lengths(row: list[str]) -> bool:
+    """Whether a row is a title and then distances, as `Distance (m);5;10;20` is."""
     numbers = [cell for cell in row[1:] if cell]
     if len(numbers) < 3 or not names.holds(row[0], "distance"):
-        return row
-    if not all(cells.quantity(cell)[0] > 0 for cell in numbers):
-        return row
-    unit = names.length_unit(row[0]) or "m"
-    return ["", *(f"{c} {unit}" if c and not cells.quantity(c)[1] else c for c in row[1:])]
+        return False
+    return all(cells.quantity(cell)[0] > 0 for cell in numbers)
 
 
 def _lists_lengths(row: list[str]) -> bool:
     lengths = sum(names.stated_length(cell) is not None for cell in row)
-    return lengths > 1 and lengths >= sum(map(cells.is_number, row))
+    return heads_lengths(row) or (lengths > 1 and lengths >= sum(map(cells.is_number, row)))
+
+
+def _is_column_title(word: str) -> bool:
+    return _is_usual_title(word) or names.holds(word, "snr")
 
 
 def _is_usual_title(word: str) -> bool:
@@ -85,7 +88,9 @@ def _is_usual_title(word: str) -> bool:
 
 def _has_usual_names(words: list[str]) -> bool:
     found = [roles for word in words if (roles := names.roles(word))]
-    return len(found) > 1 and len(set().union(*found)) > 1
+    senders, receivers = ({w for w in words if names.names_end(w, flag)} for flag in names.ENDS)
+    has_ends = bool(found and senders - receivers and receivers - senders)
+    return has_ends or (len(found) > 1 and len(set().union(*found)) > 1)
 
 
 def _are_units(row: list[str]) -> bool:

@@ -38,11 +38,7 @@ def _is_by_lines(sample: list[str]) -> bool:
 
 
 def records(text: str) -> Iterator[tuple[int, Any]]:
-    """Each record's line and value, with numbers as text. None stands for one that is garbled.
-
-    Args:
-        text: The whole file.
-    """
+    """Each record's line and value, with numbers as text. None stands for one that is garbled."""
     text = _PREAMBLE.sub(lambda found: "\n" * found[0].count("\n"), text, 1)
     sample = [line[:2000] for line in text[:1_000_000].split("\n")[:300] if line.strip()]
     if not _is_by_lines(sample) or re.match(r"\s*\[\s*[{\[]", text):

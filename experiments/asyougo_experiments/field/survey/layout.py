@@ -15,8 +15,12 @@ class Layout:
     places: list[int] = field(default_factory=list)
     """The column of distances, or those of latitude and longitude, or of from and to."""
     is_link_table: bool = False
+    is_recording: bool = False
+    """For `replay`: bare positions are metres, and only a blank signal is a lost packet."""
     lengths: list[str] = field(default_factory=list)
     """Or else the distance of each signal column, as its title or its sheet's name gives it."""
+    lengths_title: str = ""
+    """What stands before bare lengths, and may give their unit, as in `Distance (m);5;10;20`."""
     where: dict[int, list[str]] = field(default_factory=dict)
     companions: dict[str, int] = field(default_factory=dict)
     """The columns of `snr`, `tx` and `link`."""

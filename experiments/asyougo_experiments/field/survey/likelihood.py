@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from asyougo_experiments.field.survey.line import Line, Packets, least_squares, some
+from asyougo_experiments.field.survey.line import Gains, Line, least_squares, some
 from asyougo_gym.arrays import Array
 
 _MOST_LINKS, _MOST_FADING_LINKS = 20_000, 2000
@@ -30,7 +30,7 @@ class Evidence:
     censored: bool
 
 
-def evidence(packets: Packets, floor_dbm: float, censored: bool) -> Evidence:
+def evidence(packets: Gains, floor_dbm: float, censored: bool) -> Evidence:
     """Sum up each link. No packet that was heard may lie under `floor_dbm`."""
     links = len(packets.distances_m)
     top_dbm = np.full(links, -np.inf)  # a link's highest power tells most, and gives it one floor

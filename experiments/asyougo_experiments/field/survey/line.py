@@ -9,8 +9,8 @@ from asyougo_gym.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Packets:
-    """A survey's packets, each array of shape (packets,)."""
+class Gains:
+    """The gains of a survey's packets, each array of shape (packets,)."""
 
     link: Array
     """An index into `distances_m`."""
@@ -20,9 +20,9 @@ class Packets:
     distances_m: Array
     """Of each link, ascending: shape (links,)."""
 
-    def only(self, kept: Array) -> "Packets":
+    def only(self, kept: Array) -> "Gains":
         """The packets of the mask `kept`, on the same links."""
-        return Packets(self.link[kept], self.gain_db[kept], self.tx_dbm[kept], self.distances_m)
+        return Gains(self.link[kept], self.gain_db[kept], self.tx_dbm[kept], self.distances_m)
 
     def total(self, values: Array | None = None) -> Array:
         """Each link's sum of `values`, which has one for each packet, or its count of packets."""
@@ -46,14 +46,14 @@ class Line:
         return np.asarray(self.reference_db - 10 * self.exponent * np.log10(distances_m))
 
 
-def gather(distances_m: Array, ids: Array | None, gain_db: Array, tx_dbm: Array) -> Packets:
+def gather(distances_m: Array, ids: Array | None, gain_db: Array, tx_dbm: Array) -> Gains:
     """Make one link of the packets that agree in distance and id."""
     metres, link = np.unique(distances_m, return_inverse=True)
     if ids is not None:
         names, name = np.unique(ids, return_inverse=True)
         keys, link = np.unique(link * len(names) + name, return_inverse=True)
         metres = metres[keys // len(names)]
-    return Packets(link, gain_db, tx_dbm, metres)
+    return Gains(link, gain_db, tx_dbm, metres)
 
 
 def least_squares(distances_m: Array, gain_db: Array) -> Line:

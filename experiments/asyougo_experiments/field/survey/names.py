@@ -1,5 +1,6 @@
 """What a column's title says that it holds."""
 
+import functools
 import itertools
 import re
 import unicodedata
@@ -40,6 +41,12 @@ MEASUREMENT = (
     r"|batt\w*|volt\w*|temp\w*|humidity|pressure|noise|lqi|quality|per|pdr|prr|sf|spreading"
     r"|dr|data ?rate|airtime|north|east|seq\w*|std)\b"
 )
+ENDS = {
+    "--from": {"from", "tx", "src", "source", "sender", "transmitter", "walker", "von"},
+    "--to": {"to", "rx", "dst", "dest", "destination", "receiver", "nach"},
+}
+_NO_POSITION = {"id", "mac", "address", "db", "dbm", "power", "pwr", "rssi", "snr", "time", "count"}
+MILLIWATTS = {"mw": 1.0, "milliwatt": 1.0, "milliwatts": 1.0, "w": 1e3, "watt": 1e3, "watts": 1e3}
 # What a distance's title may add that is no unit.
 _PREPOSITIONS = {"to", "from", "between", "of", "at", "by", "along", "zum", "zur", "vom"}
 _NO_UNIT = re.compile(
@@ -48,18 +55,20 @@ _NO_UNIT = re.compile(
 )
 _OTHER_UNITS = {
     "distance": {"steps", "paces", "nmi", "nm", "inch", "inches", "furlongs", "chains", "tiles"},
-    "rssi": {"mw", "w", "uw", "nw", "dbw", "dbuv", "dbμv", "percent", "asu"},
+    "rssi": {*MILLIWATTS, "uw", "nw", "dbw", "dbmv", "dbuv", "dbμv", "dbfs", "percent", "asu"},
 }
 _LENGTH = re.compile(r"(?<![\d.,])(\d[\d.,]*(?: \d{3})*) ?([^\W\d_]+)")
 
 
-def words(title: str) -> list[str]:
+@functools.lru_cache(4096)
+def words(title: str) -> tuple[str, ...]:
     plain = unicodedata.normalize("NFKD", title[:200].replace("%", " percent "))
     plain = "".join(letter for letter in plain if not unicodedata.combining(letter))
-    plain = re.sub(r"dB(m|W|uV|μV)?|[mun]W", lambda unit: f" {unit[0].lower()} ", plain)
-    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower())
+    plain = re.sub(r"dB([muμ]V|FS|m|W)?|[mun]W", lambda unit: f" {unit[0].lower()} ", plain)
+    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
 
 
+@functools.lru_cache(4096)
 def holds(title: str, role: str) -> bool:
     """Whether a title is a usual name for a role.
 
@@ -75,12 +84,18 @@ def holds(title: str, role: str) -> bool:
 
 
 def roles(title: str) -> set[str]:
-    """The kinds of place or signal that a title names.
+    """The kinds of place or signal that a title names."""
+    return {role for role in _PLACES_AND_SIGNALS if holds(title, role)}
+
+
+def names_end(title: str, flag: str) -> bool:
+    """Whether a title may name the position of one end of a link.
 
     Args:
         title: A column's.
+        flag: `--from` or `--to`.
     """
-    return {role for role in _PLACES_AND_SIGNALS if holds(title, role)}
+    return not ENDS[flag].isdisjoint(words(title)) and _NO_POSITION.isdisjoint(words(title))
 
 
 def says(title: str, pattern: str) -> bool:
@@ -94,11 +109,7 @@ def says(title: str, pattern: str) -> bool:
 
 
 def owner(title: str) -> set[str]:
-    """The words that say whose RSSI or SNR it is, such as `gw`.
-
-    Args:
-        title: A column's.
-    """
+    """The words that say whose RSSI or SNR it is, such as `gw`."""
     return set(words(title)) - {"rssi", "rss", "snr", "lsnr", "db", "dbm"}
 
 
@@ -137,7 +148,9 @@ def unexplained(title: str) -> list[str]:
 
 
 def length_unit(title: str) -> str | None:
-    return next((word for word in reversed(words(title)) if word in cells.METRES), None)
+    """The known unit of length in a title. One in brackets goes before any other word."""
+    found = cells.title_unit(title), *reversed(words(title))
+    return next((word for word in found if word in cells.METRES), None)
 
 
 def other_unit(title: str, role: str) -> str | None:

@@ -5,6 +5,7 @@ import numpy as np
 from asyougo_experiments.field.survey import names
 from asyougo_gym.arrays import Array
 
+SNR_DB = -40, 120  # no radio shows one outside these
 _NEAR_THE_NOISE_DB = 2  # LoRa's SNR saturates some way above this
 
 

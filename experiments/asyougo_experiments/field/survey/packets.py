@@ -45,11 +45,7 @@ class Packets:
     ends_m: Array | None
 
     def line(self, index: int) -> str:
-        """Where a packet stands in its file, in words.
-
-        Args:
-            index: Which packet.
-        """
+        """Where a packet stands in its file, in words."""
         table = self.tables[self.source[index]].table
         where = f" of {called(table.sheet)}" * (len(self.tables) > 1)
         return f"line {table.lines[self.row[index]]}{where}"

@@ -23,15 +23,21 @@ def read_places(rows: Rows, choices: Choices) -> tuple[Array, Array | None, bool
     """
     layout, ends_m, stated = rows.layout, None, True
     if layout.lengths:
-        metres = np.repeat(_metres(layout.lengths, "", rows, choices)[0], rows.height)
+        metres, stated = _metres(layout.lengths, layout.lengths_title, rows, choices)
+        metres = np.repeat(metres, rows.height)
     elif layout.is_link_table:
         ends_m, stated = _ends(rows, choices)
         metres = abs(ends_m[:, 0, 0] - ends_m[:, 1, 0])
     elif len(layout.places) == 1:
         text, title = rows.text[layout.places[0]], rows.table.titles[layout.places[0]]
         metres, stated = _metres(text, title, rows, choices)
+        before = rows.wanted.sum()
         rows.drop_unread(metres, text, "distance")
-        _check_repeated_headers(title, text, metres)
+        if rows.wanted.sum() <= before / 2 and "" in text:
+            layout.warnings.append(
+                "Half or more of the signals have no distance, and are left out. If a distance "
+                "stands once for several rows, as in merged cells, fill it down."
+            )
         if not stated and (words := names.unexplained(title)):
             layout.warnings.append(
                 f"The distances in {brief(title)} are taken for metres, since "
@@ -40,7 +46,8 @@ def read_places(rows: Rows, choices: Choices) -> tuple[Array, Array | None, bool
     else:
         metres, ends_m = _positions(rows, choices)
     metres = metres.round(6)  # so that 0.02 km and 20 m are one link
-    rows.drop(~(metres > 0), "distance of 0 or less")
+    no_length = "link from a place to itself" if layout.is_link_table else "distance of 0 or less"
+    rows.drop(~(metres > 0), no_length)
     return metres, ends_m, stated
 
 
@@ -66,12 +73,14 @@ def _ends(rows: Rows, choices: Choices) -> tuple[Array, bool]:
         metres, known = _metres(rows.text[column], title, rows, choices)
         rows.drop_unread(metres, rows.text[column], "position")
         ends_m[:, end, 0], stated = metres.round(6), stated or known
-    if not stated:
+    if not (stated or rows.layout.is_recording):
         raise InputError(
             f"The columns {rows.table.listing(rows.layout.places)} may hold positions or the "
             "radios' numbers. If they are positions along a line, pass --unit m, or their unit. "
             "If not, add a column of distances."
         )
+    named_m = ends_m[rows.asked, :, 0]
+    rows.locations_m = np.unique(named_m[~np.isnan(named_m).any(axis=1)]) + 0.0  # never -0
     return ends_m, stated
 
 
@@ -91,6 +100,7 @@ def _metres(text: Sequence[str], title: str, rows: Rows, choices: Choices) -> tu
         raise InputError(f"{brief(title.strip())} is in {unit}, no known unit. {_GIVE_UNIT}")
     metres = cells.numbers(text, units, scale or 1.0, thousands)
     unread = [text[row] for row in np.flatnonzero(np.isnan(metres))[:10_000].tolist()]
+    _check_repeated_headers(title, unread, choices.metres_per_unit or 1.0)
     mostly = rows.layout.lengths or 2 * len(unread) > min(len(text), 10_000)
     if mostly and (other := cells.unknown_unit(unread)):
         if not (given := choices.metres_per_unit):
@@ -111,11 +121,15 @@ def _metres(text: Sequence[str], title: str, rows: Rows, choices: Choices) -> tu
     return metres, False
 
 
-def _check_repeated_headers(title: str, text: Sequence[str], metres: Array) -> None:
-    """Tables pasted one under another must share a unit."""
-    for cell in {text[row] for row in np.flatnonzero(np.isnan(metres))[:1000].tolist()}:
-        units = {cells.METRES[names.length_unit(each) or "m"] for each in (title, cell)}
-        if len(units) > 1 and names.holds(cell, "distance"):
+def _check_repeated_headers(title: str, unread: list[str], bare: float) -> None:
+    """Tables pasted one under another must share a unit. `bare` is that of a title with none."""
+
+    def scale(header: str) -> float | str:
+        return cells.METRES.get(unit, unit) if (unit := names.unit(header)) else bare
+
+    for cell in dict.fromkeys(unread[:1000]):
+        is_title = names.holds(cell, "distance") or names.words(cell)[:1] == names.words(title)[:1]
+        if is_title and scale(cell) != scale(title):
             raise InputError(
                 f"A later header, {brief(cell)}, changes the unit. Use one throughout."
             )

@@ -1,6 +1,7 @@
 """From a survey's files to distances and signals, accounting for all that is left out."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from asyougo_experiments.field.survey.choices import Choices
@@ -8,12 +9,15 @@ from asyougo_experiments.field.survey.columns import find_layout
 from asyougo_experiments.field.survey.layout import Layout
 from asyougo_experiments.field.survey.packets import Packets, read_packets
 from asyougo_experiments.field.survey.reasons import Kind, Reason, tally
-from asyougo_experiments.field.survey.review import Account, review
+from asyougo_experiments.field.survey.review import Account, correct, review
 from asyougo_experiments.field.survey.selection import called, choose_tables
 from asyougo_experiments.field.survey.sheets import Paths, Sheet, open_sheets
 from asyougo_experiments.field.survey.table import Table
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
+
+NO_POWER = "It holds signal strengths. Pass --tx-dbm, the power they were sent at."
+Finder = Callable[[Table], Layout]
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,24 +69,9 @@ class Survey:
 
 
 def read_survey(path: Paths, choices: Choices, tx_dbm: float | None = None) -> Survey:
-    """Read a survey.
-
-    Args:
-        path: A file or a folder, or several.
-        choices: The user's options.
-        tx_dbm: The power that the user gave, to set against a column of powers.
-    """
-    account = Account()
-    layouts = _layouts(open_sheets(path, choices.encoding), choices, account)
-    packets = read_packets(layouts, choices, account.reasons)
-    for table, layout in layouts:
-        if guess := table.sheet.guessed_encoding:
-            account.taken.append(f"encoding: {guess}, a guess (or pass --encoding)")
-        account.taken += layout.taken
-        account.not_taken += layout.not_taken
-        account.warnings += layout.warnings
-    _check_enough(packets, account)
-    kept = review(packets, choices, tx_dbm, account)
+    """The readings of `read_files` that can be fitted."""
+    packets, account = read_files(path, choices, tx_dbm, lambda table: find_layout(table, choices))
+    kept = review(packets, choices, account)
 
     def take(rows: Array) -> list[Array | None]:
         arrays = packets.tx_dbm, packets.link_ids, packets.ends_m
@@ -93,7 +82,7 @@ def read_survey(path: Paths, choices: Choices, tx_dbm: float | None = None) -> S
     return Survey(
         packets.distances_m[heard],
         packets.levels_db[heard],
-        layouts[0][1].is_loss,
+        packets.tables[0].layout.is_loss,
         list(dict.fromkeys(account.taken)),
         +account.reasons,  # drops the reasons that count 0
         powers,
@@ -106,13 +95,42 @@ def read_survey(path: Paths, choices: Choices, tx_dbm: float | None = None) -> S
     )
 
 
-def _layouts(sheets: list[Sheet], choices: Choices, account: Account) -> list[tuple[Table, Layout]]:
+def read_files(
+    path: Paths, choices: Choices, tx_dbm: float | None, find: Finder
+) -> tuple[Packets, Account]:
+    """Every packet, corrected, and what the user is told. `fit` and `replay` share this.
+
+    Args:
+        path: A file or a folder, or several.
+        choices: The user's options.
+        tx_dbm: The power that the user gave, if any.
+        find: Gives a table's columns.
+    """
+    if tx_dbm is not None and not abs(tx_dbm) <= 100:
+        raise InputError(f"--tx-dbm must be a power from -100 to 100 dBm, not {tx_dbm}.")
+    account = Account()
+    layouts = _layouts(open_sheets(path, choices.encoding), choices, find, account)
+    packets = read_packets(layouts, choices, account.reasons)
+    for table, layout in layouts:
+        if guess := table.sheet.guessed_encoding:
+            account.taken.append(f"encoding: {guess}, a guess (or pass --encoding)")
+        account.taken += layout.taken
+        account.not_taken += layout.not_taken
+        account.warnings += layout.warnings
+    _check_enough(packets, account)
+    correct(packets, choices, tx_dbm, account)
+    return packets, account
+
+
+def _layouts(
+    sheets: list[Sheet], choices: Choices, find: Finder, account: Account
+) -> list[tuple[Table, Layout]]:
     """The tables to read. Among several files, one that is no survey is named and passed over."""
     tables, others = choose_tables(sheets, choices)
     layouts, failures = [], []
     for table in tables:
         try:
-            layouts.append((table, find_layout(table, choices)))
+            layouts.append((table, find(table)))
         except InputError as error:
             if not table.sheet.file:
                 raise
@@ -139,7 +157,9 @@ def _layouts(sheets: list[Sheet], choices: Choices, account: Account) -> list[tu
 def _check_enough(packets: Packets, account: Account) -> None:
     reasons, heard = +account.reasons, int(packets.heard.sum())
     unread = sum(n for why, n in reasons.items() if why.kind is Kind.UNREADABLE)
-    if not heard or unread - (len(packets.heard) - heard) > heard:  # `lost` is no bad cell
+    unread -= len(packets.heard) - heard  # `lost` is no bad cell
+    # A recording may say `n/a` of most pairs, and any that a trail needs is named later.
+    if not heard or (unread > heard and not packets.tables[0].layout.is_recording):
         raise InputError(
             f"Too few readings can be used ({heard:,}). Left out: {tally(reasons)}. Taken: "
             f"{'; '.join(dict.fromkeys(account.taken))}. Check the columns, their units and any "

@@ -27,9 +27,5 @@ class Reason:
 
 
 def tally(left_out: Counter[Reason]) -> str:
-    """The counts in words, commonest first.
-
-    Args:
-        left_out: How many readings each reason left out.
-    """
+    """The counts in words, commonest first."""
     return "; ".join(f"{count:,} {why}" for why, count in left_out.most_common()) or "nothing"

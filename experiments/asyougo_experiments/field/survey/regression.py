@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from asyougo_experiments.field.survey import correlation, doubts, floor
-from asyougo_experiments.field.survey.line import Packets, gather, least_squares
-from asyougo_experiments.field.survey.readings import Lost, Survey
+from asyougo_experiments.field.survey.line import Gains, gather, least_squares
+from asyougo_experiments.field.survey.readings import NO_POWER, Lost, Survey
 from asyougo_experiments.field.survey.reasons import tally
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
@@ -68,12 +68,13 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
             f"Taken: {'; '.join(survey.taken)}. Left out: {tally(survey.reasons)}."
         )
     if tx_dbm is None and survey.tx_dbm is None and not survey.is_loss:
-        raise InputError("It holds signal strengths. Pass --tx-dbm, the power they were sent at.")
+        raise InputError(NO_POWER)
     gain_db = 10 * np.log10(got.total(10 ** (got.gain_db / 10))[heard] / counts[heard])
     line = plain = least_squares(distances_m, gain_db)
-    notes = []
+    notes, suspicion, sharpness = [], "", 0.0
     if floor_dbm is None:
-        cut = doubts.of_pile(survey) + floor.suspect(packets, plain, survey.is_loss)
+        cut = doubts.of_pile(survey)
+        suspicion, sharpness = floor.suspect(packets, plain, survey.is_loss)
     else:
         level = f"{floor_dbm:g} dBm"
         floor_dbm = _on_survey_scale(floor_dbm, survey, tx_dbm)
@@ -91,7 +92,8 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
     ends_m, ids = (
         each if each is None else each[rows] for each in (survey.ends_m, survey.link_ids)
     )
-    residuals_db, bent = gain_db - plain.gain_db(distances_m), bool(cut) or floor_dbm is not None
+    residuals_db = gain_db - plain.gain_db(distances_m)
+    bent = bool(cut or suspicion) or floor_dbm is not None
     found = correlation.measure(distances_m, residuals_db, rows, ends_m, ids, bent)
     widening = np.sqrt(1 + line.used * (found.widening**2 - 1))  # a sample is sparser
     errors = (line.errors * widening).tolist()
@@ -100,8 +102,14 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
             "Allowing for likeness between neighbouring links, the exponent's standard error is "
             f"{widening[0]:.1f} times that of independent links."
         )
+    # Alike links end together, as at a floor. In simulation the root keeps false alarms level.
+    if sharpness > np.sqrt(widening[0]):
+        cut.append(suspicion)
+    elif suspicion:
+        notes.append(f"{suspicion} But with neighbours so alike, it may be one run of weak links.")
     warnings = [
         *survey.warnings,
+        *doubts.of_slips(got, survey.is_loss),
         *doubts.of_unit(survey, line.exponent, line.reference_db, errors[1]),
         *doubts.of_line(line.exponent, errors[0], len(heard)),
         *cut,
@@ -123,7 +131,7 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
     )
 
 
-def _packets(survey: Survey, tx_dbm: float | None) -> Packets:
+def _packets(survey: Survey, tx_dbm: float | None) -> Gains:
     """The readings in their order, then the packets recorded as lost."""
     parts: list[Survey | Lost] = [survey] if survey.lost is None else [survey, survey.lost]
     metres = np.concatenate([part.distances_m for part in parts])

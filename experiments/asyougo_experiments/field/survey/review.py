@@ -1,5 +1,6 @@
 """Judges all the packets together: their noise, powers, far positions and groups."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from asyougo_experiments.field.survey import groups, noise
 from asyougo_experiments.field.survey.choices import Choices
+from asyougo_experiments.field.survey.line import some
 from asyougo_experiments.field.survey.packets import Packets
 from asyougo_experiments.field.survey.reasons import Reason
 from asyougo_experiments.field.survey.signals import WRAPPED
@@ -15,6 +17,7 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
 
 _SENDING = "tx", "send", "sent", "sender", "transmit", "transmitter"
+_POWER_IN_NAME = re.compile(r"-?\d+(?:[.,p]\d+)?(?=[ _]?(?:dbm|mw)(?![a-z]))", re.IGNORECASE)
 _MOST_COMPARED = 20_000
 _MOST_LINES, _MOST_GROUPINGS = 10, 2
 
@@ -29,15 +32,8 @@ class Account:
     reasons: Counter[Reason] = field(default_factory=Counter)
 
 
-def review(packets: Packets, choices: Choices, tx_dbm: float | None, account: Account) -> Array:
-    """Correct the packets' levels and powers in place, and give which to keep, as booleans.
-
-    Args:
-        packets: All that were read.
-        choices: The user's options.
-        tx_dbm: The power that the user gave, if any.
-        account: Gains what was done and what is doubted.
-    """
+def correct(packets: Packets, choices: Choices, tx_dbm: float | None, account: Account) -> None:
+    """Take the noise out of the packets' levels, and settle their powers, in place."""
     if wrapped := account.reasons[WRAPPED]:
         account.warnings.append(
             f"{wrapped:,} signals read 96 or more, as the weakest do when they overflow a signed "
@@ -45,6 +41,10 @@ def review(packets: Packets, choices: Choices, tx_dbm: float | None, account: Ac
         )
     _remove_noise(packets, choices, account)
     _settle_powers(packets, choices, tx_dbm, account)
+
+
+def review(packets: Packets, choices: Choices, account: Account) -> Array:
+    """Which packets to fit, as booleans."""
     if choices.link is not None:
         account.taken.append(f"link: {packets.label('link')}")
     gains_db = packets.levels_db - (0 if packets.tx_dbm is None else packets.tx_dbm)
@@ -72,9 +72,7 @@ def review(packets: Packets, choices: Choices, tx_dbm: float | None, account: Ac
 def _few(among: Array) -> Array:
     """Indices of enough packets to compare groups by."""
     rows = np.flatnonzero(among)
-    if len(rows) <= _MOST_COMPARED:
-        return rows
-    return np.sort(np.random.default_rng(0).choice(rows, _MOST_COMPARED, replace=False))
+    return rows[some(len(rows), _MOST_COMPARED)]
 
 
 def _remove_noise(packets: Packets, choices: Choices, account: Account) -> None:
@@ -103,6 +101,13 @@ def _settle_powers(
     packets: Packets, choices: Choices, tx_dbm: float | None, account: Account
 ) -> None:
     if (powers := packets.tx_dbm) is None:
+        sheets = [rows.table.sheet for rows in packets.tables if not rows.layout.is_loss]
+        named = {tuple(_POWER_IN_NAME.findall(each.file)): each.file for each in sheets}
+        if len(files := [name for power, name in named.items() if power]) > 1:
+            account.warnings.append(
+                f"{brief(files[0])} and {brief(files[1])} name different powers, but all files are "
+                "taken as sent at --tx-dbm. Give each a column `tx power`, or take one at a time."
+            )
         return
     label = packets.label("tx")
     if np.isnan(powers).any():
@@ -110,7 +115,7 @@ def _settle_powers(
             raise InputError("Only some tables give a transmit power. Pass --tx-dbm for the rest.")
         powers[np.isnan(powers)] = tx_dbm
     low, high = powers.min(), powers.max()
-    if low == high != tx_dbm and tx_dbm is not None and choices.tx is None:
+    if low == high and tx_dbm is not None and abs(low - tx_dbm) > 0.05 and choices.tx is None:
         packets.tx_dbm = None  # the user may have added the antenna's gain
         account.warnings.append(
             f"The power is taken as --tx-dbm, {tx_dbm:g} dBm, though {label} says {low:g}. Leave "
@@ -125,9 +130,8 @@ def _settle_powers(
 def _name_strays(packets: Packets, strays: Array, kept: Array, account: Account) -> None:
     if not len(strays):
         return
-    lines = ", ".join(map(packets.line, strays[:_MOST_LINES])) + ", ..." * (
-        len(strays) > _MOST_LINES
-    )
+    more = ", ..." * (len(strays) > _MOST_LINES)
+    lines = ", ".join(map(packets.line, strays[:_MOST_LINES])) + more
     account.reasons[Reason(f"position far from all the others ({lines})")] += len(strays)
     account.warnings.append(
         f"Left out {lines}: {packets.distances_m[strays].min():,.0f} m away or more, where the "

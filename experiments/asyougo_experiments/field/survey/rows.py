@@ -29,8 +29,10 @@ class Rows:
     Attributes:
         text: The cells of each column that is needed.
         signals: The cells of the signal columns, stacked.
+        asked: For each of `signals`, whether `--where` keeps it.
         wanted: For each of `signals`, whether it is still a reading.
         lost: For each of `signals`, whether it records a lost packet.
+        locations_m: In a table of links, all the positions asked for, usable signal or not.
     """
 
     def __init__(self, table: Table, layout: Layout, left_out: Counter[Reason]) -> None:
@@ -47,6 +49,8 @@ class Rows:
             summaries = [bool(_SUMMARY.match(cell)) for cell in self.text[column]]
             self.drop(np.array(summaries, dtype=bool), "summary row")
         self.wanted, self.lost = self.stacked(self.wanted), self.stacked(self.lost)
+        self.asked = self.wanted.copy()
+        self.locations_m: Array = np.zeros(0)
 
     def stacked(self, values: Array) -> Array:
         """A value for each of `signals`.
@@ -87,11 +91,7 @@ class Rows:
 
 
 def key(cell: str) -> object:
-    """What makes cells equal: their number if they have one, and else their text in any case.
-
-    Args:
-        cell: The text.
-    """
+    """What makes cells equal: their number if they have one, and else their text in any case."""
     short = len(cell.strip()) < 16  # a longer run of digits is an address, which floats would merge
     return cells.quantity(cell) if short and cells.is_number(cell) else cell.strip().casefold()
 

@@ -19,21 +19,12 @@ def is_length(name: str) -> bool:
 
 
 def called(sheet: Sheet) -> str:
-    """A sheet or file as messages name it.
-
-    Args:
-        sheet: The sheet.
-    """
+    """A sheet or file as messages name it."""
     return brief(sheet.file or sheet.name)
 
 
 def choose_tables(sheets: list[Sheet], choices: Choices) -> tuple[list[Table], list[Sheet]]:
-    """The tables to read, and the sheets of numbers that are not taken.
-
-    Args:
-        sheets: Those of all the files, which are pooled.
-        choices: The user's options.
-    """
+    """The tables to read, and the sheets of numbers that are not taken."""
     if choices.sheet is not None and not any(sheet.name for sheet in sheets):
         raise InputError("It is text, which has no sheets. Leave out --sheet.")
     taken: list[Table] = []
@@ -53,7 +44,7 @@ def choose_tables(sheets: list[Sheet], choices: Choices) -> tuple[list[Table], l
             raise InputError(f"Several sheets hold numbers: {listed}. Choose one with --sheet.")
         taken += tables
     if not taken:
-        raise InputError("No rows of numbers were found. Give a distance and a signal in each row.")
+        raise InputError("No rows of numbers were found. Give a place and a signal in each row.")
     return taken, others
 
 

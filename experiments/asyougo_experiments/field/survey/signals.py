@@ -6,6 +6,7 @@ import numpy as np
 
 from asyougo_experiments.field.survey import cells, names
 from asyougo_experiments.field.survey.choices import Choices
+from asyougo_experiments.field.survey.noise import SNR_DB
 from asyougo_experiments.field.survey.reasons import Reason
 from asyougo_experiments.field.survey.rows import Rows
 from asyougo_gym import InputError
@@ -57,7 +58,8 @@ def read_levels(rows: Rows, choices: Choices) -> Array:
     else:
         rows.drop(overflowed & (levels > 0) & (levels != _BYTE - 1), WRAPPED.text)
         rows.drop(levels >= 0, "signal of 0 dBm or more")
-        rows.drop(levels < _WEAKEST_DBM, f"signal under {_WEAKEST_DBM} dBm")
+        weakest_dbm = -_MOST_LOSS_DB if layout.is_recording else _WEAKEST_DBM
+        rows.drop(levels < weakest_dbm, f"signal under {weakest_dbm} dBm")
     return levels
 
 
@@ -75,6 +77,8 @@ def _lost(rows: Rows, unread: Array) -> Array:
     lost = rows.wanted & unread
     text = [rows.signals[row] for row in np.flatnonzero(lost).tolist()]
     says_lost = {cell for cell in set(text) if _LOST.fullmatch(cell[:80])}
+    if rows.layout.is_recording:  # `n/a` may be a link that nobody measured
+        says_lost = {cell for cell in says_lost if not cell.strip()}
     lost[lost] = [cell in says_lost for cell in text]
     if rows.layout.lengths:
         for start in range(0, len(lost), rows.height or 1):
@@ -85,15 +89,11 @@ def _lost(rows: Rows, unread: Array) -> Array:
 
 
 def read_snr(rows: Rows) -> Array | None:
-    """Each reading's SNR in dB, or NaN, if the table has a column of them.
-
-    Args:
-        rows: The table.
-    """
+    """Each reading's SNR in dB, or NaN, if the table has a column of them."""
     if (column := rows.layout.companions.get("snr")) is None:
         return None
     snr_db = _decibels(rows.text[column])
-    return np.where((snr_db > -40) & (snr_db < 120), snr_db, np.nan)
+    return np.where((snr_db > SNR_DB[0]) & (snr_db < SNR_DB[1]), snr_db, np.nan)
 
 
 def read_powers(rows: Rows, choices: Choices) -> Array | None:
@@ -106,15 +106,16 @@ def read_powers(rows: Rows, choices: Choices) -> Array | None:
     if (column := rows.layout.companions.get("tx")) is None:
         return None
     text, unit = rows.text[column], names.other_unit(rows.table.titles[column], "rssi")
-    watts = {"mw": 1.0, "w": 1000.0}
-    if unit and unit not in watts:
+    if unit and unit not in names.MILLIWATTS:
         raise InputError(f"{rows.table.label(column)} is in {unit}. Give dBm, or pass --tx off.")
     dbm = np.full(len(text), np.nan) if unit else _decibels(text)
     if np.isnan(dbm).any():
-        milliwatts = cells.numbers(text, watts, watts.get(unit or "", np.nan))
+        milliwatts = cells.numbers(text, names.MILLIWATTS, names.MILLIWATTS.get(unit or "", np.nan))
         dbm = np.where(milliwatts > 0, 10 * np.log10(milliwatts.clip(min=1e-30)), dbm)
     if choices.tx is None and not (abs(dbm) <= 100).any():
         return None
     dbm = rows.stacked(dbm)
+    if rows.layout.is_recording:  # a dead link is dead at any power, so it need state none
+        dbm[rows.lost] = dbm[abs(dbm) <= 100].max(initial=-100)
     rows.drop(~(abs(dbm) <= 100), "no transmit power from -100 to 100 dBm")
     return dbm

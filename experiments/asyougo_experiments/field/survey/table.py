@@ -22,7 +22,7 @@ from asyougo_gym.errors import brief
 
 _TOP_ROWS = 200  # where a header is looked for
 _MOST_LISTED = 30
-MISALIGNED = Reason("cells that do not line up with the columns", Kind.UNREADABLE)
+_MISALIGNED = Reason("cells that do not line up with the columns", Kind.UNREADABLE)
 _BLANK = Reason("blank row", Kind.SKIPPED)
 _CHATTER = Reason("line with no key and value", Kind.SKIPPED)
 
@@ -90,6 +90,22 @@ class Table:
     def usual(self, role: str) -> list[int]:
         return [column for column, title in enumerate(self.titles) if names.holds(title, role)]
 
+    def ends(self, flag: str) -> list[int]:
+        """The columns that may hold `--from` or `--to`. Those with a unit of length go first."""
+        found = [k for k, title in enumerate(self.titles) if names.names_end(title, flag)]
+        return [k for k in found if names.length_unit(self.titles[k])] or found
+
+    def only(self, found: list[int], what: str, flags: str, hint: str = "") -> int:
+        """The one column `found` for `what`, or an error with `flags`. `hint` is for no header."""
+        if len(found) == 1:
+            return found[0]
+        cause = f"{'Several columns could be' if found else 'No title names'} the {what}"
+        if not self.has_header:
+            cause = f"It has no header{hint}"
+        raise InputError(
+            f"{cause}. Choose with {flags}, by number or name, from: {self.listing(found)}."
+        )
+
     def plain_pair(self) -> tuple[int, int] | None:
         """With no header: the distance and signal, if two columns of opposite sign are all."""
         rows = [row for row in self.sample if len(row) == 2 and all(map(cells.is_number, row))]
@@ -137,5 +153,5 @@ class Table:
             return None if row is CONTINUED else _CHATTER if row is CHATTER else _BLANK
         width = len(self.titles)
         if "".join(row[width:]).strip() or (self.sheet.separator == " " and len(row) < width):
-            return MISALIGNED
+            return _MISALIGNED
         return None

@@ -15,11 +15,7 @@ _EACH = "[]"  # in a path, the list that gives the rows
 
 
 def read(text: str) -> Sheet:
-    """A sheet whose titles are the shortest ends of the keys' paths that tell them apart.
-
-    Args:
-        text: The whole file.
-    """
+    """A sheet whose titles are the shortest ends of the keys' paths that tell them apart."""
     plain = set() if '"{\\"' in text else {str}  # the kinds of value that need no flattening
     paths: dict[str, None] = {}
     shapes: dict[tuple[str, ...], tuple[str, ...]] = {}

@@ -22,6 +22,8 @@ def read(text: str) -> Sheet:
         for link in stop.links:
             signal = "" if link.signal.rssi_dbm is None else f"{signals.mean_dbm(link.signal):.4f}"
             ends = ((stop.position - steps) * scenario.step_m for steps in (link.steps, 0))
-            cells = "packets" if link.signal.heard else signal, f"{scenario.powers_dbm[-1]:g}"
-            rows.append([*(f"{end_m:.4f}" for end_m in ends), *cells])
+            signal = "counted packets" if link.signal.heard else signal
+            rows.append(
+                [*(f"{end_m:.4f}" for end_m in ends), signal, f"{scenario.powers_dbm[-1]:g}"]
+            )
     return Sheet("", iter(rows), titles=_TITLES)

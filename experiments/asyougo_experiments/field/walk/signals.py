@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from asyougo_experiments.field.survey.noise import signal_share_db
+from asyougo_experiments.field.survey.noise import SNR_DB, signal_share_db
 from asyougo_experiments.field.walk.entries import Signal, listed
 from asyougo_gym import InputError, Scenario, channel
 from asyougo_gym.solver.quadrature import live_margins_db
 
 _WEAKEST_DBM = -170
-_SNR_DB = -40, 120
 
 
 class Questioned(InputError):
@@ -65,5 +64,5 @@ def question(signal: Signal, scenario: Scenario, strongest_db: float, wary: bool
         if dbm < lowest:
             raise Questioned(f"{dbm:g} dBm is far weaker than this radio can hear.")
     for snr_db in listed(signal.snr_db):
-        if not _SNR_DB[0] < snr_db < _SNR_DB[1]:
+        if not SNR_DB[0] < snr_db < SNR_DB[1]:
             raise Questioned(f"No radio shows an SNR of {snr_db:g} dB.")
