@@ -8,7 +8,7 @@ from asyougo_gym.binomial import binomial
 from asyougo_gym.scenario import Scenario
 
 _ZERO, _HALF, _ONE, _TWO, _SQUARE, _FOURTH, _SURE = constants(
-    np.float32, 0, 1 / 2, 1, 2, 1 / 12, -1 / 720, 18 / 8
+    np.float32, 0, 1 / 2, 1, 2, 1 / 12, -1 / 720, 17.5 / 8
 )
 
 
@@ -51,7 +51,7 @@ def _outage(y: Array) -> Array:
     Without AVX-512, numpy's `expm1` takes several times as long as this arithmetic, and
     `1 - exp` loses the small outages that learners invert.
     """
-    y.clip(_ZERO, _SURE, out=y)
+    y.clip(_ZERO, _SURE, out=y)  # which gives exactly 1, as not every large number does
     # u = 1 - exp(-y) = y / (1 + y/2 + y^2/12 - y^4/720 + ...)
     divisor = y * y
     divisor *= _FOURTH

@@ -150,6 +150,6 @@ def test_small_outages_are_good_to_float32s_rounding():
     needed = np.geomspace(1e-25, 100, 10_000, dtype=np.float32)
     radio = Radio(Scenario(powers_dbm=[0]))
     found = radio.outages(needed[:, None])[:, 0]
-    assert found.dtype == np.float32 and found.max() == 1
+    assert found.dtype == np.float32 and found.max() == 1 == found[needed > 17.5].min()
     np.testing.assert_allclose(found, -np.expm1(-needed.astype(float)), rtol=4e-7)
     assert np.array_equal(radio.outages_by_column(needed[:, None])[0], found)
