@@ -1,0 +1,114 @@
+"""The sections of speed.py that step environments."""
+
+import itertools
+import subprocess
+import sys
+
+import gymnasium as gym
+import numpy as np
+from timing import rate, ratio, stepper, vector_stepper
+
+from asyougo_agents import OptAsYouGoLearning
+from asyougo_gym import Scenario, streams
+from asyougo_gym.problems import PROBLEMS
+from asyougo_gym.solver import solve
+from asyougo_gym.wrappers import RecordRegret
+
+
+def single():
+    for env_id in PROBLEMS:
+        print(f"{env_id}: {ratio(stepper(env_id), stepper('CartPole-v1')):.2f} x CartPole-v1")
+
+
+def vector():
+    for paths in (1, 16, 64, 256, 1024, 4096, 16_384):
+        ours, peer = vector_stepper("AsYouGo-v0", paths), vector_stepper("CartPole-v1", paths)
+        times, microseconds = ratio(ours, peer), 1e6 * paths / rate(peer)
+        print(f"{paths} paths: {times:.2f} x CartPole's vector step, of {microseconds:.0f} us")
+
+
+def wrapped():
+    """What users put around the single environment."""
+    peer = stepper("CartPole-v1")
+    print(
+        f"under RecordRegret: {ratio(stepper('AsYouGo-v0', RecordRegret), peer):.2f} x CartPole-v1"
+    )
+    env, agent = gym.make("AsYouGo-v0"), OptAsYouGoLearning(Scenario(path_loss_exponent=5))
+
+    def readme():
+        observation, info = env.reset(seed=0)
+        for _ in range(2000):
+            observation, _, _, _, info = env.step(agent.act(observation, info))
+        return 2000
+
+    print(f"the README's loop: {ratio(readme, peer):.2f} x CartPole-v1")
+
+
+def variants():
+    """The vector environment's other forms, against CartPole's on as many paths."""
+    rows = [("AsYouGo-v0", paths, {"full_info": False}) for paths in (1024, 16_384)]
+    rows += [(env_id, 1024, {}) for env_id in PROBLEMS]
+    for env_id, paths, fields in [*rows, ("AsYouGo-v0", 1024, {"probe_packets": 100})]:
+        ours, peer = vector_stepper(env_id, paths, **fields), vector_stepper("CartPole-v1", paths)
+        print(f"{env_id}, {paths} paths, {fields}: {ratio(ours, peer, 7):.2f} x CartPole")
+
+
+def scaling():
+    for name, fields in {
+        "max_hop 50": {"max_hop": 50},
+        "50 power levels": {"powers_dbm": np.linspace(-18, 5, 50)},
+        "probe_packets 100": {"probe_packets": 100},
+    }.items():
+        one = ratio(stepper("AsYouGo-v0"), stepper("AsYouGo-v0", **fields), 5)
+        many = ratio(
+            vector_stepper("AsYouGo-v0", 1024), vector_stepper("AsYouGo-v0", 1024, **fields), 5
+        )
+        print(f"{name}: {one:.1f} x the default's time single, {many:.1f} x at 1,024 paths")
+
+
+def draws():
+    """The speed of a vector environment that did nothing but draw five normals a step."""
+    addresses = np.arange(12 * 3 * 1024, dtype=np.uint64).reshape(12, 3, 1, 1024)
+    generator, peer = np.random.default_rng(0), vector_stepper("CartPole-v1", 1024)
+    for name, draw in {
+        "our hash": lambda: streams.normal(addresses, np.array([[1], [0]])),
+        "numpy's generator": lambda: generator.standard_normal((12, 5, 1024), np.float32),
+    }.items():
+        alone = ratio(lambda draw=draw: sum(len(draw()) * 1024 for _ in range(30)), peer)
+        print(f"shadowing draws alone, {name}: {alone:.1f} x CartPole at 1,024 paths")
+
+
+GROUND = """
+import resource, sys, time
+from asyougo_experiments.evaluation import evaluate
+from asyougo_gym import Scenario
+start = time.process_time()
+evaluate("learning", Scenario.load(sys.argv[1]), paths=1000, steps=2000)
+print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1024)
+"""
+
+
+def ground():
+    """Each built-in ground against the plain forest."""
+    for name, fields in itertools.product(
+        ("correlated", "terrains", "changing"), ({}, {"max_episode_steps": 200})
+    ):
+        sides = name, "forest"
+        one = ratio(*(stepper("AsYouGo-v0", scenario=side, **fields) for side in sides))
+        many = ratio(
+            *(vector_stepper("AsYouGo-v0", 1024, scenario=side, **fields) for side in sides)
+        )
+        episodes = "200-step" if fields else "default"
+        print(f"{name}, {episodes} episodes: {one:.2f} x the forest single, {many:.2f} at 1,024")
+    (seconds, megabytes), (peer, _) = (
+        map(float, subprocess.check_output([sys.executable, "-c", GROUND, name]).split())
+        for name in ("changing", "forest")
+    )
+    print(f"evaluate on changing: {seconds / peer:.1f} x the forest's time, {megabytes:.0f} MB")
+    times = ratio(
+        lambda: solve(Scenario()).cost > 0, lambda: solve(Scenario.load("correlated")).cost > 0
+    )
+    print(f"solve on correlated: {times:.1f} x the forest's time")
+
+
+SECTIONS = single, wrapped, vector, variants, scaling, draws, ground
