@@ -12,6 +12,7 @@ from asyougo_gym.outlook import Outlook
 from asyougo_gym.problems import Problem
 from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import VARIABLE
+from asyougo_gym.solver.budgets import budget_prices
 from asyougo_gym.solver.correlated import is_correlated, optimiser_for
 from asyougo_gym.solver.grid import Grid, sample_weights
 
@@ -26,15 +27,14 @@ class TerrainSolver:
 
     def __init__(self, problem: Problem) -> None:
         self._scenario = scenario = problem.scenario
-        if scenario.has_budget:
-            raise NoExactOptimum("for budgets on ground that varies; drop the budgets or vary")
+        self._tariff = Tariff(problem.powers_mw, *budget_prices(problem))  # refuses budgets
         if not problem.one_link:
             raise NoExactOptimum(f"on {problem.id} with vary")
         self.correlated = is_correlated(problem)
         worst = {name: scenario.highest(name) for name in VARIABLE}
         hardest = Problem(scenario.without_variation().replace(**worst), problem.id)
         self._end_chance = optimiser_for(hardest).end_chance
-        self._tariff, self._shadowing = Tariff.of(scenario), channel.Shadowing(scenario)
+        self._shadowing = channel.Shadowing(scenario)
         self._cells = 256 * int(np.ceil(max(worst["shadowing_db"], 5) * _CELLS_PER_DB / 256))
         grid = Grid(self._cells, np.array(0))
         self._draws, self._weights = grid.draws, grid.weights
