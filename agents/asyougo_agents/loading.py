@@ -65,7 +65,7 @@ def load_module(reference: str) -> types.ModuleType:
     """Import the module of `module:Name` or `file.py:Name`."""
     source = reference.rpartition(":")[0]
     is_file = source.endswith(".py")
-    if is_file and not os.path.isfile(source):  # noqa: PTH113 (any name, however long)
+    if not source or (is_file and not os.path.isfile(source)):  # noqa: PTH113 (however long)
         raise InputError(f"There is no file {source!r}. Give an agent as path/to/file.py:Name.")
     prefer(reference)
     with blame(f"Importing {source}"):

@@ -134,6 +134,7 @@ def test_each_agent_imports_the_modules_beside_itself(cli, helper, source):
         ("evaluate missing.py:Agent", "no file 'missing.py'"),
         ("evaluate missing:Agent", "No module named 'missing'"),
         ("evaluate mine.py:Bach", "Did you mean 'Batch'"),
+        ("evaluate :Agent", "path/to/file.py:Name"),
         ("evaluate mine.py:Odd", "not an agent"),
         (f"evaluate {'a' * 300}.py:Agent", "There is no file"),
         (f"leaderboard {'a' * 300}.py:Agent --out board", "There is no file"),

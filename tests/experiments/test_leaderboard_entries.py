@@ -110,6 +110,11 @@ def test_boards_of_two_machines_share_their_agents_and_one_optimal(tmp_path, fac
     assert set(merged.agents) == set(board.agents) | added
 
 
+def test_an_agent_that_applies_nowhere_is_told_why(cli, small):
+    said = cli("leaderboard", "spacing-9", "adaptive", *SMALL, "--out", "out").err
+    assert "spacing-9 applies in no track" in said and "max_hop" in said and "adaptive" not in said
+
+
 def test_agents_that_do_not_apply_fold_into_one_line(cli):
     printed = cli("merge", SAMPLES / "results-1.json", "--out", "out").out
     for text in printed, Path("out/results.md").read_text(), Path("out/index.html").read_text():

@@ -10,7 +10,7 @@ import pytest
 from safetensors.numpy import save_file
 
 from asyougo_experiments import files
-from asyougo_experiments.leaderboard import run_leaderboard, suite
+from asyougo_experiments.leaderboard import OUTPUTS, run_leaderboard, suite
 from asyougo_experiments.leaderboard.entrants import enter, library_digest
 from asyougo_experiments.leaderboard.pieces import Piece, run_piece
 from asyougo_gym import InputError
@@ -40,6 +40,7 @@ ROUTES = {
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(small, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.delitem(OUTPUTS, "index.html")  # which is slow to draw, and not read here
 
 
 @pytest.fixture

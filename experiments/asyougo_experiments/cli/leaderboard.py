@@ -125,7 +125,7 @@ def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
                 line()
         line(f"Wrote {', '.join(OUTPUTS)} in {out}.")
     failures = tables.failures(board)
-    for failure in failures:
-        say(failure)
+    for message in *tables.left_out(board), *failures:
+        say(message)
     if failures:
         raise Exit(1)

@@ -63,7 +63,7 @@ def _chart(walked: dict[str, Entry], pens: dict[str, dict[str, Any]], case: str)
     figure, (axes,) = plots.panels(1, 1, 3.9, 3.3)
     # Fixed margins line the charts up, and are far quicker than fitted ones.
     figure.set_layout_engine(None)
-    figure.subplots_adjust(left=0.21, right=0.97, bottom=0.15, top=0.97)
+    figure.subplots_adjust(left=0.23, right=0.97, bottom=0.15, top=0.97)
     for name, entry in walked.items():
         if curve := entry.curves.get(case):
             pen = pens[name]

@@ -166,6 +166,7 @@ def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     elif stretch.track == "unknown":
         figures = {"regret": totals["regret"]}
     else:
+        assert world.outage_budget and world.relay_budget
         figures = {
             "power_mw": per_step["power_mw"],
             "outage_overshoot": per_step["outage"] / world.outage_budget - 1,

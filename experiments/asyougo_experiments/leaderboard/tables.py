@@ -139,6 +139,19 @@ def failures(board: Board) -> list[str]:
     return [f"{name} failed. {cause}" for name, cause in causes.items()]
 
 
+def left_out(board: Board) -> list[str]:
+    """One line for each agent that applies in no track, with the first reason.
+
+    Args:
+        board: A ranked board.
+    """
+    return [
+        f"{name} applies in no track. {entry.note}"
+        for name, entry in board.scores[TRACKS[0]].items()
+        if all(each.status == "not applicable" for each in board.entries(name).values())
+    ]
+
+
 def markdown(board: Board) -> str:
     """The text of `results.md`.
 
