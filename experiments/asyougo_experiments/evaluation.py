@@ -111,14 +111,14 @@ def evaluate(
     first_path = whole_number("first_path", first_path, 0, 2**31)
     wanted = log_steps(steps) if checkpoints is None else [*checkpoints, steps]
     marks = sorted({whole_number("A checkpoint", mark, 1, steps) for mark in wanted})
-    _check_belief(problem.scenario, belief)
+    check_belief(problem.scenario, belief)
     if taken := {"cost", *_TOTALS} & {*(watch or ())}:
         raise InputError(f"{min(taken)} is a figure already. Give what you watch another name.")
     try:
         optimum, no_optimum = solve(problem.scenario, env=env), ""
     except NoExactOptimum as error:
         optimum, no_optimum = None, str(error)
-    walker = _build(agent, problem.scenario, belief, env, seed)
+    walker = build_agent(agent, problem.scenario, belief, env, seed)
     numbers = range(first_path, first_path + paths)
     totals = walk_paths(walker, problem, seed, numbers, marks, bool(optimum), watch, progress)
     tariff = optimum.tariff(problem) if optimum else Tariff.of(problem.scenario)
@@ -143,9 +143,9 @@ def evaluate_all(
         env: The environment's id.
         **walk: `evaluate`'s other keywords.
     """
-    _check_belief(Scenario.load(scenario), belief)
+    check_belief(Scenario.load(scenario), belief)
     seed = whole_number("seed", walk.get("seed", 0), 0)
-    agents = {name: _build(name, scenario, belief, env, seed) for name in names}
+    agents = {name: build_agent(name, scenario, belief, env, seed) for name in names}
     walks = {}
     for name, agent in agents.items():
         prefer(name)
@@ -156,14 +156,15 @@ def evaluate_all(
     return walks
 
 
-def _build(
+def build_agent(
     agent: Any, scenario: ScenarioLike, belief: ScenarioLike | None, env: str, seed: int
 ) -> Agent:
-    with seeded(trail_seed(_agent_seed(seed), 0)):
+    """`make_agent`, with the global generators seeded."""
+    with seeded(trail_seed(agent_seed(seed), 0)):
         return make_agent(agent, scenario, belief=belief, env=env)
 
 
-def _check_belief(scenario: Scenario, belief: ScenarioLike | None) -> None:
+def check_belief(scenario: Scenario, belief: ScenarioLike | None) -> None:
     """Refuse a belief that would not fit the environment's observations and actions."""
     guess = Scenario.load(scenario if belief is None else belief)
     if (guess.max_hop, len(guess.powers_dbm)) != (scenario.max_hop, len(scenario.powers_dbm)):
@@ -187,7 +188,7 @@ def walk_paths(
     size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
     batches = []
     for some in (paths[start : start + size] for start in range(0, len(paths), size)):
-        with seeded(trail_seed(_agent_seed(seed), some.start + 1)):
+        with seeded(trail_seed(agent_seed(seed), some.start + 1)):
             # Where trails end, the walk goes on along the seed's next trail.
             envs = AsYouGoVectorEnv(len(some), problem.scenario, None, "SameStep", None, problem.id)
             judged = VectorRecordRegret(envs) if regret else envs
@@ -210,12 +211,12 @@ def _walk(
     observations, info = envs.reset(seed=trail_seed(seed, paths.start))
     rewards = np.zeros(len(paths))
     with blame("The agent's reset"):
-        agent.reset(num_paths=len(paths), seed=_agent_seed(seed) + paths.start)
+        agent.reset(num_paths=len(paths), seed=agent_seed(seed) + paths.start)
     running = {key: np.zeros(len(paths)) for key in _TOTALS}
     totals = {key: np.empty((len(paths), len(checkpoints))) for key in (*_TOTALS, *watch)}
     for column, (walked, mark) in enumerate(zip([0, *checkpoints], checkpoints, strict=False)):
         for step in range(walked + 1, mark + 1):
-            actions = ask(agent, problem, observations, _told(info, rewards), step)
+            actions = ask(agent, problem, observations, info_for_agent(info, rewards), step)
             observations, rewards, _, _, info = envs.step(actions)
             for key in _TOTALS[:-1]:
                 running[key] += of_last_action(info, key) if key in info else np.nan
@@ -236,7 +237,7 @@ def ask(agent: Agent, problem: Problem, observations: Array, told: Info, step: i
         raise AgentError(f"The agent failed at step {step}: {error}") from error
 
 
-def _told(info: Info, rewards: Array) -> Info:
+def info_for_agent(info: Info, rewards: Array) -> Info:
     """What an agent is told: the last action's outcome, even where it ended a trail."""
     told = {key: values for key, values in info.items() if key not in _HIDDEN}
     if "final_info" in info:
@@ -244,6 +245,6 @@ def _told(info: Info, rewards: Array) -> Info:
     return told | {"reward": rewards, "episode_start": info["position"] == 1}
 
 
-def _agent_seed(seed: int) -> int:
+def agent_seed(seed: int) -> int:
     """A 30-bit seed, which every library accepts and which does not name the trails."""
     return int.from_bytes(hashlib.sha256(hex(seed).encode()).digest()[:4]) >> 2

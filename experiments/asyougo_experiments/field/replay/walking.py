@@ -10,11 +10,11 @@ import numpy as np
 from asyougo_agents import Agent
 from asyougo_agents.loading import AgentError, blame
 from asyougo_experiments.evaluation import (
-    _agent_seed,
-    _build,
-    _check_belief,
-    _told,
+    agent_seed,
     ask,
+    build_agent,
+    check_belief,
+    info_for_agent,
     trail_seed,
 )
 from asyougo_experiments.field.replay.belief import starting_belief
@@ -118,15 +118,17 @@ def replay(
     seed, trails = whole_number("seed", seed, 0), cut(recording, scenario, every, one_way)
     world = trails.scenario
     belief, believed = starting_belief(world, guess or {})
-    _check_belief(world, belief)
-    built = {name: _build(agent, world, belief, AS_YOU_GO, seed) for name, agent in given.items()}
+    check_belief(world, belief)
+    built = {
+        name: build_agent(agent, world, belief, AS_YOU_GO, seed) for name, agent in given.items()
+    }
     margins_db = trails.signal_dbm - world.sensitivity_dbm
     needed = channel.needed_mw(margins_db.astype(np.float32))
     outages = Radio(world).outages(needed[..., None])
 
     def chains(name: str, agent: Agent) -> list[Chain]:
         try:
-            with seeded(trail_seed(_agent_seed(seed), 1)):
+            with seeded(trail_seed(agent_seed(seed), 1)):
                 actions = _walk(agent, trails, seed)
         except AgentError as error:
             raise AgentError(f"{name}: {error}") from error
@@ -140,7 +142,7 @@ def replay(
         trails.locations_m,
         margins_db,
         [_planned(world, trail) for trail in outages],
-        {name: chains(name, _build(name, world, None, AS_YOU_GO, seed)) for name in spacings},
+        {name: chains(name, build_agent(name, world, None, AS_YOU_GO, seed)) for name in spacings},
         {name: chains(name, agent) for name, agent in built.items()},
     )
 
@@ -154,10 +156,10 @@ def _walk(agent: Agent, trails: Cut, seed: int) -> Array:
     observations, info = envs.reset(seed=trail_seed(seed, 0))
     rewards = np.zeros(paths)
     with blame("The agent's reset"):
-        agent.reset(num_paths=paths, seed=_agent_seed(seed))
+        agent.reset(num_paths=paths, seed=agent_seed(seed))
     for step in range(1, steps + 1):
         seen = observations.copy()  # an agent may write on what it is given
-        actions = ask(agent, problem, observations, _told(info, rewards), step)
+        actions = ask(agent, problem, observations, info_for_agent(info, rewards), step)
         if step == steps:
             best = Tariff.of(trails.scenario).best_action(problem.link(seen))
             actions = np.where(actions > 0, actions, best)
