@@ -13,15 +13,16 @@ from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.training import train
 from asyougo_gym import Scenario
 
-# Wider than `terrains`, whose worst corner is too rare to learn, and dear to get wrong.
-WIDER = {"change_every": 200, "vary": {"path_loss_exponent": [3.5, 5.8], "shadowing_db": [4, 11]}}
+# Wider than `terrains`, whose worst corner is too rare to learn, and dear to get wrong. Changes
+# are rare, or it would suspect one at every weak link.
+WIDER = {"change_every": 8000, "vary": {"path_loss_exponent": [3.5, 5.8], "shadowing_db": [4, 11]}}
 # name: algorithm, scenario, fields set on it, steps, memory
 RUNS = {
-    "ppo-terrains": ("ppo", "changing", WIDER, 4_000_000, None),
+    "ppo-terrains": ("ppo", "changing", WIDER, 48_000_000, None),
     "ppo-lagrangian": ("ppo-lagrangian", "forest", BUDGETS, 2_500_000, None),
     "ppo-correlated": ("ppo", "correlated", {}, 1_000_000, None),
-    "recurrent-ppo": ("recurrent-ppo", "terrains", {}, 400_000, None),
-    "ppo-no-memory": ("ppo", "terrains", {}, 400_000, False),
+    "recurrent-ppo": ("recurrent-ppo", "terrains", {}, 5_000_000, None),
+    "ppo-no-memory": ("ppo", "terrains", {}, 5_000_000, False),
 }
 SHIPPED = "ppo-terrains", "ppo-lagrangian"
 

@@ -12,7 +12,14 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from asyougo_agents import Pretrained, make_agent, pretrained
 from asyougo_agents.base import NotApplicable
-from asyougo_agents.sb3 import AsYouGoVecEnv, LearnPrices, ModelAgent, make_model, network
+from asyougo_agents.sb3 import (
+    AsYouGoVecEnv,
+    CentreEachPath,
+    LearnPrices,
+    ModelAgent,
+    make_model,
+    network,
+)
 from asyougo_experiments.cases import BUDGETS
 from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import InputError, Scenario
@@ -156,3 +163,24 @@ def test_stored_weights_with_memory_open_whole(tmp_path, monkeypatch):
     assert agent.about["format"] == 2
     walks = evaluate(agent, "changing", paths=20, steps=100)
     assert walks.at("cost").mean == pytest.approx(1.7587, rel=0.01)
+
+
+def test_each_path_is_centred_on_its_own_cost():
+    arguments = {"scenario": "terrains", "max_episode_steps": 30, "full_info": False}
+    plain = AsYouGoVecEnv(3, **arguments)
+    centred = CentreEachPath(AsYouGoVecEnv(3, **arguments), scale=2, memory=10)
+    plain.seed(0), centred.seed(0), plain.reset(), centred.reset()
+    running = None
+    for step, actions in enumerate(np.random.default_rng(0).choice([0, 2, 4], (70, 3))):
+        costs, rewards = -plain.step(actions)[1].astype(float), centred.step(actions)[1]
+        if step % 30 == 0:
+            running = [np.mean(running or costs)] * 3
+        for path, cost in enumerate(costs):
+            assert rewards[path] == pytest.approx(2 * (1 - cost / running[path]), abs=1e-4)
+            running[path] += (cost - running[path]) / (min(step % 30 + 1, 10) + 3)
+
+
+def test_centring_is_finite_while_no_path_has_paid():
+    envs = CentreEachPath(AsYouGoVecEnv(2, max_hop=200))
+    envs.reset()
+    assert np.isfinite([envs.step(np.zeros(2, int))[1] for _ in range(210)]).all()

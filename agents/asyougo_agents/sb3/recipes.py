@@ -12,9 +12,10 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
+from asyougo_agents.sb3.centring import CentreEachPath, CentreRewards
 from asyougo_agents.sb3.network import LinkFeatures, SummaryFeatures
 from asyougo_agents.sb3.prices import LearnPrices
-from asyougo_agents.sb3.vec_env import AsYouGoVecEnv, CentreRewards
+from asyougo_agents.sb3.vec_env import AsYouGoVecEnv
 from asyougo_gym import InputError
 from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
@@ -130,7 +131,7 @@ def make_model(
     if algorithm == "ppo-lagrangian":
         envs = LearnPrices(envs)
     if not stock:
-        envs = CentreRewards(envs, settings.pop("reward_scale"))
+        envs = (CentreEachPath if varied else CentreRewards)(envs, settings.pop("reward_scale"))
     span = settings.pop("entropy_span", 1)
     policy = "MlpLstmPolicy" if recurrent else "MlpPolicy"
     model = ALGORITHMS[algorithm](policy, envs, seed=seed, device="cpu", **settings)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv
 
+from asyougo_agents.sb3.centring import CentreRewards as CentreRewards  # its released path
 from asyougo_gym import InputError
 from asyougo_gym.arguments import SET_AT_RESET
 from asyougo_gym.arrays import Array, Info
@@ -168,32 +169,3 @@ class AsYouGoVecEnv(VecEnv):
 
 def _row(info: Info, path: Any) -> Info:
     return {key: rows[path] for key, rows in info.items() if not key.startswith(("_", "final_"))}
-
-
-class CentreRewards(VecEnvWrapper):
-    """Subtracts the running cost per step, and measures rewards in `1 / scale` times that cost.
-
-    A discounted learner then need not learn the large constant that all its values share.
-
-    Args:
-        venv: Any SB3 vector environment.
-        scale: The reward for a step that costs nothing.
-        memory: The steps of experience that the running cost is a mean over.
-    """
-
-    def __init__(self, venv: VecEnv, scale: float = 1.0, memory: int = 50_000) -> None:
-        super().__init__(venv)
-        self._scale, self._memory = scale, memory
-        self._cost, self._seen = 0.0, 0
-
-    def reset(self) -> Any:
-        """Start new trails, and keep the running cost."""
-        return self.venv.reset()
-
-    def step_wait(self) -> Any:
-        """The step, with each reward as `scale * (reward + cost) / cost`."""
-        observations, rewards, dones, infos = self.venv.step_wait()
-        self._seen = min(self._seen + self.num_envs, max(self._memory, self.num_envs))
-        self._cost += (-float(rewards.sum()) - self._cost * self.num_envs) / self._seen
-        centred = (rewards + self._cost) * (self._scale / (abs(self._cost) or 1))
-        return observations, centred, dones, infos
