@@ -1,4 +1,4 @@
-"""Type names shared by all three packages, and two ways round numpy's fixed costs."""
+"""Type names shared by all three packages, and ways round numpy's fixed costs."""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -19,6 +19,14 @@ Policy: TypeAlias = Callable[[Array], Any]
 def constants(dtype: Any, *numbers: float) -> list[Array]:
     """Numbers as arrays, which numpy need not convert at every call."""
     return [np.array(number, dtype) for number in numbers]
+
+
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each step's arrays to the system, which can double a step's time.
+
+    It keeps twice the largest block that it has freed (mallopt(3)). This one is never touched.
+    """
+    np.empty(16 << 20, np.uint8)
 
 
 def put_rows(target: Array, source: Array) -> None:

@@ -8,7 +8,7 @@ from asyougo_gym import channel, streams
 from asyougo_gym.arrays import Array, Paths
 from asyougo_gym.ground import Ground
 
-_BLOCK_LINKS = 32_768
+_BLOCK_LINKS = 65_536
 
 
 def trail_keys(seed_keys: Array, episodes: Any) -> Array:

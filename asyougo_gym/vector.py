@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from asyougo_gym.arguments import Configured, GroundMaker, scenario_from
-from asyougo_gym.arrays import Array, Info
+from asyougo_gym.arrays import Array, Info, keep_freed_memory
 from asyougo_gym.episodes import Episodes, path_seeds
 from asyougo_gym.errors import InputError, unknown, whole_number
 from asyougo_gym.ground import Simulated
@@ -61,6 +61,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         **fields: Any,
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
+        keep_freed_memory()
         self.render_mode, self.ground, self._full_info = render_mode, ground, full_info
         self._set_up(Problem(scenario_from(scenario, fields), problem))
         steps = _NEVER if max_episode_steps in (None, -1) else max_episode_steps
