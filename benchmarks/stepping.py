@@ -1,12 +1,10 @@
 """The sections of speed.py that step environments."""
 
 import itertools
-import subprocess
-import sys
 
 import gymnasium as gym
 import numpy as np
-from timing import rate, ratio, stepper, vector_stepper
+from timing import apart, rate, ratio, stepper, vector_stepper
 
 from asyougo_agents import OptAsYouGoLearning
 from asyougo_gym import Scenario, streams
@@ -79,12 +77,12 @@ def draws():
 
 
 GROUND = """
-import resource, sys, time
+import sys, time
 from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import Scenario
 start = time.process_time()
 evaluate("learning", Scenario.load(sys.argv[1]), paths=1000, steps=2000)
-print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1024)
+print(time.process_time() - start)
 """
 
 
@@ -100,10 +98,7 @@ def ground():
         )
         episodes = "200-step" if fields else "default"
         print(f"{name}, {episodes} episodes: {one:.2f} x the forest single, {many:.2f} at 1,024")
-    (seconds, megabytes), (peer, _) = (
-        map(float, subprocess.check_output([sys.executable, "-c", GROUND, name]).split())
-        for name in ("changing", "forest")
-    )
+    (seconds, megabytes), (peer, _) = apart(GROUND, "changing"), apart(GROUND, "forest")
     print(f"evaluate on changing: {seconds / peer:.1f} x the forest's time, {megabytes:.0f} MB")
     times = ratio(
         lambda: solve(Scenario()).cost > 0, lambda: solve(Scenario.load("correlated")).cost > 0

@@ -1,12 +1,27 @@
 """Times two things side by side."""
 
 import statistics
+import subprocess
+import sys
 import time
 
 import gymnasium as gym
 import numpy as np
 
 ROUNDS = 15
+# Not getrusage, whose peak in a child starts from its parent's.
+PEAK = """
+import os
+status = open("/proc/self/status").read() if os.path.exists("/proc") else "VmHWM: nan"
+print(float(status.partition("VmHWM:")[2].split()[0]) / 1024)
+"""
+
+
+def apart(code, *arguments):
+    """The number that `code` prints in a process of its own, and its peak MB, on Linux."""
+    return map(
+        float, subprocess.check_output([sys.executable, "-c", code + PEAK, *arguments]).split()
+    )
 
 
 def stepper(env_id, wrapper=lambda env: env, **fields):

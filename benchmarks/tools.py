@@ -13,7 +13,7 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from timing import ROUNDS, rate, ratio, stepper
+from timing import ROUNDS, apart, rate, ratio, stepper
 
 from asyougo_agents import Scout
 from asyougo_gym import Scenario
@@ -34,7 +34,7 @@ def solver():
 
 
 WALK = """
-import resource, sys, time
+import sys, time
 from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.cases import BUDGETS
 from asyougo_gym import Scenario
@@ -42,7 +42,7 @@ name, steps = sys.argv[1], int(sys.argv[2])
 world = Scenario(**BUDGETS) if name == "bayes-budget" else Scenario()
 start = time.process_time()
 evaluate(name, world, belief=world.replace(path_loss_exponent=4), paths=2000, steps=steps)
-print(2000 * steps / (time.process_time() - start), resource.getrusage(0).ru_maxrss / 1024)
+print(2000 * steps / (time.process_time() - start))
 """
 
 
@@ -51,9 +51,8 @@ def agents():
     runs = ("learning", 2000), ("learning", 20_000), ("bayes", 2000), ("bayes-budget", 2000)
     for name, steps in runs:
         rates = [rate(peer) for _ in range(ROUNDS)]
-        output = subprocess.check_output([sys.executable, "-c", WALK, name, str(steps)])
+        ours, megabytes = apart(WALK, name, str(steps))
         rates += [rate(peer) for _ in range(ROUNDS)]
-        ours, megabytes = map(float, output.split())
         times = ours / statistics.median(rates)
         print(f"{name}, 2,000 x {steps:,} steps: {times:.1f} x CartPole-v1, {megabytes:.0f} MB")
 
@@ -94,11 +93,11 @@ def walk():
 
 
 FIT = """
-import resource, sys, time
+import sys, time
 from asyougo_experiments.field.survey import fit_survey
 start = time.process_time()
 fit_survey(sys.argv[1], 14, origin=(51, 3) if "lat" in sys.argv[2] else None)
-print(time.process_time() - start, resource.getrusage(0).ru_maxrss / 1024)
+print(time.process_time() - start)
 """
 
 
@@ -115,14 +114,13 @@ def survey():
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "survey.csv")
             np.savetxt(path, np.transpose(columns), form, header=header, comments="")
-            output = subprocess.check_output([sys.executable, "-c", FIT, path, header])
+            seconds, megabytes = apart(FIT, path, header)
             start = time.process_time()
             with path.open(newline="") as file:
                 rows = csv.reader(file, delimiter=";" if ";" in header else ",")
                 for row in itertools.islice(rows, 1, None):
                     list(map(convert, row))
             peer = time.process_time() - start
-        seconds, megabytes = map(float, output.split())
         print(
             f"fit, a million rows of {form}: {seconds / peer:.1f} x csv's time, {megabytes:.0f} MB"
         )
