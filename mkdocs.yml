@@ -2,6 +2,7 @@ site_name: AsYouGo
 use_directory_urls: false # so that the site opens from disk
 exclude_docs: hooks.py
 hooks: [docs/hooks.py]
+extra_css: [site.css]
 theme:
   name: material
   font: false

@@ -63,7 +63,11 @@ def test_the_adapter_with_memory_equals_sb3s_own_vector():
     ],
 )
 def test_memory_is_given_where_the_ground_varies(algorithm, scenario, options, width):
-    assert make_model(algorithm, scenario, **options).observation_space.shape == (width,)
+    model = make_model(algorithm, scenario, **options)
+    assert model.observation_space.shape == (width,)
+    assert isinstance(model.env, CentreEachPath) == (
+        scenario != "forest" and "stock" not in options
+    )
 
 
 @pytest.mark.parametrize("around", [lambda envs: envs, VecNormalize, lambda e: VecFrameStack(e, 3)])
