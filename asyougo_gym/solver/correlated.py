@@ -43,18 +43,18 @@ class CorrelatedOptimiser(Optimiser):
         super().__init__(independent.problem)
         self.end_chance, self.fewest_relays = independent.end_chance, independent.fewest_relays
         self._grid = Grid(FINE, channel.correlation(self.problem.scenario))
-        self._priced = None
 
     def at(self, outage_price: float, relay_price: float) -> Solution:
         best, scenario = super().at(outage_price, relay_price), self.problem.scenario
         line = channel.median_margin_db(scenario)[None], np.array([scenario.shadowing_db])
         return replace(best, thresholds=np.empty(0), outlook=Outlook(*line, self._walk[None]))
 
+    def _reprice(self) -> None:
+        super()._reprice()
+        self._spent = np.array([self._spending(row + 1) for row in range(self.problem.max_hop)])
+
     def _improve(self, trial: float) -> tuple[Array, Array]:
         grid, max_hop = self._grid, self.problem.max_hop
-        if self._priced != self._tariff.outage_price:
-            self._spent = np.array([self._spending(row + 1) for row in range(max_hop)])
-            self._priced = self._tariff.outage_price  # type: ignore[assignment]
         value = self._tariff.hop_cost(self._spent[:, 1], self._spent[:, 2])
         placing, self._walk = np.ones_like(value), np.zeros_like(value)
         for row in reversed(range(max_hop - 1)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from asyougo_gym.arrays import Array, Numbers
+from asyougo_gym.arrays import Array
 from asyougo_gym.problems import Problem
 from asyougo_gym.solver.optimum import Optimiser
 from asyougo_gym.solver.results import reached
@@ -11,20 +11,20 @@ from asyougo_gym.solver.results import reached
 class ExploreForwardOptimiser(Optimiser):
     def __init__(self, problem: Problem, panels: int = 25_000) -> None:
         super().__init__(problem, panels=max(panels // problem.max_hop, 40))
-        self._priced: Numbers = np.nan
 
     def rough(self) -> Optimiser:
         return ExploreForwardOptimiser(self.problem, 500)
 
+    def _reprice(self) -> None:
+        super()._reprice()
+        lengths = range(1, self.problem.max_hop + 1)
+        nodes = [self._at_best_power(length, np.empty(0)) for length in lengths]
+        length = np.repeat(lengths, [len(draws) for draws, *_ in nodes])
+        # Take links cheapest first: each wins with its share of what its length has left.
+        hazard = np.concatenate([weights / np.cumsum(weights) for _, weights, *_ in nodes])
+        self._nodes = length, hazard, *np.concatenate(nodes, axis=1)[2:]
+
     def _improve(self, trial: float) -> tuple[Array, Array]:
-        if self._priced != self._tariff.outage_price:
-            lengths = range(1, self.problem.max_hop + 1)
-            nodes = [self._at_best_power(length, np.empty(0)) for length in lengths]
-            length = np.repeat(lengths, [len(draws) for draws, *_ in nodes])
-            # Take links cheapest first: each wins with its share of what its length has left.
-            hazard = np.concatenate([weights / np.cumsum(weights) for _, weights, *_ in nodes])
-            self._nodes = length, hazard, *np.concatenate(nodes, axis=1)[2:]
-            self._priced = self._tariff.outage_price
         length, hazard, power_mw, outage = self._nodes
         net = self._tariff.hop_cost(power_mw, outage) - trial * length
         # Cost falls as the draw rises; make rounding respect that, since the shares rely on it.

@@ -39,9 +39,9 @@ class Optimiser(abc.ABC):
 
     def at(self, outage_price: float, relay_price: float) -> Solution:
         stale = outage_price != self._tariff.outage_price
-        self._tariff = tariff = Tariff(self.problem.powers_mw, outage_price, relay_price)
+        self._tariff = Tariff(self.problem.powers_mw, outage_price, relay_price)
         if stale:
-            self._changes_db, self._levels = best_levels(self.problem, tariff)
+            self._reprice()
         for done in range(_MOST_ROUNDS):
             values, hops = self._improve(self._trial)
             figures = self.long_run(outage_price, relay_price, hops)
@@ -64,6 +64,10 @@ class Optimiser(abc.ABC):
         cost = Tariff(self.problem.powers_mw, *prices).hop_cost(power_mw, outage, relays)
         total = cost / self.end_chance if self.end_chance else None
         return Score(cost, power_mw, outage, hop, hops[:, 0], *prices, total)
+
+    def _reprice(self) -> None:
+        """Work out what depends on the outage price alone."""
+        self._changes_db, self._levels = best_levels(self.problem, self._tariff)
 
     @abc.abstractmethod
     def _improve(self, trial: float) -> tuple[Array, Array]:
