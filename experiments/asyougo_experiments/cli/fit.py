@@ -8,6 +8,7 @@ from typer import Argument, Option
 from asyougo_experiments import files
 from asyougo_experiments.cli import options, survey_options as shared
 from asyougo_experiments.cli.output import line, say, show_json, table
+from asyougo_gym.errors import InputError, brief
 
 if TYPE_CHECKING:
     from asyougo_experiments.field.survey import Site
@@ -87,7 +88,6 @@ def fit(
 
 
 def _position(text: str | None) -> tuple[float, float] | None:
-    from asyougo_gym.errors import InputError, brief
 
     if text is None:
         return None

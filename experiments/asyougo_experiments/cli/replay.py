@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 from asyougo_experiments.cli import options, survey_options as shared
 from asyougo_experiments.cli.output import line, say, show_json, table, working
+from asyougo_gym import InputError
 
 if TYPE_CHECKING:
     from asyougo_experiments.field.replay import Chain, Recording, Replay
@@ -49,7 +50,6 @@ def replay(
     """
     from asyougo_experiments import files
     from asyougo_experiments.field import replay as tool
-    from asyougo_gym import InputError
 
     shared.claim_outputs([file], None, plot, force)
     if "step_m" in options.fields(settings):

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from asyougo_experiments import files
+from asyougo_gym import InputError
 
 _PICTURES = ".png", ".svg", ".pdf"
 
@@ -35,7 +36,6 @@ Wrapped = Annotated[bool, Option("--wrapped", help="Read 126 as -130 dBm.")]
 
 def claim_outputs(inputs: list[Path], out: Path | None, plot: Path | None, force: bool) -> None:
     """Refuse, before any reading, an `out` or `plot` that cannot or must not be written."""
-    from asyougo_gym import InputError
 
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot must end in {', '.join(_PICTURES)}, unlike {plot}.")

@@ -12,6 +12,7 @@ from typer import Argument, Exit, Option
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say
 from asyougo_experiments.files import strict_json
+from asyougo_gym import InputError
 
 if TYPE_CHECKING:
     from asyougo_experiments.field.walk import Walk
@@ -61,7 +62,6 @@ def _lines() -> Iterator[str]:
 
 def _serve(session: "Walk") -> None:
     from asyougo_experiments.field.walk import Questioned
-    from asyougo_gym import InputError
 
     for text in _lines():
         fields = None
