@@ -3,6 +3,7 @@ import math
 import os
 import pickle
 import random
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -246,3 +247,19 @@ def test_the_corridor(cli):
     assert report["planned"] == pytest.approx(2.2296, abs=1e-4)
     assert {name: found[name] for name in ratios} == pytest.approx(ratios, abs=1e-3)
     assert {name: found[name] for name in learners} == pytest.approx(learners, abs=0.01)
+
+
+def test_each_agent_walks_with_the_modules_beside_it(recording, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "path", sys.path[:])
+    agents = {}
+    for spacing in 1, 2:
+        (folder := tmp_path / str(spacing)).mkdir()
+        (folder / "late_spacing.py").write_text(f"STEPS = {spacing}")
+        (folder / "agent.py").write_text(
+            f"def act{spacing}(o):\n"
+            "    from late_spacing import STEPS\n"
+            "    return 5 * int(o[0] >= STEPS)"
+        )
+        agents[spacing] = f"{folder / 'agent.py'}:act{spacing}"
+    walked = replay(recording, agents.values(), every=2).agents
+    assert all(walked[name][0].positions[0] == spacing for spacing, name in agents.items())
