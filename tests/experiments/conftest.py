@@ -15,3 +15,17 @@ def small(monkeypatch, short):
     """One short case in each track."""
     for track in suite.TRACKS:
         monkeypatch.setitem(suite.DATA, track, dict([next(iter(suite.DATA[track].items()))]))
+
+
+@pytest.fixture(scope="session")
+def damage(tmp_path_factory):
+    """Saves a text with junk in place of some letters, and gives its path and what it holds."""
+
+    def save(text, edits):
+        for spot, junk in edits:
+            text = text[:spot] + junk + text[spot + 1 :]
+        path = tmp_path_factory.mktemp("survey") / "survey.txt"
+        path.write_text(text, encoding="utf-8")
+        return path, text
+
+    return save

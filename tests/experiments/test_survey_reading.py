@@ -232,11 +232,8 @@ def test_any_mix_of_spellings(
     st.sampled_from([text for text in SPELLINGS.values() if isinstance(text, str)]),
     st.lists(st.tuples(st.integers(0, 150), st.text('",;\n\t -.e9m(\0é', max_size=4)), max_size=4),
 )
-def test_damage_gives_a_fit_or_a_message(tmp_path_factory, text, edits):
-    for spot, junk in edits:
-        text = text[:spot] + junk + text[spot + 1 :]
-    path = tmp_path_factory.mktemp("survey") / "survey.txt"
-    path.write_text(text, encoding="utf-8")
+def test_damage_gives_a_fit_or_a_message(damage, text, edits):
+    path, _ = damage(text, edits)
     try:
         assert 0 < fit_survey(path, 14).path_loss_exponent < np.inf
     except InputError as error:

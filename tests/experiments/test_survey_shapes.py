@@ -240,11 +240,8 @@ def test_refusals(save, content, message):
     st.sampled_from(list(SHAPES.values())),
     st.lists(st.tuples(st.integers(0, 300), st.text('"{}[]:=,\n -.9m\0é', max_size=4)), max_size=4),
 )
-def test_damage_gives_a_table_or_a_message(tmp_path_factory, content, edits):
-    for spot, junk in edits:
-        content = content[:spot] + junk + content[spot + 1 :]
-    path = tmp_path_factory.mktemp("survey") / "survey.txt"
-    path.write_text(content, encoding="utf-8")
+def test_damage_gives_a_table_or_a_message(damage, content, edits):
+    path, content = damage(content, edits)
     try:
         columns, lines, _ = read(path)
     except InputError as error:
