@@ -1,4 +1,4 @@
-"""What version 0.1 promised. The samples were made by that release, and never change."""
+"""What each release promised. The samples were made by those releases, and never change."""
 
 import importlib
 import json
@@ -11,12 +11,25 @@ import numpy as np
 import pytest
 
 from asyougo_agents import Pretrained, pretrained
+from asyougo_experiments.evaluation import evaluate
+from asyougo_gym import Scenario
 from asyougo_gym.solver import score
 
 SAMPLES = Path(__file__).with_name("samples")
-RELEASED = json.loads((SAMPLES / "release-0.1.json").read_text())
-TRAILS = json.loads((SAMPLES / "trails-0.1.json").read_text())
+VERSIONS = "0.1", "0.2"
+TRAILS = {
+    key: rows
+    for version in VERSIONS
+    for key, rows in json.loads((SAMPLES / f"trails-{version}.json").read_text()).items()
+}
+# Modules that had no public name and no mention in a manual, and whose code is gone.
+DELETED = {"asyougo_experiments.leaderboard.sources", "asyougo_experiments.leaderboard.watching"}
 listing = runpy.run_path(str(Path(__file__).with_name("release_names.py")))
+
+
+@pytest.fixture(params=VERSIONS)
+def release(request):
+    return json.loads((SAMPLES / f"release-{request.param}.json").read_text())
 
 
 def breaks(old, new):
@@ -47,9 +60,9 @@ def test_the_check_sees_each_kind_of_break(new):
     assert breaks(["a", "b=1"], new) and not breaks(["a", "b=1"], ["a=0", "b=1", "* c=2", "**d"])
 
 
-def test_public_names_keep_their_members_and_parameters():
+def test_public_names_keep_their_members_and_parameters(release):
     broken = {}
-    for key, released in RELEASED.items():
+    for key, released in release.items():
         module, _, name = key.partition(":")
         if name:
             today = listing["describe"](getattr(importlib.import_module(module), name))
@@ -60,22 +73,23 @@ def test_public_names_keep_their_members_and_parameters():
     assert not broken
 
 
-def test_modules_keep_their_import_paths():
-    assert all(importlib.import_module(module) for module in RELEASED["modules"])
+def test_modules_keep_their_import_paths(release):
+    assert all(importlib.import_module(module) for module in set(release["modules"]) - DELETED)
 
 
-def test_commands_keep_their_flags():
+def test_commands_keep_their_flags(release):
     today = {f"asyougo {name}": set(flags) for name, flags in listing["flags"]().items()}
-    commands = {key: set(RELEASED[key]) for key in RELEASED if key.startswith("asyougo ")}
+    commands = {key: set(release[key]) for key in release if key.startswith("asyougo ")}
     assert {key: flags & today[key] for key, flags in commands.items()} == commands
 
 
-@pytest.mark.parametrize("env_id", TRAILS)
-def test_the_start_of_a_trail_is_pinned(env_id):
-    env = gym.make(env_id)
+@pytest.mark.parametrize("key", TRAILS)
+def test_the_start_of_a_trail_is_pinned(key):
+    env_id, fields = json.loads(key) if key.startswith("[") else (key, {})
+    env = gym.make(env_id, **fields)
     seen = [env.reset(seed=11)[0], *(env.step(a)[0] for a in (0, 3, 0, 0, 5)), env.reset()[0]]
     # A margin of some 50 dB, rounded to float32, is an outage good to a few parts in a million.
-    assert np.array(seen) == pytest.approx(np.array(TRAILS[env_id]), rel=1e-5)
+    assert np.array(seen) == pytest.approx(np.array(TRAILS[key]), rel=1e-5)
 
 
 def test_weights_of_format_1_open(monkeypatch, tmp_path):
@@ -83,3 +97,15 @@ def test_weights_of_format_1_open(monkeypatch, tmp_path):
     monkeypatch.setattr(pretrained, "WEIGHTS", tmp_path)
     agent = Pretrained("forest", "dqn")
     assert score(agent.act).cost == pytest.approx(agent.about["cost"], rel=1e-4)
+
+
+def test_a_scenario_file_with_varied_ground_opens():
+    ranges = {"path_loss_exponent": (3, 5), "shadowing_db": (4, 9)}
+    ranges |= {"reference_gain_db": (-10, 5), "decorrelation_m": (0, 90)}
+    expected = Scenario(decorrelation_m=35, change_every=80, vary=ranges)
+    assert Scenario.load(SAMPLES / "scenario-1-varied.toml") == expected
+
+
+def test_a_trained_model_with_summaries_opens():
+    walks = evaluate(SAMPLES / "model-summaries.zip", "terrains", paths=20, steps=100)
+    assert walks.at("cost").mean == pytest.approx(1.8052, rel=0.01)
