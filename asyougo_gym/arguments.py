@@ -65,11 +65,15 @@ class Configured:
         """The problem that `reset`'s options name, if it is a new one."""
         if not options:
             return None
+        if not isinstance(options, Mapping):
+            raise InputError(
+                f"options must be one dict, which all paths share, not {brief(options)}."
+            )
         fields = {name: options[name] for name in Scenario.model_fields if name in options}
         scenario = Scenario.load(options.get("scenario", self.scenario)).replace(**fields)
         if scenario == self.scenario:
             return None
-        old, new = self.problem, Problem(scenario, self.problem.id)
+        old, new = self.problem, type(self.problem)(scenario, self.problem.id)
         if (new.max_hop, new.columns) != (old.max_hop, old.columns):
             raise InputError(
                 "reset cannot change max_hop or the number of powers_dbm, which shape the spaces. "

@@ -105,7 +105,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
             self._seed_key, self._episode = streams.seed_keys([seed]), 0
         if not (turn := self._episode % _KEYS_AT_ONCE):
             self._keys = trail_keys(self._seed_key, self._episode + np.arange(_KEYS_AT_ONCE))
-        self._walker.start(self._keys[turn])
+        self._walk.start(self._keys[turn])
         return self._observe(0, 0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
@@ -119,12 +119,13 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         """
         if type(action) is not int or not 0 <= action <= self.problem.full_power:
             action = self.problem.check_action(action)
-        walker = self._walker
+        walker = self._walk
         if not walker.position:
             raise gym.error.ResetNeeded("Call reset() before step().")
         forced = self._must_place and not action
         if forced:
             action = self.problem.full_power
+        self._taken = action
         if action:
             hop, power_mw, outage = walker.distance, self._action_mw[action], walker.outage(action)
             reward = -self._tariff.hop_cost(power_mw, outage)
@@ -141,17 +142,17 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
 
     def true_observation(self) -> Array:
         """The observation as exact measurements would give it. For scoring, not for agents."""
-        return self.problem.observe(self._walker, True)
+        return self.problem.observe(self._walk, True)
 
     def true_margin_db(self) -> Array:
         """The margin of the link to the last node, in dB, for each path. For scoring."""
-        return np.asarray(-10 * np.log10(self._walker.needed_mw(), dtype=float))
+        return np.asarray(-10 * np.log10(self._walk.needed_mw(), dtype=float))
 
     def terrain(self) -> dict[str, float]:
         """The values underfoot of the fields in `vary`. For scoring, not for agents."""
-        if not self._walker.position:
+        if not self._walk.position:
             raise gym.error.ResetNeeded("Call reset() before terrain().")
-        return self._walker.terrain()
+        return self._walk.terrain()
 
     def render(self) -> Any:
         """A frame or a text, as `render_mode` asks."""
@@ -164,7 +165,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
 
     def _set_up(self, problem: Problem) -> None:
         trails = Trails(self.ground(problem.scenario, 1, problem.directions), 1)
-        self.problem, self._walker = problem, Walker(problem, trails)
+        self.problem, self._walk = problem, Walker(problem, trails)
         self._sketch = Sketch(problem, self.render_mode) if self.render_mode else None
         self._tariff = Tariff.of(problem.scenario)
         # Plain lists: indexing them is several times faster than indexing arrays.
@@ -174,7 +175,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     def _observe(
         self, hop: int, power_mw: float, outage: float, forced: bool
     ) -> tuple[Array, Info]:
-        problem, walker = self.problem, self._walker
+        problem, walker = self.problem, self._walk
         self._at_end = at_end = bool(problem.ends_here(walker))
         self._must_place = must_place = at_end or walker.distance == problem.max_hop
         measured, link_outages = walker.survey()

@@ -4,27 +4,49 @@ import contextlib
 import importlib.util
 import random
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from importlib.machinery import ModuleSpec
 from typing import Any
 
 import numpy as np
 
+_TURN, _THIS_THREAD = threading.Lock(), threading.local()
+_PATIENCE_S, _IDLE_S = 2.0, 0.002
+
+
+@contextlib.contextmanager
+def in_turn() -> Iterator[None]:
+    """Keep other threads from borrowing the process's generators or imports meanwhile."""
+    nested, taken = getattr(_THIS_THREAD, "inside", False), False
+    while not nested:
+        busy = time.process_time()
+        taken = _TURN.acquire(timeout=_PATIENCE_S)
+        # If nothing runs, the holder is an agent that waits for this very thread.
+        if taken or time.process_time() - busy < _IDLE_S:
+            break
+    try:
+        _THIS_THREAD.inside = True
+        yield
+    finally:
+        _THIS_THREAD.inside = nested
+        if taken:
+            _TURN.release()
+
 
 @contextlib.contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Seed Python's, numpy's and torch's generators for a block, then put them back.
-
-    Args:
-        seed: Any whole number of at least 0.
-    """
+    """Seed Python's, numpy's and torch's generators for a block, then put them back."""
     python, numpy, other = np.random.SeedSequence(seed).generate_state(3).tolist()
-    with contextlib.ExitStack() as undo:
+    with in_turn(), contextlib.ExitStack() as undo:
 
         def seed_torch(torch: Any) -> None:
             devices = range(torch.cuda.device_count() * torch.cuda.is_initialized())
             undo.enter_context(torch.random.fork_rng(devices))
-            torch.manual_seed(other)
+            torch.default_generator.manual_seed(other)
+            if devices:
+                torch.cuda.manual_seed_all(other)
 
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state(legacy=False))  # noqa: NPY002

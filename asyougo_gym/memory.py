@@ -1,145 +1,134 @@
-"""What a user's callable holds: seeing whether it changes, and copying it."""
+"""Copies of a user's callable with all that it holds, made by cloudpickle."""
 
 import contextlib
-import copy
-import gc
+import functools
 import io
-import logging
+import pickle
 import random
 import sys
 import types
-import zlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
-_PLAIN = (bool, int, float, complex, str, bytes, type(None), np.generic)
-_OUTSIDE = (type, types.ModuleType, types.CodeType, io.IOBase, logging.Logger)
-_SHARED = {"BaseAlgorithm", "BasePolicy", "VecEnv", "Scenario"}
-INSTALLED = {"site-packages", "dist-packages"}
-_LIBRARIES = INSTALLED | {"asyougo_gym", "asyougo_agents", "asyougo_experiments"}
+_OURS = "asyougo_gym", "asyougo_agents", "asyougo_experiments"
+_STANDARD = str(Path(random.__file__).parent)
+_PLAIN = {int, float, str, bytes, tuple, list, dict}
+_ALONE = type, types.ModuleType, types.CodeType  # copying one would change the original
+_LARGE = {  # a model's buffers and processes are no policy's memory
+    "stable_baselines3.common.base_class": "BaseAlgorithm",
+    "stable_baselines3.common.policies": "BasePolicy",
+    "stable_baselines3.common.vec_env": "VecEnv",
+    "asyougo_gym.scenario": "Scenario",
+}
 
 
-def is_library(filename: str) -> bool:
-    """Whether a source file is Python's, an installed package's or ours."""
-    standard = filename.startswith(("<frozen", str(Path(random.__file__).parent)))
-    return standard or bool(_LIBRARIES & {*Path(filename).parts})
+@functools.cache
+def is_library(place: str) -> bool:
+    """Whether a file or folder is Python's, an installed package's or ours."""
+    homes = [sys.modules[name].__path__[0] for name in _OURS if name in sys.modules]
+    inside = any(Path(place).is_relative_to(home) for home in (*homes, _STANDARD))
+    installed = {"site-packages", "dist-packages"} & {*Path(place).parts}
+    return inside or bool(installed) or place.startswith(("<frozen", "frozen", "built-in"))
 
 
-def contents(holder: Any) -> list[Any]:
-    """A summary of all that `holder` reaches, bar its generators. It changes when they do."""
-    return [_summary(each) for each in _reached(holder) if not _is_generator(each)]
+def loaded(module: str, name: str) -> Any:
+    """A class for `isinstance`, without importing its module: if that is absent, none matches."""
+    return getattr(sys.modules.get(module), name, ())
 
 
-def holds_dice(holder: Any) -> bool:
-    """Whether `holder` reaches a random generator."""
-    return any(map(_is_generator, _reached(holder)))
+class Snapshot:
+    """An object as it is now, with its functions' closures and globals. Equal if nothing changed.
 
+    Classes, modules and whatever cannot be pickled are left out, and shared by all copies.
 
-def duplicate(holder: Any, seed: int) -> Any:
-    """A deep copy that extends to functions' closures, defaults and globals.
-
-    Args:
-        holder: Any object. Parts that cannot be copied, such as open files, stay shared.
-        seed: Seeds the copy's generators, which would else all throw the same dice.
+    Attributes:
+        has_dice: Whether it holds a random generator. Their states are left out too.
     """
-    reached, seeds = list(_reached(holder)), np.random.default_rng(seed)
-    memo: dict[int, Any] = {id(each): each for each in reached if _is_shared(each)}
-    memo |= {id(each): _reseeded(each, seeds) for each in reached if _is_generator(each)}
-    for each in reached:  # such as `rng.random`, which deepcopy would leave on the old generator
-        if isinstance(each, types.BuiltinMethodType) and _is_generator(each.__self__):
-            memo[id(each)] = getattr(memo[id(each.__self__)], each.__name__)
-    functions = [each for each in reached if _is_users_function(each)]
-    spaces = {id(each.__globals__): dict(each.__globals__) for each in functions}
-    cells = {id(cell): types.CellType() for each in functions for cell in each.__closure__ or ()}
-    for old in functions:
-        closure = tuple(cells[id(cell)] for cell in old.__closure__ or ())
-        space = spaces[id(old.__globals__)]
-        memo[id(old)] = types.FunctionType(old.__code__, space, old.__name__, None, closure)
 
-    def copied(value: Any) -> Any:
-        attempt = dict(memo)  # a failure leaves half-built objects behind
+    def __init__(self, held: Any) -> None:
+        self._held, pickler = held, _Pickler(file := io.BytesIO())
         try:
-            value = copy.deepcopy(value, attempt)
+            pickler.dump(held)
+            self._bytes = file.getvalue()
         except Exception:
-            return value
-        memo.update(attempt)
-        return value
+            self._bytes = b""
+        self._kept = [each for _, each in pickler.kept.values()]
+        self.has_dice = any(map(_is_dice, self._kept))
 
-    for old in functions:
-        new = memo[id(old)]
-        new.__defaults__, new.__kwdefaults__ = copied(old.__defaults__), copied(old.__kwdefaults__)
-        vars(new).update(copied(vars(old)))
-        new.__globals__.update({name: copied(value) for name, value in _globals(old).items()})
-        for cell in old.__closure__ or ():
-            with contextlib.suppress(ValueError):  # an empty cell
-                cells[id(cell)].cell_contents = copied(cell.cell_contents)
-    return copied(holder)
+    def __eq__(self, other: Any) -> bool:
+        same = [*map(id, self._kept)] == [*map(id, other._kept)]
+        return bool(same and self._bytes == other._bytes)
 
-
-def _reached(holder: Any) -> Iterator[Any]:
-    seen, waiting = {}, [holder]
-    while waiting:
-        each = waiting.pop()
-        if isinstance(each, _PLAIN):
-            yield each
-        elif id(each) not in seen:
-            seen[id(each)] = each
-            yield each
-            waiting += _parts(each)
+    def copy(self, seed: int) -> Any:
+        """A copy with generators seeded from `seed`, or the original if there can be no copy."""
+        seeds = np.random.default_rng(seed)
+        unpickler = _Unpickler(io.BytesIO(self._bytes))
+        unpickler.kept = [_reseeded(one, seeds) if _is_dice(one) else one for one in self._kept]
+        try:
+            return unpickler.load()
+        except Exception:
+            return self._held
 
 
-def _parts(each: Any) -> list[Any]:
-    if _is_users_function(each):
-        held = each.__closure__, each.__defaults__, each.__kwdefaults__, vars(each)
-        return [*held, *_globals(each).values()]
-    if isinstance(each, types.MethodType | types.BuiltinMethodType):
-        return [each.__self__]
-    if isinstance(each, dict):
-        return [*each, *each.values()]
-    closed = isinstance(each, types.FunctionType | np.ndarray) or _is_torch(each, "Tensor")
-    if closed or _is_shared(each) or _is_generator(each):
-        return []
-    if hasattr(each, "__dict__"):
-        vars(each)  # Python builds the dictionary on demand, which alters what gc sees
-    return gc.get_referents(each)
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.kept: dict[int, tuple[int, Any]] = {}
+        self._cells: dict[int, types.CellType] = {}
+        self._large = tuple(map(loaded, _LARGE, _LARGE.values()))
+
+    def persistent_id(self, each: Any) -> int | None:
+        if type(each) in _PLAIN or not (id(each) in self.kept or self._stays(each)):
+            return None
+        return self.kept.setdefault(id(each), (len(self.kept), each))[0]
+
+    def reducer_override(self, each: Any) -> Any:
+        if isinstance(each, types.FunctionType):
+            return self._by_value(each)
+        if type(each) is np.ndarray and type(base := each.base) is np.ndarray and base.flags.carray:
+            offset = each.ctypes.data - base.ctypes.data  # a view must stay one
+            return np.ndarray, (each.shape, each.dtype, base, offset, each.strides)
+        with contextlib.suppress(Exception):
+            reduce = self.dispatch_table.get(type(each))
+            if isinstance(recipe := reduce(each) if reduce else each.__reduce_ex__(5), tuple):
+                return recipe
+        self.kept[id(each)] = len(self.kept), each
+        return _itself, (each,)
+
+    def _stays(self, each: Any) -> bool:
+        if isinstance(each, types.FunctionType):
+            return not each.__closure__ and is_library(each.__code__.co_filename)
+        # A bare object is a sentinel. A copy's `__del__` would close the original's resource.
+        marked = type(each) is object or hasattr(type(each), "__del__")
+        return marked or isinstance(each, (*_ALONE, *self._large)) or _is_dice(each)
+
+    def _by_value(self, function: Any) -> Any:
+        build, (*start, _), state, *rest = self._dynamic_function_reduce(function)
+        state[1]["_cloudpickle_submodules"] = []  # they are imported already
+        # cloudpickle would give two closures over one variable a variable each.
+        cells = (
+            self._cells.setdefault(id(c), types.CellType()) for c in function.__closure__ or ()
+        )
+        return build, (*start, tuple(cells) or None), state, *rest
 
 
-def _globals(function: types.FunctionType) -> dict[str, Any]:
-    codes = [function.__code__]
-    for code in codes:
-        codes += [each for each in code.co_consts if isinstance(each, types.CodeType)]
-    space = function.__globals__
-    return {name: space[name] for code in codes for name in code.co_names if name in space}
+class _Unpickler(pickle.Unpickler):
+    kept: list[Any]
+
+    def persistent_load(self, number: int) -> Any:
+        return self.kept[number]
 
 
-def _summary(each: Any) -> Any:
-    if _is_torch(each, "Tensor"):
-        each = each.detach().cpu().double().numpy()
-    if isinstance(each, np.ndarray):
-        return zlib.crc32(each.tobytes())
-    return repr(each) if isinstance(each, _PLAIN) else type(each)
+def _itself(each: Any) -> Any:
+    return each
 
 
-def _is_users_function(each: Any) -> bool:
-    return isinstance(each, types.FunctionType) and not is_library(each.__code__.co_filename)
-
-
-def _is_shared(each: Any) -> bool:
-    """Not a policy's own: a module, a file, a scenario, or an SB3 model with all its buffers."""
-    kinds = {kind.__name__ for kind in type(each).__mro__}
-    return isinstance(each, _OUTSIDE) or bool(kinds & _SHARED)
-
-
-def _is_torch(each: Any, name: str) -> bool:
-    return isinstance(each, getattr(sys.modules.get("torch"), name, ()))
-
-
-def _is_generator(each: Any) -> bool:
-    kinds = np.random.Generator, np.random.RandomState, random.Random
-    return isinstance(each, kinds) or _is_torch(each, "Generator")
+def _is_dice(each: Any) -> bool:
+    kinds = np.random.Generator, np.random.RandomState, random.Random, loaded("torch", "Generator")
+    return isinstance(each, kinds)
 
 
 def _reseeded(old: Any, seeds: np.random.Generator) -> Any:

@@ -1,17 +1,15 @@
 """The one way to call a user's function or torch module, whatever it takes and returns."""
 
-import contextlib
-import io
-import warnings
-from collections.abc import Iterator
+import copy
 from typing import Any
 
 import numpy as np
 
-from asyougo_gym import channel, memory, networks
+from asyougo_gym import channel, networks
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError
 from asyougo_gym.generators import seeded
+from asyougo_gym.memory import Snapshot
 from asyougo_gym.problems import Problem
 
 
@@ -27,14 +25,6 @@ def trial_observations(problem: Problem, count: int, seed: int = 0) -> Array:
     return np.ascontiguousarray(np.hstack(columns), dtype=np.float32)
 
 
-@contextlib.contextmanager
-def on_trial(seed: int = 0) -> Iterator[None]:
-    """Call a policy without a trace on the global generators or the terminal."""
-    with seeded(seed), contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
-
-
 class Function:
     """A callable, as a map from `(n, width)` observations to `(n, actions)` probabilities.
 
@@ -42,18 +32,29 @@ class Function:
         function: Takes one observation or a batch, and returns actions or their probabilities.
             A torch module returns scores, of which the highest is taken.
         problem: Where it is to act.
-        batched: Whether it takes batches. By default a copy is tried both ways.
+        batched: Whether it takes batches. By default copies are tried both ways.
+
+    Attributes:
+        repeatable: False if two copies were seen to answer differently from the same seed.
     """
 
     def __init__(self, function: Any, problem: Problem, batched: bool | None = None) -> None:
+        self._problem, self._actions = problem, problem.full_power + 1
+        # Sizes that no other axis has, so that a misread batch cannot give the right shape.
+        self._trials = trial_observations(problem, max(problem.width, self._actions) + 101)
         if networks.is_module(function):
-            function, batched = networks.Module(function), True
-        self.function, self._problem = function, problem
-        self._actions = problem.full_power + 1
+            function, batched = networks.Module.fitted(function, self._actions, self._trials), True
+        self.function, self._batched, self._copies = function, batched, True
+        forms = (True, False) if batched is None else (batched,)
+        tried = [self._try(form) for form in forms]
+        if not any(map(_answered, tried)):  # perhaps it is only its copies that fail
+            self._copies = False
+            tried = [self._try(form) for form in forms]
+            self._copies = not any(map(_answered, tried))
         if batched is None:
-            with on_trial():
-                batched = self._takes_batches()
-        self._batched = batched
+            self._batched = _takes_batches(*tried)
+        first, again = tried[forms.index(bool(self._batched))], self._try(bool(self._batched))
+        self.repeatable = not _answered(first) or np.array_equal(first, again)
 
     def __call__(self, observations: Array) -> Array:
         if self._batched:
@@ -63,61 +64,61 @@ class Function:
             return self._read([answer.squeeze() for answer in answers], len(answers))
         return np.vstack([self._read(answer.squeeze()[None], 1) for answer in answers])
 
-    def copy(self, seed: int) -> "Function":
+    def copy(self, seed: int, snapshot: Snapshot | None = None) -> "Function":
         """A copy with its own memory, and its own generators seeded from `seed`."""
-        return Function(memory.duplicate(self.function, seed), self._problem, self._batched)
+        twin = copy.copy(self)
+        if self._copies:
+            twin.function = (snapshot or Snapshot(self.function)).copy(seed)
+        return twin
+
+    def _try(self, batched: bool) -> Any:
+        """A copy's answers in one form; or its error; or None, if it misreads a batch."""
+        twin, trials = self.copy(0), self._trials
+        twin._batched = batched
+        try:
+            with seeded(0), np.errstate(all="ignore"):
+                for batch in (trials[:-99], trials) * batched:
+                    answer = _array(twin.function(batch.copy()))
+                    if answer.shape not in [(len(batch), *k) for k in ((), (1,), (self._actions,))]:
+                        return None
+                return self._read(answer, len(trials)) if batched else twin(trials)
+        except (Exception, SystemExit) as error:
+            return error
 
     def _read(self, answer: Any, count: int) -> Array:
         array = _array(answer)
         if array.shape == (count, self._actions) and array.dtype.kind in "fiub":
-            if isinstance(self.function, networks.Module):
-                array = array.argmax(axis=1)
-            else:
-                totals = array.sum(axis=1, keepdims=True, dtype=np.float64)
-                if not (array.min() >= 0 and np.abs(totals - 1).max() < 1e-4):
-                    raise InputError(
-                        f"The policy gave {self._actions} numbers for one observation that are "
-                        "not probabilities, which sum to 1. If they are scores, take the argmax."
-                    )
-                return np.asarray(array / totals)
+            totals = array.sum(axis=1, keepdims=True, dtype=np.float64)
+            rounding = 1e-2 if array.dtype == np.float16 else 1e-4
+            if not (array.min() >= 0 and np.abs(totals - 1).max() < rounding):
+                raise InputError(
+                    f"The policy gave {self._actions} numbers for one observation that are "
+                    "not probabilities, which sum to 1. If they are scores, take the argmax."
+                )
+            return np.asarray(array / totals)
         actions = array[:, 0] if array.shape == (count, 1) else array
         chosen = self._problem.check_actions(actions, count)
         return np.asarray(chosen[:, None] == np.arange(self._actions), dtype=np.float64)
 
-    def _takes_batches(self) -> bool:
-        # Sizes that no other axis has, so that a misread batch cannot give the right shape.
-        size = max(self._problem.width, self._actions) + 2
-        trials = trial_observations(self._problem, size + 100)
-        function = memory.duplicate(self.function, 0)
-        try:
-            for batch in trials[:size], trials:
-                answer = _array(function(batch.copy()))
-                if answer.shape not in [(len(batch), *end) for end in ((), (1,), (self._actions,))]:
-                    return False
-        except (Exception, SystemExit):
-            return _wants_two_axes(function, trials[0].copy())
-        try:
-            alone = Function(function, self._problem, batched=False)(trials)
-        except (Exception, SystemExit):
-            return True
-        # It takes both. Batches are only faster, so they must give the same answers.
-        with contextlib.suppress(InputError):
-            return bool(np.allclose(self._read(answer, len(trials)), alone, atol=1e-5))
-        return False
+
+def _answered(trial: Any) -> bool:
+    return isinstance(trial, np.ndarray)
 
 
-def _wants_two_axes(function: Any, observation: Array) -> bool:
-    """For a function that failed on a batch: whether that failure is the one to report."""
-    try:
-        function(observation)
-    except (Exception, SystemExit) as error:
-        return isinstance(error, IndexError) and "dimension" in str(error).lower()
-    return False
+def _takes_batches(together: Any, alone: Any) -> bool:
+    if _answered(alone):  # batches are only faster, so they must give the same answers
+        return _answered(together) and np.allclose(together, alone, atol=1e-5)
+    # Where both forms fail, this chooses the failure to report.
+    wants_two_axes = isinstance(alone, IndexError) and "dimension" in str(alone).lower()
+    return isinstance(together, np.ndarray | InputError) or bool(together and wants_two_axes)
 
 
 def _array(answer: Any) -> Array:
+    if hasattr(answer, "detach"):  # a tensor, and numpy has no bfloat16
+        answer = answer.detach().cpu()
+        answer = answer.half() if "bfloat" in str(answer.dtype) else answer
     try:
-        return np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
+        return np.asarray(answer)
     except ValueError:
         raise InputError(
             f"The policy returned a ragged {type(answer).__name__}. Return the actions alone, "

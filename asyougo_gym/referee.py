@@ -1,6 +1,7 @@
 """Knows the optimum of the ground under each path of an environment, and charges regret."""
 
 import functools
+from collections.abc import Callable
 from math import inf
 from typing import Any
 
@@ -17,12 +18,17 @@ from asyougo_gym.solver import Solution, solve
 from asyougo_gym.solver.terrains import TerrainSolver
 
 
+def require_simulated(ground: Any) -> None:
+    """Refuse any ground but the scenario's own, which is the only one that the solver knows."""
+    if ground is not Simulated:
+        raise NoExactOptimum("on a ground of your own")
+
+
 class Referee:
     """Judges one unwrapped environment, single or vector, under its present scenario."""
 
     def __init__(self, env: Any) -> None:
-        if env.ground is not Simulated:
-            raise NoExactOptimum("on a ground of your own")
+        require_simulated(env.ground)
         self._env = env
         self.problem: Problem = env.problem
         self._solver = TerrainSolver(self.problem) if self.problem.scenario.vary else None
@@ -55,31 +61,33 @@ class Referee:
             self._terrain = terrain
         return self._values
 
-    def charge(self, actions: Any) -> Array:
-        """What each path's action loses against the best one, in mW."""
-        problem, truth = self.problem, np.atleast_2d(self._env.true_observation())
-        actions, values = problem.check_actions(actions, len(truth)), self.values()
+    def before(self) -> Callable[[Array], Array]:
+        """Call it before a step, for what each path's action then loses, in mW."""
+        problem, truth, values = (
+            self.problem,
+            np.atleast_2d(self._env.true_observation()),
+            self.values(),
+        )
         walk = problem.walking_cost(self.tariff, values, truth)
         if isinstance(values, Outlook) and (dead := problem.link(truth)[:, -1] > SATURATED).any():
             true_walk = values.at(problem.distance(truth), self._env.true_margin_db())
             walk = np.where(dead & np.isfinite(walk), true_walk, walk)
-        return rule.loss(problem, self.tariff, walk, truth, actions)
+        return functools.partial(rule.loss, problem, self.tariff, walk, truth)
 
-    def charge_one(self, action: Any) -> float:
-        """`charge` for a single environment, without numpy where the thresholds are fixed."""
-        problem = self.problem
-        if type(action) is not int or not 0 <= action <= problem.full_power:
-            action = problem.check_action(action)
+    def before_one(self) -> Any:
+        """What `charge_one` must know from before a single environment's step."""
+        return self._env.true_observation().tolist() if self._thresholds else self.before()
+
+    def charge_one(self, before: Any, action: int) -> float:
+        """What the action lost, without numpy where the thresholds are fixed."""
         if not self._thresholds:
-            return float(self.charge([action])[0])
-        distance, *link = self._env.true_observation().tolist()
-        walk = self._thresholds[int(distance) - 1] if not (problem.extras and link[-1]) else inf
-        best = self.optimum
+            return float(before(np.array([action]))[0])
+        distance, *link = before
+        walk = inf if self.problem.extras and link[-1] else self._thresholds[int(distance) - 1]
+        best, chosen = self.optimum, walk
         costs = rule.level_costs(self._powers_mw, best.outage_price, link)
-        chosen = walk
-        if action or walk == inf:
-            level = (action or problem.full_power) - 1
-            chosen = self.tariff.hop_cost(self._powers_mw[level], link[level])
+        if action:
+            chosen = self.tariff.hop_cost(self._powers_mw[action - 1], link[action - 1])
         lost = chosen - min(min(costs) + best.relay_price, walk)
         return lost if lost > rule.ROUNDING * abs(chosen) else 0.0
 

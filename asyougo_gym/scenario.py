@@ -1,6 +1,7 @@
 """The terrain, the radio and the prices: all that defines one deployment problem."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NoReturn, TypeAlias
@@ -203,12 +204,26 @@ class Scenario(BaseModel):
             raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
 
     def replace(self, /, **fields: Any) -> "Scenario":
-        """A copy with some fields changed.
+        """A copy with some fields changed. It warns of any that the ground then ignores.
 
         Args:
             **fields: Their new values.
         """
-        return Scenario(**{**dict(self), **fields}) if fields else self
+        new = Scenario(**{**dict(self), **fields}) if fields else self
+        for name in sorted(fields.keys() & (new.vary or ())) if "vary" not in fields else ():
+            warnings.warn(
+                f"{name} is drawn from vary, so setting it changes only what agents start from. "
+                "To fix it, take it out of vary.",
+                stacklevel=2,
+            )
+        sampled = new.shadowing_samples_db and "shadowing_samples_db" not in fields
+        if sampled and "shadowing_db" in fields:
+            warnings.warn(
+                "shadowing_db has no effect beside shadowing samples. "
+                "Set shadowing_samples_db=none to drop them.",
+                stacklevel=2,
+            )
+        return new
 
     @property
     def has_budget(self) -> bool:

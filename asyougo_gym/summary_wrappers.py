@@ -10,9 +10,15 @@ from gymnasium.vector.utils import batch_space
 from asyougo_gym.arguments import problem_of
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError
+from asyougo_gym.pacing import Pace
 from asyougo_gym.summaries import Summaries, summarised_space
 
 __all__ = ["SummariseLinks", "VectorSummariseLinks"]
+
+_NOT_PLAIN = (
+    "Summaries go after the plain observation. Apply this wrapper once, inside any wrapper that "
+    "changes observations."
+)
 
 
 class SummariseLinks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -41,21 +47,24 @@ class SummariseLinks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self.observation_space = _space(env, env.observation_space)
+        self.observation_space, self._pace = _space(env, env.observation_space), Pace(self)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start an episode with an empty memory. The arguments are the environment's."""
         observation, info = self.env.reset(seed=seed, options=options)
+        self._pace.reset(info)
         self._summaries = Summaries(problem_of(self), 1)
         return self._observe(observation, info), info
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
         """Take the environment's step, and remember its links."""
         observation, reward, terminated, truncated, info = self.env.step(action)
+        self._pace.step(info, terminated or truncated)
         return self._observe(observation, info), reward, terminated, truncated, info
 
     def _observe(self, observation: Array, info: Info) -> Array:
-        self._summaries.add(info, np.zeros(1, bool))
+        _check_plain(self, observation)
+        self._summaries.add(info, np.array([info["position"] == 1]))
         return np.asarray(self._summaries.after(observation[None])[0])
 
 
@@ -69,11 +78,13 @@ class VectorSummariseLinks(VectorWrapper):
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
         super().__init__(env)
         self.single_observation_space = _space(env, env.single_observation_space)
+        self._pace = Pace(self)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
         """Clear the memory of the paths that start. The arguments are the environment's."""
         observations, info = self.env.reset(seed=seed, options=options)
+        self._pace.reset(info)
         chosen = info["_position"]
         if chosen.all():
             self._summaries = Summaries(problem_of(self), self.num_envs)
@@ -83,6 +94,8 @@ class VectorSummariseLinks(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         """Take the environment's step, and remember its links. `final_obs` has summaries too."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
+        self._pace.step(info, terminated | truncated)
+        _check_plain(self, observations)
         if "final_obs" in info:
             ended, last = info["_final_obs"], observations.copy()
             last[ended] = np.stack(info["final_obs"][ended])
@@ -95,8 +108,13 @@ class VectorSummariseLinks(VectorWrapper):
 def _space(env: Any, space: gym.Space[Any]) -> gym.spaces.Box:
     plain = problem_of(env).observation_space()
     if space != plain:
-        raise InputError(
-            "Summaries go after the plain observation. Apply this wrapper once, inside any "
-            "wrapper that changes observations."
-        )
+        raise InputError(_NOT_PLAIN)
     return summarised_space(plain)
+
+
+def _check_plain(wrapper: Any, observations: Array) -> None:
+    native = wrapper.unwrapped
+    if wrapper.env is not native and not np.array_equal(
+        observations, native.problem.observe(native._walk, False)
+    ):
+        raise InputError(_NOT_PLAIN)

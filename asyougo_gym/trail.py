@@ -6,7 +6,8 @@ import numpy as np
 
 from asyougo_gym import channel, streams
 from asyougo_gym.arrays import Array, Paths
-from asyougo_gym.ground import Ground
+from asyougo_gym.errors import InputError
+from asyougo_gym.ground import Ground, Simulated
 
 _BLOCK_LINKS = 65_536
 
@@ -65,7 +66,7 @@ class Trails:
         """`needed_mw` of one link on each path, by path and direction."""
         margin_db = self.ground.link_db(self.keys, self.position, length)
         if margin_db is not None:
-            return channel.needed_mw(margin_db)
+            return self._from_ground(margin_db, len(length))
         here = self.needed_mw(1)[0]
         return np.asarray(here.reshape(-1, here.shape[-1]).take(self.before_row + length, axis=0))
 
@@ -74,5 +75,19 @@ class Trails:
         return {name: self._terrain[row, :, k].copy() for k, name in enumerate(self.ground.varied)}
 
     def _draw(self, paths: Paths, offset: int, steps: int) -> Array:
-        place = self.keys[paths], self.position[paths] + offset
-        return np.ascontiguousarray(channel.needed_mw(self.ground.margins_db(paths, *place, steps)))
+        keys, ground = self.keys[paths], self.ground
+        margin_db = ground.margins_db(paths, keys, self.position[paths] + offset, steps)
+        return np.ascontiguousarray(
+            self._from_ground(margin_db, steps, len(keys), ground.scenario.max_hop)
+        )
+
+    def _from_ground(self, margin_db: Array, *axes: int) -> Array:
+        ground = self.ground
+        if type(ground) is not Simulated:
+            margin_db, shape = np.asarray(margin_db, np.float32), (*axes, ground.directions)
+            if margin_db.shape != shape:
+                raise InputError(
+                    f"{type(ground).__name__} gave margins of shape {margin_db.shape}, and not "
+                    f"{shape}. Their axes are step, path, length and direction."
+                )
+        return channel.needed_mw(margin_db)

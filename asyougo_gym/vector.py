@@ -90,8 +90,9 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
             options: A `reset_mask` of the paths to start, if not all. A `scenario`, or fields of
                 one, for all paths from this episode on.
         """
+        changed = self._asked_for(options)
         chosen, seeds = self._reset_mask(options), path_seeds(seed, self.num_envs)
-        if changed := self._asked_for(options):
+        if changed:
             if not chosen.all():
                 raise InputError("Paths share one scenario. To change it, reset them all.")
             self.close_extras()
@@ -114,13 +115,14 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
             Observations of shape (paths, width); rewards in minus mW, terminated and truncated,
             each of shape (paths,); and info, whose arrays start with the path axis.
         """
-        problem, walkers, idle = self.problem, self._walkers, self._idle()
+        problem, walkers, idle = self.problem, self._walk, self._idle()
         actions = problem.check_actions(actions, self.num_envs)
         placed = actions.astype(bool)
         forced = self._must_place > placed
         if len(some := forced.nonzero()[0]):
             actions = actions.copy()
             actions[some], placed[some] = problem.full_power, True
+        self._taken = actions
         hops = {
             "hop": walkers.distance * placed,
             "power_mw": problem.action_mw.take(actions),
@@ -148,17 +150,17 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
 
     def true_observation(self) -> Array:
         """The observations as exact measurements would give them. For scoring, not for agents."""
-        return self.problem.observe(self._walkers, True)
+        return self.problem.observe(self._walk, True)
 
     def true_margin_db(self) -> Array:
         """The margin of the link to the last node, in dB, for each path. For scoring."""
-        return np.asarray(-10 * np.log10(self._walkers.needed_mw(), dtype=float))
+        return np.asarray(-10 * np.log10(self._walk.needed_mw(), dtype=float))
 
     def terrain(self) -> dict[str, Array]:
         """Each path's values underfoot of the fields in `vary`. For scoring, not for agents."""
         if self._episodes is None:
             raise gym.error.ResetNeeded("Call reset() before terrain().")
-        return self._walkers.terrain()
+        return self._walk.terrain()
 
     def render(self) -> tuple[Any, ...] | None:
         """A frame or a text for each path, as `render_mode` asks."""
@@ -172,7 +174,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
     def _set_up(self, problem: Problem) -> None:
         ground = self.ground(problem.scenario, self.num_envs, problem.directions)
         surveys = self._full_info or bool(self.render_mode)  # frames show every measured link
-        self.problem, self._walkers = (
+        self.problem, self._walk = (
             problem,
             Walkers(problem, Trails(ground, self.num_envs), surveys),
         )
@@ -183,7 +185,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         self._outage_price, self._max_hop = np.array(tariff.outage_price), np.array(problem.max_hop)
 
     def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
-        problem, walkers = self.problem, self._walkers
+        problem, walkers = self.problem, self._walk
         links = walkers.survey()
         self._at_end = np.zeros(self.num_envs, dtype=bool)
         self._must_place = walkers.distance == self._max_hop
@@ -218,7 +220,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
 
     def _restart(self, paths: Array) -> None:
         assert self._episodes
-        self._walkers.start(paths, self._episodes.next_keys(self, paths))
+        self._walk.start(paths, self._episodes.next_keys(self, paths))
         self.awaiting_reset = self.awaiting_reset.copy()
         self.awaiting_reset[paths] = False
 

@@ -9,6 +9,7 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from asyougo_gym.arguments import problem_of
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError
+from asyougo_gym.pacing import Pace
 from asyougo_gym.summary_wrappers import SummariseLinks, VectorSummariseLinks
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class _Refereed:
 
     def _judge(self, env: Any) -> None:
         problem_of(env)
-        self._native = env.unwrapped
+        self._native, self._pace = env.unwrapped, Pace(self)
         self._referee = self.referee
 
 
@@ -55,7 +56,8 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
     """Adds `info["regret"]`: what the action just taken lost against the best one, in mW.
 
     That is its value, the hop cost or `V(r + 1) - V(1)` for walking on, less the least such value.
-    With budgets it is at the optimal prices. Put it inside any wrapper that changes actions.
+    With budgets it is at the optimal prices. The action is the one that the environment took,
+    whatever wrappers made of it.
 
     Args:
         env: An AsYouGo environment.
@@ -75,13 +77,16 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start an episode, with no regret."""
         observation, info = self.env.reset(seed=seed, options=options)
+        self._pace.reset(info)
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
-        """Charge the action, then take it."""
-        regret = self.referee.charge_one(action)
+        """Take the action, and charge it."""
+        referee = self.referee
+        before = referee.before_one()
         observation, reward, terminated, truncated, info = self.env.step(action)
-        info["regret"] = regret
+        moved = self._pace.step(info, terminated or truncated)
+        info["regret"] = referee.charge_one(before, self._native._taken) if moved else 0.0
         return observation, reward, terminated, truncated, info
 
 
@@ -99,12 +104,14 @@ class VectorRecordRegret(_Refereed, VectorWrapper):
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start episodes, with no regret."""
         observations, info = self.env.reset(seed=seed, options=options)
+        self._pace.reset(info)
         return observations, info | _entry("regret", np.zeros(self.num_envs), info)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
-        """Charge the actions, then take them."""
-        regret = self.referee.charge(actions) * ~self._native.awaiting_reset
+        """Take the actions, and charge them."""
+        charge = self.referee.before()
         observations, rewards, terminated, truncated, info = self.env.step(actions)
+        regret = self._pace.step(info, terminated | truncated) * charge(self._native._taken)
         if "final_info" in info:
             ended = info["_final_info"]
             info["final_info"] |= _entry("regret", regret * ended, info["final_info"])
@@ -126,16 +133,18 @@ class RecordCosts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     def __init__(self, env: gym.Env[Any, Any], constraint: str = "outage") -> None:
         gym.utils.RecordConstructorArgs.__init__(self, constraint=constraint)
         super().__init__(env)
-        self._column = _cost_column(constraint)
+        self._column, self._pace = _cost_column(constraint), Pace(self)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start an episode, with no costs."""
         observation, info = self.env.reset(seed=seed, options=options)
+        self._pace.reset(info)
         return observation, self._with_costs(info)
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
         """Take the action, and give its power and costs apart."""
         observation, _, terminated, truncated, info = self.env.step(action)
+        self._pace.step(info, terminated or truncated)
         return observation, 0.0 - info["power_mw"], terminated, truncated, self._with_costs(info)
 
     def _with_costs(self, info: Info) -> Info:
@@ -153,16 +162,18 @@ class VectorRecordCosts(VectorWrapper):
 
     def __init__(self, env: VectorEnv[Any, Any, Any], constraint: str = "outage") -> None:
         super().__init__(env)
-        self._column = _cost_column(constraint)
+        self._column, self._pace = _cost_column(constraint), Pace(self)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start episodes, with no costs."""
         observations, info = self.env.reset(seed=seed, options=options)
+        self._pace.reset(info)
         return observations, self._with_costs(info)
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         """Take the actions, and give their power and costs apart."""
         observations, _, terminated, truncated, info = self.env.step(actions)
+        self._pace.step(info, terminated | truncated)
         rewards = 0.0 - of_last_action(info, "power_mw")
         if "final_info" in info:
             info["final_info"] = self._with_costs(info["final_info"])

@@ -41,7 +41,7 @@ from asyougo_gym import Scenario
 name, steps = sys.argv[1], int(sys.argv[2])
 world = Scenario(**BUDGETS) if name == "bayes-budget" else Scenario()
 start = time.process_time()
-evaluate(name, world, belief=world.replace(path_loss_exponent=4), paths=2000, steps=steps)
+evaluate(name, world, belief=dict(world) | {"path_loss_exponent": 4}, paths=2000, steps=steps)
 print(2000 * steps / (time.process_time() - start))
 """
 

@@ -90,3 +90,17 @@ def test_the_lower_bounds_work_together(tmp_path):
     tests += "experiments/test_survey_reading", "experiments/test_training", "test_release"
     files = [ROOT / "tests" / f"{name}.py" for name in tests]
     assert "passed" in run("venv/bin/pytest", "-q", *files, cwd=tmp_path)
+
+
+def test_the_tests_that_need_no_torch_pass_on_python_3_14(tmp_path):
+    if not (python := shutil.which("python3.14")):
+        if not shutil.which("micromamba"):
+            pytest.skip("needs python3.14 or micromamba")
+        words = "create", "-qy", "-p", tmp_path / "python", "-c", "conda-forge", "python=3.14"
+        run("micromamba", *words, cwd=tmp_path)
+        python = tmp_path / "python/bin/python"
+    run(python, "-m", "venv", "venv", cwd=tmp_path)
+    tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+    tools = [each for each in tools["dev"] if not each.startswith("asyougo")]
+    run("venv/bin/pip", "install", "-q", "-e", f"{ROOT}[cluster,docs]", *tools, cwd=tmp_path)
+    assert "passed" in run(tmp_path / "venv/bin/pytest", "-q", "-n", "2", cwd=ROOT)

@@ -16,27 +16,25 @@ from asyougo_agents.oracle import Oracle
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
 from asyougo_agents.q_learning import QLearning
 from asyougo_agents.scout import Scout
-from asyougo_gym import InputError, Scenario, networks
+from asyougo_gym import InputError, Scenario, models
 from asyougo_gym.errors import unknown
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import InfeasibleBudgets, NoExactOptimum
 
 
-def _fixed(belief: Scenario, env: str) -> Agent:
+def fixed(belief: Scenario, env: str, warn: Callable[[str], object] = warnings.warn) -> Agent:
+    """The optimum for a belief, or the nearest that can be solved, of which `warn` is told."""
     try:
         return OptAsYouGo(belief, env=env)
     except InfeasibleBudgets:
-        warnings.warn(
-            "The budgets cannot be met on the guessed channel, so `fixed` uses its stated prices.",
-            stacklevel=3,
-        )
-        return _fixed(belief.without_budgets(), env)
+        warn("The budgets cannot be met on the guessed channel, so `fixed` uses its stated prices.")
+        return fixed(belief.without_budgets(), env, warn)
     except NoExactOptimum:
         if not belief.decorrelation_m:
             raise
-        warnings.warn("`fixed` has no exact optimum here, so it ignores correlation.", stacklevel=3)
-        return _fixed(belief.replace(decorrelation_m=0), env)
+        warn("`fixed` has no exact optimum here, so it ignores correlation.")
+        return fixed(belief.replace(decorrelation_m=0), env, warn)
 
 
 def _optimal(world: Scenario, env: str) -> Agent:
@@ -50,7 +48,7 @@ def _either(usual: type[BatchAgent], other: type[BatchAgent], belief: Scenario, 
 
 _SHIPPED: dict[str, Callable[..., Agent]] = {
     "optimal": _optimal,
-    "fixed": _fixed,
+    "fixed": fixed,
     "learning": partial(_either, OptAsYouGoLearning, ExploreForwardLearning),
     "learning-tuned": partial(OptAsYouGoLearning, step_size="tuned"),
     "adaptive": partial(_either, OptAsYouGoAdaptiveLearning, ExploreForwardAdaptiveLearning),
@@ -124,6 +122,8 @@ def make_agent(
 ) -> Agent:
     """An agent that takes batches, for `evaluate`, `score` or a loop of your own.
 
+    A name is read afresh on every call, with the user's modules that it imports.
+
     Args:
         agent: A name as the command line takes it; an agent class or instance; a function of one
             observation or of a batch; a torch module of action scores; or an SB3 model or its path.
@@ -140,8 +140,11 @@ def make_agent(
         if path := model_path(agent):
             return _from_model(path, problem, statistics or statistics_path(agent))
         if ":" in agent:
-            agent = loading.find(agent)
-    if networks.is_model(agent) and not hasattr(agent, "act"):
+            found = loading.find(agent, imports := loading.imports_of(agent))
+            with imports():
+                built = make_agent(found, problem.scenario, env=env, statistics=statistics)
+            return built if type(built) is Oracle else loading.Batch(built, imports)
+    if models.is_model(agent) and not hasattr(agent, "act"):
         return _from_model(agent, problem, statistics)
     if statistics is not None:
         raise InputError("statistics are for an SB3 model, or the path of one that exists.")

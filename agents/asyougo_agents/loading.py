@@ -1,28 +1,24 @@
 """Users' own agents: finding them, and fitting them to batches."""
 
 import contextlib
-import hashlib
 import importlib
 import inspect
-import itertools
 import os
 import sys
 import traceback
-import types
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from asyougo_agents.base import Agent, BatchAgent
-from asyougo_agents.functions import FunctionAgent
-from asyougo_gym import InputError, memory
-from asyougo_gym.arrays import Array, Info
-from asyougo_gym.errors import brief, unknown
+from asyougo_agents.base import Agent
+from asyougo_agents.functions import FunctionAgent, OneForEachPath
+from asyougo_agents.imports import Imports
+from asyougo_gym.errors import InputError, brief, unknown
+from asyougo_gym.memory import Snapshot, is_library
+from asyougo_gym.networks import is_module
 from asyougo_gym.problems import Problem
 
-_ADDED: set[str] = set()  # the agents' folders that were put on the import path
+_FILE = "_agent_file"  # the module's name, so that it hides no other
 
 
 class AgentError(InputError):
@@ -38,19 +34,32 @@ def blame(doing: str) -> Iterator[None]:
         raise
     except (Exception, SystemExit) as error:
         frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if not _is_library(frame.filename)]
+        theirs = [frame for frame in frames if not is_library(frame.filename)]
+        theirs = [frame for frame in theirs if not frame.filename.startswith("<")]
         where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
         raise AgentError(f"{doing} raised {type(error).__name__}: {error}{where}") from error
 
 
-def _is_library(filename: str) -> bool:
-    return filename.startswith("<") or memory.is_library(filename)
+def imports_of(reference: str) -> Imports:
+    """New imports for the agent `module:Name` or `file.py:Name`."""
+    source = reference.rpartition(":")[0]
+    if source and not source.endswith(".py"):
+        return Imports(str(Path.cwd()), source.partition(".")[0], beside=False)
+    if not os.path.isfile(source):  # noqa: PTH113 (however long)
+        raise InputError(f"There is no file {source!r}. Give an agent as path/to/file.py:Name.")
+    return Imports(str(Path(source).resolve().parent), _FILE)
 
 
-def find(reference: str) -> Any:
-    """The object that `module:Name` or `file.py:Name` names."""
-    module = load_module(reference)
-    name = reference.rpartition(":")[2]
+def find(reference: str, imports: Imports) -> Any:
+    """The object that `module:Name` or `file.py:Name` names now."""
+    source, _, name = reference.rpartition(":")
+    with imports(), blame(f"Importing {source}"):
+        if source.endswith(".py"):
+            module = imports.run(_FILE, str(Path(source).resolve()))
+        elif (top := source.partition(".")[0]) in sys.modules or imports.find_spec(top):
+            module = importlib.import_module(source)
+        else:
+            raise InputError(f"No module named {top!r}. Give module:Name or file.py:Name.")
     if not hasattr(module, name):
         defined = [
             key
@@ -61,97 +70,35 @@ def find(reference: str) -> Any:
     return getattr(module, name)
 
 
-def load_module(reference: str) -> types.ModuleType:
-    """Import the module of `module:Name` or `file.py:Name`."""
-    source = reference.rpartition(":")[0]
-    is_file = source.endswith(".py")
-    if not source or (is_file and not os.path.isfile(source)):  # noqa: PTH113 (however long)
-        raise InputError(f"There is no file {source!r}. Give an agent as path/to/file.py:Name.")
-    prefer(reference)
-    with blame(f"Importing {source}"):
-        return _run_file(Path(source).resolve()) if is_file else importlib.import_module(source)
-
-
-def prefer(reference: object) -> None:
-    """Let a named agent import the modules beside it, and never their namesakes beside another.
-
-    Args:
-        reference: `module:Name` or `file.py:Name`. Anything else is ignored.
-    """
-    if not (isinstance(reference, str) and (source := reference.rpartition(":")[0])):
-        return
-    folder = Path(source).resolve().parent if source.endswith(".py") else Path.cwd()
-    others = [each for each in sys.path if each in _ADDED and each != str(folder)]
-    if others:
-        _forget_namesakes(folder, others)
-    if str(folder) not in sys.path:
-        _ADDED.add(str(folder))
-        sys.path.append(str(folder))  # last, so that it hides no installed package
-    sys.path.sort(key=others.__contains__)  # and the other agents' folders after it
-
-
-def _forget_namesakes(folder: Path, others: list[str]) -> None:
-    """Drop the modules and packages that came from `others`, if `folder` has its own."""
-    ours = {path.name.removesuffix(".py") for path in folder.glob("*")}
-    tops = {name: top for name in sys.modules.copy() if (top := name.partition(".")[0]) in ours}
-    namesakes = set()
-    for name, top in tops.items():
-        file = Path(getattr(sys.modules[name], "__file__", None) or "")
-        homes = (Path(other, top + ending) for other in others for ending in ("", ".py"))
-        if any(map(file.is_relative_to, homes)):
-            namesakes.add(top)
-    for name, top in tops.items():
-        if top in namesakes:
-            del sys.modules[name]
-
-
-def _run_file(path: Path) -> types.ModuleType:
-    """Import by content, so that neither a cache nor a module of the same name gets in the way."""
-    code = path.read_bytes()
-    name = "_agent_" + hashlib.sha256(bytes(path) + code).hexdigest()[:16]
-    if name not in sys.modules:
-        module = sys.modules[name] = types.ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            exec(compile(code, path, "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
 def adapt(agent: Any, problem: Problem) -> Agent:
     """Make a batch agent of a class, an instance, a function or a torch module."""
     if not all(callable(getattr(agent, method, None)) for method in ("act", "reset")):
-        if inspect.isclass(agent) or not callable(agent):
+        if inspect.isclass(agent) or not (callable(agent) or is_module(agent)):
             raise InputError(
                 f"{brief(agent)} is not an agent. Give a class with reset and act, a function of "
                 "one observation or of a batch, a torch module or a model."
             )
         return FunctionAgent(agent, problem)
 
-    def another(seed: int) -> Any:
-        if not inspect.isclass(agent):
-            return _copy(agent, seed)
+    def build() -> Any:
         env = {"env": problem.id} if "env" in inspect.signature(agent).parameters else {}
-        build: Callable[..., Any] = agent
         with blame(f"Building {agent.__name__}(scenario)"):
-            return build(problem.scenario, **env)
+            return agent(problem.scenario, **env)
 
-    first = another(0) if inspect.isclass(agent) else agent
+    def another(seed: int) -> Any:
+        twin = build() if inspect.isclass(agent) else Snapshot(agent).copy(seed)
+        if twin is agent:
+            raise AgentError(
+                f"This {type(agent).__name__} walks one path, and cannot be copied for the others. "
+                "Give its class instead."
+            )
+        _reset(twin, seed)
+        return twin
+
+    first = build() if inspect.isclass(agent) else agent
     if _takes(first.reset, "num_paths"):
-        return _Batch(first)
-    return _OneForEachPath(another, problem, first)
-
-
-def _copy(agent: Any, seed: int) -> Any:
-    twin = memory.duplicate(agent, seed)
-    if twin is agent:
-        raise AgentError(
-            f"This {type(agent).__name__} walks one path, and cannot be copied for the others. "
-            "Give its class instead."
-        )
-    return twin
+        return Batch(first)
+    return OneForEachPath(another, problem, first)
 
 
 def _takes(method: Callable[..., Any], name: str) -> bool:
@@ -163,38 +110,20 @@ def _reset(agent: Any, seed: int | None, **arguments: int) -> None:
     agent.reset(**arguments, **({"seed": seed} if _takes(agent.reset, "seed") else {}))
 
 
-class _Batch:
-    """An agent that takes batches already, whether or not it takes a seed."""
+class Batch:
+    """An agent that takes batches, whether or not it takes a seed, among its own imports if any."""
 
-    def __init__(self, agent: Any) -> None:
-        self._agent, self.act = agent, agent.act
+    def __init__(self, agent: Any, imports: Imports | None = None) -> None:
+        self._agent, inherited = agent, getattr(agent, "_own_imports", contextlib.nullcontext)
+        self._own_imports: Any = imports or inherited
 
     def reset(self, num_paths: int = 1, seed: int | None = None) -> None:
-        _reset(self._agent, seed, num_paths=num_paths)
+        with self._own_imports():
+            _reset(self._agent, seed, num_paths=num_paths)
+
+    def act(self, *arguments: Any, **keywords: Any) -> Any:
+        with self._own_imports():
+            return self._agent.act(*arguments, **keywords)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(vars(self).get("_agent"), name)
-
-
-class _OneForEachPath(BatchAgent):
-    """Agents whose `reset` has no `num_paths`, and which so walk one path each."""
-
-    def __init__(self, another: Callable[[int], Any], problem: Problem, first: Any) -> None:
-        super().__init__(problem.scenario, env=problem.id)
-        self._another, self.training_steps = another, getattr(first, "training_steps", None)
-        self.stationary = getattr(first, "stationary", False) is True
-
-    def _forget(self) -> None:
-        self._copies = [self._another(self._seed + path) for path in range(self._num_paths)]
-        for path, agent in enumerate(self._copies):
-            _reset(agent, self._seed + path)
-
-    def _act(self, observations: Array, info: Info) -> Array:
-        keys = [key for key in info if not key.startswith(("_", "final_"))]
-        rows = observations.copy()
-        actions = (
-            agent.act(rows[path], type(info)({key: info[key][path] for key in keys}))
-            # A stationary agent takes any number of rows.
-            for path, agent in zip(range(len(rows)), itertools.cycle(self._copies))
-        )
-        return np.array([self.problem.check_action(action) for action in actions])

@@ -1,16 +1,12 @@
 """Where a saved model's `VecNormalize` statistics lie."""
 
+import contextlib
 import re
 from pathlib import Path
 
 
 def beside(model: str, env: str) -> list[Path]:
-    """The files of statistics that may be a model's, the likeliest first.
-
-    Args:
-        model: The model's file.
-        env: The environment's id, which names the Zoo's folder.
-    """
+    """The files that may be a model's, the likeliest first. `env` names the Zoo's folder."""
     folder, stem = Path(model).parent, Path(model).stem
     names = [
         re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1", stem, count=1),  # CheckpointCallback's
@@ -20,3 +16,15 @@ def beside(model: str, env: str) -> list[Path]:
         "vec_normalize",
     ]
     return [path for name in names if (path := folder / f"{name}.pkl").is_file()]
+
+
+def unclaimed(model: str) -> list[Path]:
+    """Statistics of any name in a model's folder. A pickle starts with its class's name."""
+    files = sorted(filter(Path.is_file, Path(model).parent.glob("*.pkl")))
+    return [file for file in files if b"VecNormalize" in _start(file)]
+
+
+def _start(path: Path) -> bytes:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return file.read(200)
+    return b""

@@ -18,9 +18,11 @@ class Oracle(BatchAgent):
         super().__init__(scenario, env=env)
         TerrainSolver(self.problem)  # refuses now what has no exact optimum
         self._referee: Referee | None = None
+        self._env: Any = None
 
     def follow(self, env: Any) -> None:
         """Read the terrain from `env`, which is the environment or native vector that it walks."""
+        self._env = env.unwrapped
         self._referee = getattr(env, "referee", None) or Referee(env.unwrapped)
 
     def _act(self, observations: Array, info: Info) -> Array:
@@ -29,4 +31,7 @@ class Oracle(BatchAgent):
                 "On ground that varies, `optimal` must see the terrain. Walk it with evaluate, "
                 "or call agent.follow(env) first."
             )
-        return rule.decide(self.problem, self._tariff, self._referee.values(), observations)
+        if self._referee.problem is not self._env.problem:  # a reset has changed the scenario
+            self._referee = Referee(self._env)
+        referee = self._referee
+        return rule.decide(referee.problem, referee.tariff, referee.values(), observations)

@@ -40,8 +40,8 @@ class Ground(abc.ABC):
             steps: How many locations.
 
         Returns:
-            The mean signal when sending at 0 dBm, in dB above the sensitivity: float32, by step,
-            path, length and direction. Links that would end behind the sink are never used.
+            The mean signal when sending at 0 dBm, in dB above the sensitivity, by step, path,
+            length and direction. Links that would end behind the sink are never used.
         """
 
     def link_db(self, keys: Array, position: Array, length: Array) -> Array | None:

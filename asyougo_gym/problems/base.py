@@ -1,6 +1,9 @@
 """What a problem is: what the walker sees and may do, when it ends, what walking on is worth."""
 
+import importlib
 import operator
+import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
@@ -8,7 +11,7 @@ from gymnasium import spaces
 
 from asyougo_gym import channel, rule
 from asyougo_gym.arrays import Array
-from asyougo_gym.errors import InputError, NoExactOptimum, brief, unknown
+from asyougo_gym.errors import InputError, brief, unknown
 from asyougo_gym.outlook import Outlook
 from asyougo_gym.scenario import Scenario, ScenarioLike
 
@@ -59,7 +62,7 @@ class Problem:
 
     Args:
         scenario: The site.
-        env: The environment's id.
+        env: The environment's id, or `module:Id` to import the module that registers it.
 
     Attributes:
         directions: 1, or 2 if a hop also carries traffic the other way.
@@ -75,10 +78,7 @@ class Problem:
 
     def __new__(cls, scenario: Any = None, env: str = AS_YOU_GO) -> "Problem":
         """Choose the subclass."""
-        kind = KINDS.get(str(env).removeprefix("asyougo_gym:")) if cls is Problem else cls
-        if kind is None:
-            raise InputError(unknown("environment", env, KINDS))
-        return super().__new__(kind)
+        return super().__new__(_named(str(env)) if cls is Problem else cls)
 
     def __init__(self, scenario: ScenarioLike, env: str = AS_YOU_GO) -> None:
         self.scenario = Scenario.load(scenario)
@@ -147,8 +147,14 @@ class Problem:
         return np.where(self.at_end(observations), np.inf, walk)
 
     def optimiser(self) -> "Optimiser":
-        """This problem's part of the solver. Without one, agents get costs but no regret."""
-        raise NoExactOptimum(f"on {self.id}")
+        """This problem's part of the solver. Without one, agents get costs but no regret.
+
+        A subclass that changes the rules has none. If they leave the optimum as it is, say so by
+        overriding this with `return super().optimiser()`.
+        """
+        from asyougo_gym.solver.optimisers import independent
+
+        return independent(self)
 
     def observation_space(self) -> spaces.Box:
         """The distance up to `max_hop`, and all else from 0 to 1."""
@@ -250,3 +256,22 @@ class Problem:
             f"Invalid action {brief(action)}: give an integer from 0 to {self.full_power} "
             "(0 walks on, the others place a relay)."
         )
+
+
+def _named(env: str) -> type[Problem]:
+    module, _, name = env.rpartition(":")
+    if module and module not in sys.modules:
+        path = sys.path[:]
+        sys.path.append(str(Path.cwd()))  # a command, unlike a script, does not look there
+        try:
+            importlib.import_module(module)
+        except Exception as error:
+            raise InputError(
+                f"Importing {module} raised {type(error).__name__}: {error}. Give module:Id, "
+                "where the module registers the problem and has no .py."
+            ) from error
+        finally:
+            sys.path[:] = path
+    if name not in KINDS:
+        raise InputError(f"{unknown('environment', name, KINDS)} Or give your own as module:Id.")
+    return KINDS[name]

@@ -1,16 +1,11 @@
 """The walker measures every location within reach of the last node before choosing one."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems.base import AS_YOU_GO, Problem, Walk
 from asyougo_gym.rule import Tariff, Values
 from asyougo_gym.scenario import ScenarioLike
-
-if TYPE_CHECKING:
-    from asyougo_gym.solver.optimum import Optimiser
 
 
 class ExploreForward(Problem):
@@ -40,8 +35,3 @@ class ExploreForward(Problem):
         further = np.arange(1, self.max_hop + 1) - self.distance(observations)[:, None]
         later = tariff.least_cost(self.links_ahead(observations)) - values[..., :1] * further
         return np.asarray(np.where(further > 0, later, np.inf).min(axis=1))
-
-    def optimiser(self) -> "Optimiser":
-        from asyougo_gym.solver.explore_forward import ExploreForwardOptimiser
-
-        return ExploreForwardOptimiser(self)

@@ -1,12 +1,7 @@
 """The trail ends at a source, which the walker sees only on getting there."""
 
-from typing import TYPE_CHECKING
-
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems.base import Problem, Walk
-
-if TYPE_CHECKING:
-    from asyougo_gym.solver.optimum import Optimiser
 
 
 class Finite(Problem):
@@ -22,8 +17,3 @@ class Finite(Problem):
 
     def at_end(self, observations: Array) -> Array:
         return observations[:, -1] > 0
-
-    def optimiser(self) -> "Optimiser":
-        from asyougo_gym.solver.finite import FiniteOptimiser
-
-        return FiniteOptimiser(self)

@@ -49,7 +49,7 @@ def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solutio
     """
     problem = Problem(scenario, env)
     if problem.scenario.vary:
-        return solve_varied(problem.scenario, problem.id)
+        return solve_varied(problem.scenario, type(problem))  # type: ignore[arg-type]
     return optimiser_for(problem).at(*budget_prices(problem))
 
 

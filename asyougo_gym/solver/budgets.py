@@ -33,7 +33,7 @@ def budget_prices(problem: Problem) -> tuple[float, float]:
     scenario = problem.scenario
     if not scenario.has_budget:
         return scenario.outage_price, scenario.relay_price
-    prices, excess = _search(scenario, problem.id)
+    prices, excess = _search(scenario, type(problem))  # type: ignore[arg-type]
     if excess > 0.01:
         warnings.warn(
             "With shadowing that takes few values, no threshold policy meets the budgets exactly. "
@@ -58,14 +58,14 @@ def least_outage(scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> float:
 
 
 @functools.lru_cache(maxsize=16)
-def _search(scenario: Scenario, env: str) -> tuple[tuple[float, float], float]:
+def _search(scenario: Scenario, kind: type[Problem]) -> tuple[tuple[float, float], float]:
     """The prices, and how far their policy's power is above the Lagrangian bound."""
-    problem = Problem(scenario, env)
+    problem = kind(scenario, kind.id)
     search = _Search(problem)
     if prices := search.from_rough():
         return prices, 0.0
     budget = search.outage_budget
-    least = least_outage(scenario, env=env)
+    least = least_outage(scenario, env=kind.id)
     within = f"at relay_budget {scenario.relay_budget:.6g}" if scenario.relay_budget else "possible"
     refusal = InfeasibleBudgets(
         f"The budgets cannot be met: outage_budget is {budget:.6g}, and the least outage per step "

@@ -5,20 +5,27 @@ import inspect
 import os
 import random
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from asyougo_gym import memory, networks
+from asyougo_gym import models, networks
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
 from asyougo_gym.generators import seeded
-from asyougo_gym.policies import Function, on_trial, trial_observations
+from asyougo_gym.memory import Snapshot
+from asyougo_gym.policies import Function, trial_observations
 from asyougo_gym.problems import Problem
 
 _TRIALS, _ALONE = 1000, 8
 _ROUNDS_IF_SUSPECT = 50
+_TWO_ANSWERS = (
+    "The policy gave two answers to one observation, so it throws dice or has memory, and score "
+    "would not be exact. Make it deterministic, have it return the probabilities of the actions, "
+    "or simulate with evaluate."
+)
 
 
 class NotExact(InputError):
@@ -27,48 +34,45 @@ class NotExact(InputError):
 
 @contextlib.contextmanager
 def probabilities(policy: Any, problem: Problem) -> Iterator[Callable[[Array], Array]]:
-    """Lend `policy` as a map from `(n, width)` observations to `(n, actions)` probabilities.
-
-    Args:
-        policy: Anything that `score` takes.
-        problem: Where it is to act.
-
-    Raises:
-        NotExact: Its answers vary, before or after the block.
-    """
-    with seeded(0):
+    """Lend `policy` as a `Function`. Raises `NotExact` if its answers vary, before or after."""
+    imports = getattr(getattr(policy, "__self__", policy), "_own_imports", contextlib.nullcontext)
+    with seeded(0), imports():
         function = _function(policy, problem)
         trials, twin = trial_observations(problem, _TRIALS, 1), function.copy(0)
-        with on_trial():
-            before = _traces(twin)
-            first = twin(trials)
-            # Dice or memory may matter only rarely, so any sign of them earns a longer trial.
-            suspect = _traces(twin) != before or memory.holds_dice(twin.function)
-            for seed in range(_ROUNDS_IF_SUSPECT if suspect else 1):
-                order = np.random.default_rng(seed).permutation(_TRIALS)
-                _same(twin(trials[order]), first[order])
-            for row in range(_ALONE):
-                _same(twin(trials[row : row + 1]), first[row])
+        before, dice = Snapshot(twin.function), _dice()
+        first, held = twin(trials), Snapshot(twin.function)
+        # Dice or memory may matter only rarely, so any sign of them earns a longer trial.
+        suspect = held != before or held.has_dice or _dice() != dice
+        for seed in range(_ROUNDS_IF_SUSPECT if suspect else 1):
+            order = np.random.default_rng(seed).permutation(_TRIALS)
+            _same(twin(trials[order]), first[order])
+        for row in range(_ALONE):
+            _same(twin(trials[row : row + 1]), first[row])
+        if not function.repeatable:
+            raise NotExact(_TWO_ANSWERS)
         yield function
-        with on_trial(1):
+        with seeded(1):
             _same(function(trials), first)
+        if suspect:  # a cache would have settled by now
+            held, later = (Snapshot(twin.function) for _ in map(twin, [trials] * 2))
+            if held != later:
+                warnings.warn(
+                    f"{brief(policy)} changes what it holds at every call. Its answers did not "
+                    "change, but if they do later, this score is wrong: use evaluate.",
+                    stacklevel=4,
+                )
 
 
-def _traces(function: Function) -> list[Any]:
-    """All that a call might change."""
+def _dice() -> tuple[Any, ...]:
+    """The state of the global generators."""
     torch = sys.modules.get("torch")
     numpy: Any = np.random.get_state()  # noqa: NPY002
-    dice = random.getstate(), numpy[1].tobytes(), numpy[2], torch and torch.get_rng_state().tolist()
-    return [dice, memory.contents(function.function)]
+    return random.getstate(), numpy[1].tobytes(), numpy[2], torch and torch.get_rng_state().tolist()
 
 
 def _same(answers: Array, expected: Array) -> None:
     if np.abs(answers - expected).max() > 1e-4:
-        raise NotExact(
-            "The policy gave two answers to one observation, so it throws dice or has memory, "
-            "and score would not be exact. Make it deterministic, have it return the "
-            "probabilities of the actions, or simulate with evaluate."
-        )
+        raise NotExact(_TWO_ANSWERS)
 
 
 def _function(policy: Any, problem: Problem) -> Function:
@@ -90,15 +94,15 @@ def _function(policy: Any, problem: Problem) -> Function:
             return _fitting(function, policy.problem, problem)
         policy.reset()
         return Function(_Acting(policy, problem), problem, _ours(policy) or None)
-    if networks.is_model(policy):
-        model = networks.Model(policy, problem)
+    if models.is_model(policy):
+        model = models.Model(policy, problem)
         if model.has_memory:
             raise NotExact(
                 "A recurrent or frame-stacked model has memory, so score would not be exact. "
                 "Simulate with evaluate."
             )
         return Function(model, problem, batched=True)
-    if not callable(policy):
+    if not (callable(policy) or networks.is_module(policy)):
         raise InputError(
             f"{brief(policy)} is not a policy. Give a function of one observation or of a batch, "
             "a torch module, a model or an agent."

@@ -32,7 +32,7 @@ class TerrainSolver:
             raise NoExactOptimum(f"on {problem.id} with vary")
         self.correlated = is_correlated(problem)
         worst = {name: scenario.highest(name) for name in VARIABLE}
-        hardest = Problem(scenario.without_variation().replace(**worst), problem.id)
+        hardest = Problem(dict(scenario.without_variation()) | worst, problem.id)
         self._end_chance = optimiser_for(hardest).end_chance
         self._shadowing = channel.Shadowing(scenario)
         self._cells = 256 * int(np.ceil(max(worst["shadowing_db"], 5) * _CELLS_PER_DB / 256))

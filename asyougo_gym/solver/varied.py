@@ -20,9 +20,9 @@ _DECORRELATION_POINTS = 21  # at least: the cost rises and falls sharply along t
 
 
 @functools.lru_cache(maxsize=16)
-def solve_varied(scenario: Scenario, env: str) -> Solution:
+def solve_varied(scenario: Scenario, kind: type[Problem]) -> Solution:
     """The mean over terrains of each one's optimum."""
-    solver, ranges = TerrainSolver(Problem(scenario, env)), scenario.vary or {}
+    solver, ranges = TerrainSolver(kind(scenario, kind.id)), scenario.vary or {}
     orders = [
         max(_FINE[len(ranges) - 1], _DECORRELATION_POINTS * (name == "decorrelation_m"))
         for name in ranges
@@ -37,7 +37,7 @@ def solve_varied(scenario: Scenario, env: str) -> Solution:
         scenario, legendre.leggauss, [_COARSE[len(ranges) - 1]] * len(ranges)
     )
     sites = (plain.replace(**dict(zip(ranges, point, strict=True))) for point in points)
-    each = [optimiser_for(Problem(site, env)).at(*prices) for site in sites]
+    each = [optimiser_for(kind(site, kind.id)).at(*prices) for site in sites]
     power_mw, outage, *lengths = weights @ np.array(
         [[best.power_mw, best.outage, *best.hop_lengths / best.hop] for best in each]
     )

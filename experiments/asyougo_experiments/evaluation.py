@@ -7,17 +7,20 @@ from typing import Any
 import numpy as np
 
 from asyougo_agents import Agent, make_agent
-from asyougo_agents.loading import AgentError, blame, prefer
+from asyougo_agents.loading import AgentError, blame
 from asyougo_agents.oracle import Oracle
 from asyougo_experiments.results import Evaluation
 from asyougo_gym import InputError, Scenario
+from asyougo_gym.arguments import GroundMaker
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import whole_number
 from asyougo_gym.generators import seeded
+from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.referee import require_simulated
 from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.solver import NoExactOptimum, solve
+from asyougo_gym.solver import NoExactOptimum, Solution, solve
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret, of_last_action
 
@@ -65,7 +68,7 @@ def believe(scenario: Scenario, /, **guesses: Any) -> Scenario:
         **guesses: Fields to believe instead.
     """
     dropped = {"shadowing_samples_db": None} if "shadowing_db" in guesses else {}
-    return scenario.replace(**dropped | guesses)
+    return Scenario(**dict(scenario) | dropped | guesses)
 
 
 def evaluate(
@@ -81,6 +84,7 @@ def evaluate(
     checkpoints: Iterable[int] | None = None,
     watch: Watch | None = None,
     progress: Progress | None = None,
+    ground: GroundMaker = Simulated,
 ) -> Evaluation:
     """Walk an agent over many trails, for its cost and regret.
 
@@ -99,6 +103,7 @@ def evaluate(
         watch: Functions, by name, that read one number for each path off the agent at every
             checkpoint.
         progress: Is told each batch of steps as it is walked.
+        ground: A `Ground` class, for links of your own. There is then no regret.
 
     Examples:
         >>> evaluate("optimal", paths=10, steps=100).at("regret")
@@ -114,16 +119,26 @@ def evaluate(
     check_belief(problem.scenario, belief)
     if taken := {"cost", *_TOTALS} & {*(watch or ())}:
         raise InputError(f"{min(taken)} is a figure already. Give what you watch another name.")
-    try:
-        optimum, no_optimum = solve(problem.scenario, env=env), ""
-    except NoExactOptimum as error:
-        optimum, no_optimum = None, str(error)
+    optimum, no_optimum = optimum_of(problem, ground)
+    if isinstance(agent, str) and agent == "optimal":
+        require_simulated(ground)
     walker = build_agent(agent, problem.scenario, belief, env, seed)
     numbers = range(first_path, first_path + paths)
-    totals = walk_paths(walker, problem, seed, numbers, marks, bool(optimum), watch, progress)
+    totals = walk_paths(
+        walker, problem, seed, numbers, marks, bool(optimum), watch, progress, ground
+    )
     tariff = optimum.tariff(problem) if optimum else Tariff.of(problem.scenario)
     totals["cost"] = tariff.hop_cost(totals["power_mw"], totals["outage"], totals["relays"])
     return Evaluation(optimum, np.array(marks), totals, no_optimum)
+
+
+def optimum_of(problem: Problem, ground: GroundMaker) -> tuple[Solution | None, str]:
+    """The exact optimum, or why there is none."""
+    try:
+        require_simulated(ground)
+        return solve(problem.scenario, env=problem.id), ""
+    except NoExactOptimum as error:
+        return None, str(error)
 
 
 def evaluate_all(
@@ -148,9 +163,8 @@ def evaluate_all(
     agents = {name: build_agent(name, scenario, belief, env, seed) for name in names}
     walks = {}
     for name, agent in agents.items():
-        prefer(name)
         try:
-            walks[name] = evaluate(agent, scenario, env=env, **walk)
+            walks[name] = evaluate(name if name == "optimal" else agent, scenario, env=env, **walk)
         except AgentError as error:
             raise AgentError(f"{name}: {error}") from error
     return walks
@@ -183,6 +197,7 @@ def walk_paths(
     regret: bool,
     watch: Watch | None = None,
     progress: Progress | None = None,
+    ground: GroundMaker = Simulated,
 ) -> dict[str, Array]:
     """`evaluate`'s totals but `cost`, without its checks or its mean optimum, which can be slow."""
     size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
@@ -190,7 +205,9 @@ def walk_paths(
     for some in (paths[start : start + size] for start in range(0, len(paths), size)):
         with seeded(trail_seed(agent_seed(seed), some.start + 1)):
             # Where trails end, the walk goes on along the seed's next trail.
-            envs = AsYouGoVectorEnv(len(some), problem.scenario, None, "SameStep", None, problem.id)
+            envs = AsYouGoVectorEnv(
+                len(some), problem.scenario, None, "SameStep", None, problem.id, ground
+            )
             judged = VectorRecordRegret(envs) if regret else envs
             batches.append(_walk(agent, judged, seed, some, checkpoints, watch or {}, progress))
     return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}

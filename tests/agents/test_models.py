@@ -1,12 +1,14 @@
 """SB3 models, live and saved, act as they do behind their own wrappers."""
 
+import warnings
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
-from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecFrameStack, VecNormalize
 
 from asyougo_agents import make_agent
 from asyougo_experiments.evaluation import evaluate, trail_seed
@@ -108,3 +110,53 @@ def test_another_wrapper_is_named_as_the_cause(tmp_path):
     for given in model, tmp_path / "model.zip":
         with pytest.raises(InputError, match="wrapper"):
             make_agent(given)
+
+
+class Flipped(gym.Wrapper):
+    def step(self, action):
+        return self.env.step(5 - action)
+
+
+def test_wrappers_are_found_in_subprocesses():
+    def make():
+        return gym.wrappers.TransformAction(gym.make("asyougo_gym:AsYouGo-v0"), abs, None)
+
+    model = PPO("MlpPolicy", SubprocVecEnv([make], "fork"))
+    with pytest.raises(InputError, match="wrapper changes"):
+        score(model)
+    model.env.close()
+    with pytest.warns(UserWarning, match="may have a wrapper"):
+        score(model)
+
+
+def test_an_unknown_wrapper_is_only_a_suspicion_and_a_harmless_one_is_none():
+    with pytest.warns(UserWarning, match="may have a wrapper"):
+        make_agent(trained(inner=Flipped))
+    harmless = gym.wrappers.FlattenObservation, lambda env: gym.wrappers.ClipReward(env, -9)
+    with warnings.catch_warnings(action="error"):
+        for inner in harmless:
+            make_agent(trained(inner=inner))
+
+
+def test_a_plain_file_is_scored_as_the_live_model_and_told_of_statistics_beside_it(tmp_path):
+    model = DQN("MlpPolicy", "AsYouGo-v0", buffer_size=100, learning_starts=10, seed=0).learn(20)
+    model.save(tmp_path / "raw.zip")
+    model.set_env(gym.make("AsYouGo-v0"))  # which forgets the last observation
+    model.save(tmp_path / "unknown.zip")
+    with warnings.catch_warnings(action="error"):
+        assert score(make_agent(tmp_path / "unknown.zip")).cost == score(model).cost
+    trained().env.save(tmp_path / "other.pkl")
+    with pytest.warns(UserWarning, match="other.pkl is not used"):
+        make_agent(tmp_path / "unknown.zip")
+    (tmp_path / "other.pkl").rename(tmp_path / "vecnormalize.pkl")
+    with pytest.warns(UserWarning, match="last saw raw"):
+        assert score(make_agent(tmp_path / "raw.zip")).cost == score(model).cost
+
+
+def test_a_model_that_never_stepped_uses_the_statistics_beside_it(tmp_path):
+    teacher = trained()
+    model = PPO("MlpPolicy", teacher.env)
+    model.policy.load_state_dict(teacher.policy.state_dict())
+    model.save(tmp_path / "clone.zip"), teacher.env.save(tmp_path / "vecnormalize.pkl")
+    with pytest.warns(UserWarning, match="Normalising"):
+        assert score(make_agent(tmp_path / "clone.zip")).cost == pytest.approx(score(teacher).cost)

@@ -210,3 +210,31 @@ def test_intervals_cover_for_an_agent_that_makes_its_own_generator(built):
     covered = np.mean([run.low <= exact <= run.high for run in runs])
     print(f"covered {covered:.3f}")
     assert abs(covered - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 150)
+
+
+def exported(net, *shape, **more):
+    return torch.export.export(net, (torch.rand(*shape, 6),), **more)
+
+
+def frozen(net):
+    return torch.jit.freeze(torch.jit.script(net))
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda net: exported(net, 3, dynamic_shapes=({0: torch.export.Dim("paths")},)).module(),
+        lambda net: exported(net, 4),
+        lambda net: exported(net).module(),
+        frozen,
+        lambda net: frozen(net.half()),
+        lambda net: net.bfloat16(),
+        lambda net: net.double(),
+    ],
+)
+def test_exported_frozen_and_half_precision_modules(form):
+    module = form(linear().eval())
+    assert np.array_equal(costs(module), costs(batch))
+    assert score(module, {"shadowing_db": 0}).cost == score(batch, {"shadowing_db": 0}).cost

@@ -9,7 +9,7 @@ import pytest
 from distributed import LocalCluster
 
 from asyougo_experiments.leaderboard import run_leaderboard, suite
-from asyougo_experiments.leaderboard.entrants import enter, library_digest
+from asyougo_experiments.leaderboard.entrants import enter, library_digest, packed
 from asyougo_experiments.leaderboard.pieces import Piece, run_piece
 
 SMALL = {"quick": True, "paths": 30, "only": True}
@@ -35,17 +35,18 @@ def test_an_agent_takes_its_files_along_and_no_systems_paths(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path / "home")
     Path("level.txt").write_text("4"), Path("mine/hop2.txt").write_text("2")
     Path("mine/a.py").write_text(
-        "LEVEL = int(open('level.txt').read())\nHOP = int(open(f'mine/hop{2}.txt').read())\n"
+        "LEVEL = int(open('level.txt').read())\nHOP = int(open('mine/hop2.txt').read())\n"
         "def act(o):\n    return LEVEL * int(o[0] >= HOP)\n"
     )
-    entrant, chosen = enter("mine/a.py:act"), suite.choose(True, 0, 30)
+    entrant, chosen = packed(enter("mine/a.py:act")), suite.choose(True, 0, 30)
     piece = Piece(chosen, next(suite.stretches(chosen)), entrant.digest, library_digest())
     expected = run_piece(piece, entrant)
     assert expected["status"] == "ok" and b"pathlib" not in pickle.dumps((piece, entrant))
     monkeypatch.chdir(tmp_path)
     assert run_piece(piece, entrant) == expected
     shutil.rmtree("home")
-    assert run_piece(piece, entrant) == expected
+    with pytest.warns(UserWarning, match="from a copy"):
+        assert run_piece(piece, entrant) == expected
 
 
 @pytest.mark.slow  # test_leaderboard_workers.py loses a Dask worker by default

@@ -105,7 +105,7 @@ def test_retraining_shows_by_any_route(train, route, earlier):
     assert gaps == {name: gap(2)} and "Reusing" not in said
 
 
-def test_pieces_are_reused_where_certain_or_asked_and_the_run_says_so(train):
+def test_pieces_are_reused_where_ours_or_asked_and_the_run_says_so(train):
     train(3)
     name, done = write("native code"), []
     run(["spacing-2"])
@@ -163,7 +163,7 @@ def test_a_saved_model_is_scored_anew_when_its_statistics_change():
     PPO("MlpPolicy", env, n_steps=8, batch_size=8, n_epochs=1, seed=0).learn(8).save("zoo/model")
     env.save("zoo/AsYouGo-v0/vecnormalize.pkl")
     before = enter(Path("zoo/model.zip"))
-    assert before.plain and set(before.files) == {"model.zip", "AsYouGo-v0/vecnormalize.pkl"}
+    assert {Path(path).name for path in before.files} == {"model.zip", "vecnormalize.pkl"}
     env.obs_rms.mean += 1
     env.save("zoo/AsYouGo-v0/vecnormalize.pkl")
     assert enter("zoo/model.zip").digest != before.digest
@@ -183,3 +183,48 @@ def test_text_stays_text_in_a_csv(separator):
     cells = [cell for row in csv.reader(text.splitlines(), delimiter=separator) for cell in row]
     assert not [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))]
     assert "plain; text" in text
+
+
+def two_runs():
+    for hop in 2, 3:
+        Path(f"run{hop}").mkdir()
+        Path(f"run{hop}/{hop}.hop").touch()
+        head = "from pathlib import Path\nHOP = int(max(Path(__file__).parent.glob('*.hop')).stem)"
+        Path(f"run{hop}/a.py").write_text(head + POLICY.format(hop="HOP"))
+    return "run2/a.py:Agent", "run3/a.py:Agent"
+
+
+def test_one_script_in_two_folders_is_two_agents():
+    first, second = two_runs()
+    assert run({"a": first, "b": second})[0] == {"a": gap(2), "b": gap(3)}
+    assert run({"a": second}, resume=True)[0]["a"] == gap(3)
+    board = run_leaderboard({"both": [first, second]}, "seeds", quick=True, paths=30, only=True)
+    assert board.scores["known"]["both"].figures["gap"].seeds == [gap(2), gap(3)]
+
+
+def test_resume_notices_a_changed_file_and_an_interrupted_run_offers_it():
+    name, said = two_runs()[0], []
+
+    def stop(done, total):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run_leaderboard([name], "out", quick=True, paths=30, progress=stop, notify=said.append)
+    assert "--resume" in said[-1]
+    Path("run2/a.py").write_text(POLICY.format(hop=4))
+    assert run([name], resume=True) == ({name: gap(4)}, "")
+
+
+def test_old_workers_take_on_todays_variables_and_path_and_their_warnings_come_home(monkeypatch):
+    code = "import os, base\n" + POLICY.format(hop="base.HOP + int(os.getenv('MORE', 0))")
+    Path("a.py").write_text(
+        code.replace("self.hop =", "import warnings as w; w.warn('Hark'); self.hop =")
+    )
+    monkeypatch.setenv("MORE", "2")
+    for hop, expected in (1, 3), (2, 2):
+        Path(f"lib{hop}").mkdir()
+        Path(f"lib{hop}/base.py").write_text(f"HOP = {hop}")
+        monkeypatch.syspath_prepend(Path(f"lib{hop}").absolute())
+        with pytest.warns(UserWarning, match="Hark"):
+            assert run(["a.py:Agent"], jobs=2)[0] == {"a.py:Agent": gap(expected)}
+        monkeypatch.delenv("MORE", raising=False)

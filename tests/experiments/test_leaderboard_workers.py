@@ -99,11 +99,11 @@ def test_a_killed_run_resumes_and_changed_source_runs_again(run):
     Path("die").touch(), Path("walks").write_text("")
     words = "-c", SHORT_COMMAND, "leaderboard", *AGENTS, *SMALL, "--out", "two"
     assert subprocess.run([sys.executable, *map(str, words)]).returncode == -9
-    assert run("two") == expected and len(Path("walks").read_text()) == pieces - 4
+    assert run("two", "--resume") == expected and len(Path("walks").read_text()) == pieces - 4
     next(Path("two/pieces").iterdir()).write_text('{"check": "", "outcome": {}}')
-    assert run("two") == expected and len(Path("walks").read_text()) <= 1
+    assert run("two", "--resume") == expected and len(Path("walks").read_text()) <= 1
     Path("mine/helper.py").write_text("SPACING = 3")
-    assert run("two") != expected and len(Path("walks").read_text()) == pieces
+    assert run("two", "--resume") != expected and len(Path("walks").read_text()) == pieces
 
 
 def test_failures_are_shown_while_the_others_finish(run, cli):
@@ -121,7 +121,7 @@ def test_an_agent_that_crashes_when_imported_leaves_the_command_standing(cli):
     apart = functools.partial(workers.try_apart, jobs=2)
     with pytest.warns(UserWarning, match="Hark"):
         assert enter("loud.py:act", apart).digest == enter("loud.py:act").digest
-    assert not enter("bad.py:act", apart).plain
+    assert [Path(path).name for path in enter("bad.py:act", apart).files] == ["bad.py"]
 
 
 @pytest.mark.slow

@@ -15,9 +15,10 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from asyougo_agents import model_files
 from asyougo_agents.base import BatchAgent, NotApplicable
+from asyougo_agents.imports import Imports
 from asyougo_agents.loading import blame
 from asyougo_agents.pretrained import episode_starts
-from asyougo_gym import InputError, networks
+from asyougo_gym import InputError, models
 from asyougo_gym.arrays import Array, Info, Policy
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
@@ -59,12 +60,12 @@ class ModelAgent(BatchAgent):
         if isinstance(model, str | os.PathLike):
             path = os.fspath(model)
             model = _load(path)
-            if statistics is None and networks.was_normalised(model, self.problem):
+            if statistics is None:
                 statistics = _find_statistics(model, path, self.problem)
         self.training_steps = getattr(model, "num_timesteps", None)
         try:
-            self._model = networks.Model(model, self.problem, statistics)
-        except networks.OtherSpaces as error:
+            self._model = models.Model(model, self.problem, statistics)
+        except models.OtherSpaces as error:
             raise NotApplicable(str(error)) from None
         self.stationary = not self._model.has_memory
 
@@ -83,7 +84,7 @@ def _load(path: str) -> SimpleNamespace:
     schedules = dict.fromkeys(
         ("learning_rate", "lr_schedule", "clip_range", "exploration_schedule", "delta_std_schedule")
     )
-    with blame(f"Loading {path}"):
+    with Imports(str(Path(path).resolve().parent))(), blame(f"Loading {path}"):
         data, weights, _ = load_from_zip_file(path, custom_objects=schedules, device="cpu")
         if not data or "policy_class" not in data or "policy" not in weights:
             raise refusal
@@ -105,19 +106,28 @@ def _statistics(given: Any) -> VecNormalize:
 
 
 def _find_statistics(model: Any, path: str, problem: Problem) -> VecNormalize | None:
-    files = model_files.beside(path, problem.id)
+    files, normalised = model_files.beside(path, problem.id), models.was_normalised(model, problem)
+    if normalised is False:
+        if files and _statistics(files[0]).norm_obs:
+            _warn(f"{files[0]} is not used, since {path} last saw raw observations.")
+        return None
     for file in files:
         found = _statistics(file)
         if file.stem.endswith("_steps") or _saved_together(model, found):
             return found
-    if not files:
-        return None
-    warnings.warn(
-        f"Normalising with {files[0]}, which may be of another run or moment than {path}. "
-        f"To confirm it or choose another, name it: {path}+{files[0]}.",
-        stacklevel=2,
-    )
-    return _statistics(files[0])
+    if files:
+        _warn(
+            f"Normalising with {files[0]}, which may be of another run or moment than {path}. "
+            f"To confirm it or choose another, name it: {path}+{files[0]}."
+        )
+        return _statistics(files[0])
+    if not normalised and (others := model_files.unclaimed(path)):
+        _warn(f"{others[0]} is not used. If it is this model's, name it: {path}+{others[0]}.")
+    return None
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=4)
 
 
 def _saved_together(model: Any, statistics: Any) -> bool:

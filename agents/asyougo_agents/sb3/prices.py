@@ -44,30 +44,42 @@ class LearnPrices(VecEnvWrapper):
         super().__init__(venv)
         if not isinstance(paths := venv.unwrapped, AsYouGoVecEnv):
             raise InputError("LearnPrices reads the costs of an AsYouGoVecEnv. Wrap one of those.")
-        self._paths, problem = paths, paths.envs.problem
-        scenario = problem.scenario
-        budgets = scenario.outage_budget, scenario.relay_budget
+        self._paths = paths
+        self._rates, self._damping = np.array(rates) * self.num_envs, damping
+        self._share = min(self.num_envs / memory, 1)
+        self._asked: tuple[float | None, float | None] | None = None
+        self._follow_budgets()
+
+    def _follow_budgets(self) -> None:
+        problem = self._paths.envs.problem
+        budgets = problem.scenario.outage_budget, problem.scenario.relay_budget
+        if budgets == self._asked:
+            return
         if budgets == (None, None):
             raise NotApplicable(
                 "There are no budgets to learn prices for. Set outage_budget, relay_budget or both."
             )
-        if scenario.outage_budget == 0:
+        if budgets[0] == 0:
             raise InputError("No price keeps an outage_budget of 0. Give one above 0.")
-        self._learned = np.array([budget is not None for budget in budgets])
+        self._asked, self._learned = budgets, np.array([budget is not None for budget in budgets])
         self._budgets = np.array([budget or 1.0 for budget in budgets])
         self._start = self._learned * problem.action_mw[-1] / self._budgets
-        self._rates, self._damping = np.array(rates) * self.num_envs, damping
-        self._share = min(self.num_envs / memory, 1)
         self._recent, self._sum = np.append(problem.action_mw[-1], self._budgets), np.zeros(2)
         self.prices = self._start.copy()
 
     def reset(self) -> Any:
-        """Start new trails, and keep the prices."""
-        return self.venv.reset()
+        """Start new trails. The prices are kept, unless the budgets are new."""
+        observations = self.venv.reset()
+        self._follow_budgets()
+        return observations
 
     def step_wait(self) -> Any:
         """Charge the step at the present prices, and then move them."""
+        self._follow_budgets()
+        before = self._paths._steps
         observations, _, dones, infos = self.venv.step_wait()
+        if self._paths._steps != before + 1:
+            raise InputError("A wrapper inside LearnPrices repeats or skips steps. Put it outside.")
         spent = self._paths.spent
         rewards = -(spent[0] + self.prices @ spent[1:])
         self._recent += self._share * (spent.mean(axis=1) - self._recent)

@@ -17,7 +17,9 @@ from asyougo_agents.sb3.network import LinkFeatures, SummaryFeatures
 from asyougo_agents.sb3.prices import LearnPrices
 from asyougo_agents.sb3.vec_env import AsYouGoVecEnv
 from asyougo_gym import InputError
+from asyougo_gym.arguments import GroundMaker
 from asyougo_gym.errors import unknown, whole_number
+from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
 from asyougo_gym.scenario import Scenario, ScenarioLike
 
@@ -99,6 +101,7 @@ def make_model(
     seed: int = 0,
     stock: bool = False,
     memory: bool | None = None,
+    ground: GroundMaker = Simulated,
     **overrides: Any,
 ) -> Any:
     """An untrained model, for `learn(steps, FadeEntropy())`.
@@ -111,6 +114,7 @@ def make_model(
         stock: Whether to take SB3's defaults on one path, and not the tuned settings.
         memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the
             ground varies, unless it is `stock` or `recurrent-ppo`.
+        ground: A `Ground` class, for links of your own.
         **overrides: As for `tuned_settings`.
     """
     scenario, recurrent = Scenario.load(scenario), algorithm == "recurrent-ppo"
@@ -124,6 +128,7 @@ def make_model(
         env=env,
         full_info=False,
         memory=memory,
+        ground=ground,
         scenario=scenario,
         max_episode_steps=settings.pop("episode_steps", EPISODE_STEPS),
     )
@@ -136,6 +141,11 @@ def make_model(
     policy = "MlpLstmPolicy" if recurrent else "MlpPolicy"
     model = ALGORITHMS[algorithm](policy, envs, seed=seed, device="cpu", **settings)
     model.entropy_span = span
-    # SB3 gives path i the seed `seed + i`, so that neighbouring seeds would share trails.
-    envs.seed(2**63 + (seed << 20))
+    seed_trails(model)
     return model
+
+
+def seed_trails(model: Any) -> None:
+    """Give a model trails that no other seed has, and that it has not met before its last step."""
+    # SB3 gives path i the seed `seed + i`, so that neighbouring seeds would share trails.
+    model.env.seed(2**63 + (model.seed << 20) + (model.num_timesteps << 128))

@@ -10,8 +10,9 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from asyougo_agents.sb3.centring import CentreRewards as CentreRewards  # its released path
 from asyougo_gym import InputError
-from asyougo_gym.arguments import SET_AT_RESET
+from asyougo_gym.arguments import SET_AT_RESET, GroundMaker
 from asyougo_gym.arrays import Array, Info
+from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.summary_wrappers import VectorSummariseLinks
 from asyougo_gym.vector import AsYouGoVectorEnv
@@ -28,6 +29,7 @@ class AsYouGoVecEnv(VecEnv):
         env: The environment's id.
         full_info: If false, only an episode's last info has anything in it, which is much faster.
         memory: Whether observations end in the summaries of `SummariseLinks`.
+        ground: A `Ground` class, for links of your own.
         **arguments: For the native vector environment, such as `scenario`.
 
     Attributes:
@@ -43,14 +45,19 @@ class AsYouGoVecEnv(VecEnv):
         env: str = AS_YOU_GO,
         full_info: bool = True,
         memory: bool = False,
+        ground: GroundMaker = Simulated,
         **arguments: Any,
     ) -> None:
         arguments["full_info"] = full_info or memory
         self.envs = envs = AsYouGoVectorEnv(
-            num_envs, autoreset_mode=AutoresetMode.SAME_STEP, problem=env, **arguments
+            num_envs,
+            autoreset_mode=AutoresetMode.SAME_STEP,
+            problem=env,
+            ground=ground,
+            **arguments,
         )
         self._outer = outer = VectorSummariseLinks(envs) if memory else envs
-        self._full_info = full_info
+        self._full_info, self._steps = full_info, 0
         self.spent = np.zeros((3, envs.num_envs))
         self._one_step = np.ones(envs.num_envs)
         self._totals = np.zeros((6, envs.num_envs))
@@ -85,6 +92,7 @@ class AsYouGoVecEnv(VecEnv):
         """Step, and return observations, rewards, dones and infos. Ended paths start again."""
         observations, rewards, terminated, truncated, info = self._outer.step(self._actions)
         hop, power_mw, outage = (of_last_action(info, key) for key in ("hop", "power_mw", "outage"))
+        self._steps += 1
         self.spent[:] = power_mw, outage, hop > 0
         self._totals += (-rewards, power_mw, outage, self._one_step, hop, hop > 0)
         infos = [_row(info, path) if self._full_info else {} for path in range(self.num_envs)]

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say, show_json, table, working
+from asyougo_experiments.interrupts import exit_code, sigterm_as_ctrl_c
 from asyougo_gym import InputError, errors
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def leaderboard(
     force: options.Force = False,
     json: options.Json = False,
     resume: Annotated[
-        bool, Option("--resume", help="Your agents are unchanged: reuse all their finished pieces.")
+        bool, Option("--resume", help="Your agents are unchanged: reuse their finished pieces.")
     ] = False,
     suite: Annotated[
         str, Option(metavar="NAME", help="paper, or field: a terrain for every trail.")
@@ -44,13 +45,13 @@ def leaderboard(
 ) -> None:
     """Rank your agents beside ours on a fixed suite.
 
-    Finished pieces are reused where the agent is certainly unchanged, or with --resume.
+    Your agents' finished pieces are reused only with --resume.
     Exits 1 if an agent fails.
     """
     from asyougo_experiments.leaderboard import run_leaderboard
 
     try:
-        with working(None) as update:
+        with sigterm_as_ctrl_c(), working(None) as update:
             board = run_leaderboard(
                 _lineup(agents or [], entry or []),
                 out,
@@ -65,9 +66,9 @@ def leaderboard(
                 resume=resume,
                 suite=suite,
             )
-    except KeyboardInterrupt:
-        say("Interrupted. Finished pieces are kept: repeat the command with --resume.")
-        raise Exit(130) from None
+    except KeyboardInterrupt as stop:
+        say("Interrupted.")
+        raise Exit(exit_code(stop)) from None
     _show(board, out, json, brief)
 
 

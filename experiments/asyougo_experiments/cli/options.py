@@ -16,7 +16,10 @@ AGENT = (
     "module:Name; file.py:Name; or the path of a trained model, as model.zip or, to name its "
     "VecNormalize statistics, model.zip+statistics.pkl."
 )
-_IDS = "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0 or AsYouGoExploreForward-v0."
+_IDS = (
+    "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0, AsYouGoExploreForward-v0, or module:Id for a "
+    "problem of your own."
+)
 
 ScenarioName = Annotated[
     str,
@@ -77,19 +80,5 @@ def guesses(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def world(name: str, settings: list[str] | None) -> Scenario:
-    """Read `--scenario` and `--set`, and warn of settings that would do nothing."""
-    changes = fields(settings)
-    scenario = Scenario.load(name).replace(**changes)
-    if "shadowing_db" in changes and scenario.shadowing_samples_db:
-        warnings.warn(
-            "shadowing_db has no effect beside shadowing samples. "
-            "Add --set shadowing_samples_db=none to drop them.",
-            stacklevel=1,
-        )
-    drawn = () if "vary" in changes else scenario.vary or ()
-    for field in sorted(changes.keys() & set(drawn)):
-        warnings.warn(
-            f"{field} is drawn from vary, so setting it changes only what agents start from.",
-            stacklevel=1,
-        )
-    return scenario
+    """Read `--scenario` and `--set`."""
+    return Scenario.load(name).replace(**fields(settings))

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say, show_json, working
+from asyougo_experiments.interrupts import exit_code
 from asyougo_gym import Scenario
 
 if TYPE_CHECKING:
@@ -22,7 +23,10 @@ def train(
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     env: options.Env = options.DEFAULT_ENV,
-    steps: Annotated[int, Option(help="Steps of experience.")] = 1_000_000,
+    steps: Annotated[
+        int | None,
+        Option(help="Steps of experience. By default a million, or a resumed run's own."),
+    ] = None,
     seed: Annotated[int, Option(help="The same seed gives the same model.")] = 0,
     stock: Annotated[bool, Option("--stock", help="Use SB3's default settings.")] = False,
     tensorboard: Annotated[Path | None, Option(metavar="DIR", help="Log scores here.")] = None,
@@ -37,20 +41,21 @@ def train(
             show_default=False,
         ),
     ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the model at --out.")] = False,
 ) -> None:
     """Train a Stable-Baselines3 baseline, scored as it goes.
 
-    Ctrl-C keeps the model so far.
+    The model is saved every 20 seconds, and on Ctrl-C or SIGTERM.
     """
     world = options.world(scenario, settings)
     from asyougo_experiments import training
 
-    with working(steps) as update:
+    with working(None) as update:
         reported = 0
 
         def progress(done: int, run: "Training") -> None:
             nonlocal reported
-            update(completed=done)
+            update(completed=done, total=run.model._total_timesteps)
             if len(run.scores) > reported:
                 reported = len(run.scores)
                 update(description=_standing(run))
@@ -69,48 +74,54 @@ def train(
             overwrite=force,
             tensorboard=tensorboard,
             progress=progress,
+            resume=resume,
         )
     best = run.optimum
     if json:
-        optimum = {"outage_price": best.outage_price, "relay_price": best.relay_price}
+        priced = best or world
+        optimum = {"outage_price": priced.outage_price, "relay_price": priced.relay_price}
         show_json(
             run.scores[-1]
-            | {"optimal_cost": best.cost, **optimum, "exact": run.exact, "out": str(out)}
+            | {"optimal_cost": best and best.cost, **optimum, "exact": run.exact, "out": str(out)}
             | {"interrupted": run.interrupted, "scores": run.scores}
-            | {"optimum_is_bound": not world.change_every}
+            | {"optimum_is_bound": bool(best) and not world.change_every}
         )
     else:
         line(f"{_standing(run)}. Saved {out}.")
         if "learned_relay_price" in run.scores[-1]:
-            line(_budgets(run, world))
-        if world.change_every:
+            for text in _budgets(run, world):
+                line(text)
+        if best and world.change_every:
             line(
                 "On changing ground the optimum is a reference, not a bound: it knows each "
                 "terrain at once, and takes it to last."
             )
     if run.interrupted:
-        say("Interrupted. The model so far is saved.")
-        raise Exit(130)
+        say("Interrupted. The model so far is saved: to go on, repeat the command with --resume.")
+        raise Exit(exit_code(run._stop))
 
 
 def _standing(run: "Training") -> str:
-    last, best = run.scores[-1], run.optimum.cost
+    last, best = run.scores[-1], run.optimum
     how = "exact" if run.exact else "simulated"
+    gap = best and f"{last['cost'] / best.cost - 1:.2%} above the optimal {best.cost:.4f}"
     return (
-        f"{last['steps']:,} steps: {how} cost {last['cost']:.4f}, "
-        f"{last['cost'] / best - 1:.2%} above the optimal {best:.4f}"
+        f"{last['steps']:,} steps: {how} cost {last['cost']:.4f}, {gap or 'with no exact optimum'}"
     )
 
 
-def _budgets(run: "Training", world: Scenario) -> str:
-    last, best = run.scores[-1], run.optimum
+def _budgets(run: "Training", world: Scenario) -> list[str]:
+    def optimal(name: str) -> str:
+        return f" (optimal {getattr(run.optimum, name):.4g})." if run.optimum else "."
+
+    last = run.scores[-1]
     spent = {
         "Outage": (last["outage"], world.outage_budget, "outage_price"),
         "Relays": (1 / last["hop"], world.relay_budget, "relay_price"),
     }
-    return f"Power: {last['power_mw']:.4g} mW a step (optimal {best.power_mw:.4g})." + "".join(
-        f"\n{name}: {used / budget:.1%} of the budget, at a learned price of "
-        f"{last[f'learned_{price}']:.4g} (optimal {getattr(best, price):.4g})."
+    return [f"Power: {last['power_mw']:.4g} mW a step{optimal('power_mw')}"] + [
+        f"{name}: {used / budget:.1%} of the budget, at a learned price of "
+        f"{last[f'learned_{price}']:.4g}{optimal(price)}"
         for name, (used, budget, price) in spent.items()
         if budget
-    )
+    ]

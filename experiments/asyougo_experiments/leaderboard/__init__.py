@@ -12,7 +12,7 @@ from typing import Any
 from asyougo_experiments import files
 from asyougo_experiments.leaderboard import page, tables, workers
 from asyougo_experiments.leaderboard.board import Board, Origin, combine, mismatch, read
-from asyougo_experiments.leaderboard.entrants import enter, library_digest, try_out
+from asyougo_experiments.leaderboard.entrants import enter, library_digest, packed, try_out
 from asyougo_experiments.leaderboard.lineup import enter_all
 from asyougo_experiments.leaderboard.pieces import Outcome, Piece, versions
 from asyougo_experiments.leaderboard.ranking import rank_board
@@ -67,7 +67,7 @@ def run_leaderboard(
         dask: The address of a Dask scheduler to run on.
         overwrite: Replace a board that is in `out`.
         progress: Is told how many pieces are done, and of how many.
-        resume: Vouch that the agents are unchanged, so that all their finished pieces are reused.
+        resume: Vouch that your agents are unchanged, so that their finished pieces are reused.
         notify: Is told what is taken from earlier runs. By default it prints to standard error.
         suite: `paper`, or `field`, where every trail has its own terrain.
 
@@ -80,6 +80,8 @@ def run_leaderboard(
     trial = functools.partial(workers.try_apart, jobs=jobs) if apart else try_out
     ours = [] if only else PROTOCOLS[suite]["agents"]
     entrants = enter_all(agents, ours, functools.partial(enter, trial=trial))
+    if dask is not None:
+        entrants = {name: [*map(packed, seeds)] for name, seeds in entrants.items()}
     folder = Path(out, "pieces").absolute()
     files.claim(folder / "piece", True)
     by_digest = {entrant.digest: entrant for seeds in entrants.values() for entrant in seeds}
@@ -107,12 +109,16 @@ def run_leaderboard(
         finished = workers.on_cores(away, named, jobs)
     else:
         finished = workers.on_dask(away, named, dask)
-    for piece, outcome in itertools.chain(finished, workers.on_cores(here, by_digest, 1)):
-        if piece.agent_digest in named:
-            piece.keep(folder, outcome)
-        outcomes[piece.key] = outcome
-        if progress:
-            progress(len(outcomes), len(pieces))
+    try:
+        for piece, outcome in itertools.chain(finished, workers.on_cores(here, by_digest, 1)):
+            if piece.agent_digest in named:
+                piece.keep(folder, outcome)
+            outcomes[piece.key] = outcome
+            if progress:
+                progress(len(outcomes), len(pieces))
+    except KeyboardInterrupt:
+        notify("Finished pieces are kept. To go on, repeat the command with --resume.")
+        raise
 
     parts: dict[tuple[str, str], dict[str, list[Outcome]]] = {}
     for piece in pieces:

@@ -1,10 +1,11 @@
 """Who is entered in a run, and under which names."""
 
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from asyougo_experiments.leaderboard.board import free_name
-from asyougo_experiments.leaderboard.entrants import Entrant
+from asyougo_experiments.leaderboard.entrants import Entrant, digest
 from asyougo_experiments.leaderboard.suite import REFERENCE
 from asyougo_gym import InputError
 
@@ -28,12 +29,16 @@ def enter_all(
     entered += [(name, [enter(name)]) for name in ours if name not in dict(entered)]
     entrants: dict[str, list[Entrant]] = {}
     for name, seeds in entered:
-        if name == REFERENCE and [(e.reference, e.live) for e in seeds] != [(REFERENCE, None)]:
+        if name == REFERENCE and [(e.name, e.is_ours) for e in seeds] != [(REFERENCE, True)]:
             raise InputError(
                 f"The name {REFERENCE} is kept for the optimum, which is not ranked. "
                 "Enter your agent under another."
             )
-        entrants[free_name(name.encode(errors="replace").decode(), entrants)] = seeds
+        title = free_name(name.encode(errors="replace").decode(), entrants)
+        # Pieces go by digest, so that with the title in it no two entries share one.
+        entrants[title] = [
+            replace(e, digest=digest(title.encode(), e.digest.encode())) for e in seeds
+        ]
     if not entrants:
         raise InputError("--only leaves no agent. Name at least one.")
     return entrants

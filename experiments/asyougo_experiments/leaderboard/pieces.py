@@ -4,10 +4,8 @@ import contextlib
 import hashlib
 import importlib.metadata
 import json
+import os
 import random
-import sys
-import threading
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -25,7 +23,7 @@ from asyougo_experiments.leaderboard.entrants import Entrant, library_digest, un
 from asyougo_experiments.leaderboard.suite import Stretch, Suite
 from asyougo_gym import InputError
 from asyougo_gym.generators import seeded
-from asyougo_gym.problems import Problem
+from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.solver import score, solve
 from asyougo_gym.solver.scoring import NotExact
 
@@ -33,12 +31,9 @@ Outcome: TypeAlias = dict[str, Any]
 """A `status`, then either a `note` or `figures`, which have one row for each block.
 
 If it names its one `block`, each figure is one number.
-
-It is `certain` if nothing but the fingerprinted files can have shaped it.
 """
 
 _LIBRARIES = "asyougo-gym", "gymnasium", "numpy", "scipy", "torch", "stable-baselines3"
-_ONE_AT_A_TIME = threading.Lock()  # a piece borrows the process's imports and generators
 
 
 @cache
@@ -127,31 +122,43 @@ def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
     """
     if piece.library != library_digest():
         raise InputError("its copy of AsYouGo differs from this one")
-    with _ONE_AT_A_TIME, _isolated(piece), unpacked(entrant) as (agent, reads):
+    # Seeded, so that an agent which draws on the global generators is repeatable too.
+    seed = random.Random(repr((piece.suite.seed, piece.stretch.paths))).getrandbits(32)
+    with seeded(seed), variables(dict(os.environ)), unpacked(entrant) as agent:
         try:
             outcome = {"status": "ok", "paths": len(piece.stretch.paths)}
-            outcome |= _measure(agent, piece.suite, piece.stretch)
+            return outcome | _measure(agent, piece.suite, piece.stretch)
         except NotApplicable as error:
-            outcome = {"status": "not applicable", "note": str(error)}
+            return {"status": "not applicable", "note": str(error)}
         except InputError as error:
             name = agent if isinstance(agent, str) else entrant.name
             return failure(str(error).replace(name.rpartition(":")[0] or name, entrant.name))
-    return outcome | {"certain": entrant.plain and reads.contained}
 
 
 @contextlib.contextmanager
-def _isolated(piece: Piece) -> Iterator[None]:
-    """Seed the global generators, so that an agent which draws on them is repeatable too."""
-    seed = random.Random(repr((piece.suite.seed, piece.stretch.paths))).getrandbits(32)
-    with seeded(seed), warnings.catch_warnings(), contextlib.redirect_stdout(sys.stderr):
-        warnings.filterwarnings("ignore", "The budgets cannot be met on the guessed")
+def variables(wanted: dict[str, str]) -> Iterator[None]:
+    """Have exactly these environment variables for a block. What an agent sets is undone."""
+
+    def put(values: dict[str, str]) -> None:
+        for name in os.environ.keys() - values.keys():
+            del os.environ[name]
+        os.environ.update(values)
+
+    before = dict(os.environ)
+    put(wanted)
+    try:
         yield
+    finally:
+        put(before)
 
 
 def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     world, blocks = stretch.world, suite.blocks
-    agent = make_agent(given, stretch.priced or world, belief=stretch.belief)
     shipped = isinstance(given, str) and catalogue.is_shipped(given)
+    if shipped and given == "fixed":  # that a wrong guess cannot meet the budgets is no news here
+        agent = catalogue.fixed(stretch.belief, AS_YOU_GO, warn=lambda _: None)
+    else:
+        agent = make_agent(given, stretch.priced or world, belief=stretch.belief)
     trained = getattr(agent, "training_steps", 0 if shipped else None)
     about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
     if stretch.track == "known" and (gap := _exact_gap(agent, stretch)) is not None:

@@ -14,30 +14,21 @@ def reusable(
     resume: bool,
     notify: Callable[[str], object],
 ) -> dict[str, Outcome]:
-    """The kept outcomes that are certain or asked for, by their pieces' keys.
-
-    Args:
-        pieces: All the pieces of this run.
-        entrants: Each entry's agents, by its name on the board.
-        folder: Where pieces are kept.
-        resume: Whether the user vouches that the agents are unchanged.
-        notify: Is told what is reused, and what is not.
-    """
-    outcomes, sure, trusted, doubted = {}, set[str](), set[str](), set[str]()
+    """The kept outcomes by their pieces' keys: our agents', and with `resume` the user's."""
+    owners = {each.digest: (name, each) for name in entrants for each in entrants[name]}
+    outcomes, said = {}, dict[str, dict[str, None]]()
     for piece in pieces:
         if not (kept := piece.kept(folder)):
             continue
-        if kept["certain"] or resume:
+        name, entrant = owners[piece.agent_digest]
+        if entrant.is_ours or resume:
             outcomes[piece.key] = kept
-            (sure if kept["certain"] else trusted).add(piece.agent_digest)
+            why = "whose files are unchanged" if entrant.is_ours else "as --resume asks"
+            message = f"Reusing finished pieces of {{}}, {why}."
         else:
             piece.discard(folder)  # or a later --resume would mix it with newer pieces
-            doubted.add(piece.agent_digest)
-    for digests, message in (
-        (sure - trusted, "Reusing finished pieces of {}, whose files are unchanged."),
-        (trusted, "Reusing finished pieces of {}, as --resume asks."),
-        (doubted, "Walking {} again: what it reads may have changed. --resume would reuse it."),
-    ):
-        if names := [name for name in entrants if digests & {e.digest for e in entrants[name]}]:
-            notify(message.format(", ".join(names)))
+            message = "Walking {} again. Only --resume reuses the pieces of your own agents."
+        said.setdefault(message, {})[name] = None
+    for message, names in said.items():
+        notify(message.format(", ".join(names)))
     return outcomes

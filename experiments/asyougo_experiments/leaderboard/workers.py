@@ -11,14 +11,13 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from joblib import Parallel, delayed
 from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
 from asyougo_agents.extras import require
 from asyougo_experiments.leaderboard.entrants import Entrant, try_out
-from asyougo_experiments.leaderboard.pieces import Outcome, Piece, failure, run_piece
+from asyougo_experiments.leaderboard.pieces import Outcome, Piece, failure, run_piece, variables
 from asyougo_gym import InputError
 
 _DIED = "The process running it died, more than once. Look for a crash or a lack of memory."
@@ -27,39 +26,42 @@ _CHILD_IN_USE = threading.Lock()
 
 
 def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    """A call for joblib that sees today's environment variables: its processes outlive a run."""
-    return delayed(_with_variables)(dict(os.environ), function, *arguments)
+    """A call for joblib, whose processes outlive a run, in this process's present surroundings."""
+    return delayed(_as_at_home)(
+        dict(os.environ), str(Path.cwd()), sys.path[:], function, *arguments
+    )
 
 
-def _with_variables(variables: dict[str, str], function: Callable[..., Any], *given: Any) -> Any:
-    with mock.patch.dict(os.environ, variables):
-        return function(*given)
+def _as_at_home(wanted: dict[str, str], start: str, path: list[str], *call: Any) -> Any:
+    limits = {name: value for name, value in os.environ.items() if name.endswith("_THREADS")}
+    sys.path[:] = path
+    with variables(limits | wanted), contextlib.chdir(start):
+        return _listening(*call)
+
+
+def _listening(function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
+    """A worker's answer, and its warnings, which nobody would see there."""
+    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        return function(*arguments), [str(warning.message) for warning in caught]
+
+
+def _heard(answer: tuple[Any, list[str]]) -> Any:
+    for message in dict.fromkeys(answer[1]):
+        warnings.warn(message, stacklevel=1)
+    return answer[0]
 
 
 def _keyed(piece: Piece, entrant: Entrant) -> tuple[str, Outcome]:
     return piece.key, run_piece(piece, entrant)
 
 
-def _tried(entrant: Entrant) -> tuple[set[Path], list[str]]:
-    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
-        return try_out(entrant), [str(warning.message) for warning in caught]
-
-
-def try_apart(entrant: Entrant, jobs: int) -> set[Path] | None:
-    """`try_out` in another process, or None if the agent kills it.
-
-    Args:
-        entrant: The agent, with the files known so far.
-        jobs: The size of the pool, which `on_cores` goes on to use.
-    """
-    opened: set[Path]
+def try_apart(name: str, jobs: int) -> list[str]:
+    """`try_out` in one of the `jobs` processes that `on_cores` goes on to use. It may crash."""
     try:
-        ((opened, messages),) = Parallel(max(jobs, 2))([_call(_tried, entrant)])
+        return list(_heard(*Parallel(max(jobs, 2))([_call(try_out, name)])))
     except TerminatedWorkerError:
-        return None
-    for message in messages:
-        warnings.warn(message, stacklevel=1)
-    return opened
+        return []
 
 
 def on_cores(
@@ -72,12 +74,15 @@ def on_cores(
         entrants: The agents, by digest.
         jobs: The number of processes. With 1, pieces run in this one.
     """
+    if jobs == 1:
+        yield from ((piece, run_piece(piece, entrants[piece.agent_digest])) for piece in pieces)
+        return
     waiting = {piece.key: piece for piece in pieces}
 
     def attempt(chosen: list[Piece]) -> Iterator[tuple[Piece, Outcome]]:
         pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
         calls = (_call(_keyed, piece, entrants[piece.agent_digest]) for piece in chosen)
-        for key, outcome in pool(calls):
+        for key, outcome in map(_heard, pool(calls)):
             yield waiting.pop(key), outcome
 
     while waiting:
@@ -168,7 +173,7 @@ def _share_out(
         future = next(finished)
         piece = running.pop(future)
         try:
-            outcome = future.result()
+            outcome = _heard(future.result())
         except dask.KilledWorker:
             if not alone:
                 suspects.append(piece)
@@ -181,16 +186,15 @@ def _share_out(
         yield piece, outcome
 
 
-def _in_a_child(piece: Piece, entrant: Entrant) -> Outcome:
+def _in_a_child(piece: Piece, entrant: Entrant) -> Any:
     """Keep a crash from the worker, which Dask does not restart if it dies while starting."""
     with _CHILD_IN_USE:
         for _ in range(2):
             try:
-                outcome: Outcome = _child().submit(run_piece, piece, entrant).result()
-                return outcome
+                return _child().submit(_listening, run_piece, piece, entrant).result()
             except TerminatedWorkerError:
                 _child.cache_clear()
-    return failure(_DIED)
+    return failure(_DIED), []
 
 
 @functools.cache

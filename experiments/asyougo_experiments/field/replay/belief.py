@@ -28,7 +28,7 @@ def starting_belief(world: Scenario, guess: Mapping[str, Any]) -> tuple[Scenario
     if world.step_m < INDEPENDENT_M and not has_level:
         there = belief.replace(step_m=forest.step_m, sensitivity_dbm=forest.sensitivity_dbm)
         shift_db = _first_margin_db(there) - _first_margin_db(belief)
-        belief = belief.replace(reference_gain_db=belief.reference_gain_db + shift_db)
+        belief = believe(belief, reference_gain_db=belief.reference_gain_db + shift_db)
         source = "the forest's margins, step for step"
     return belief, (
         f"{source}{', with your guesses' * bool(guess)}: {_first_margin_db(belief):.1f} dB at one "

@@ -36,10 +36,10 @@ class RecordedEnv(AsYouGoEnv):
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
         """See `AsYouGoEnv.step`. At the last location, walking on places at the best power."""
         # The finite trail shows its end, and has its own rule there.
-        if self.problem.id == FINITE or self._walker.position < self._last_position:
+        if self.problem.id == FINITE or self._walk.position < self._last_position:
             return super().step(action)
         if forced := not self.problem.check_action(action):
-            link = self.problem.link(self.problem.observe(self._walker, False)[None])
+            link = self.problem.link(self.problem.observe(self._walk, False)[None])
             action = int(Tariff.of(self.scenario).best_action(link)[0])
         observation, reward, _, _, info = super().step(action)
         return observation, reward, True, False, info | {"forced": forced}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asyougo_agents import Agent
-from asyougo_agents.loading import AgentError, blame, prefer
+from asyougo_agents.loading import AgentError, blame
 from asyougo_experiments.evaluation import (
     agent_seed,
     ask,
@@ -127,7 +127,6 @@ def replay(
     outages = Radio(world).outages(needed[..., None])
 
     def chains(name: str, agent: Agent) -> list[Chain]:
-        prefer(given.get(name))
         try:
             with seeded(trail_seed(agent_seed(seed), 1)):
                 actions = _walk(agent, trails, seed)

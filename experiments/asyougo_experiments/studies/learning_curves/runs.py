@@ -75,6 +75,7 @@ def train(name: str, seed: int, steps: int) -> Run:
     command = f"asyougo train {name} --steps {steps} --seed {seed} --out {algorithm}.zip"
     about = {"steps": run.model.num_timesteps, "cost": costs[-1], "command": command}
     weights = None if stock else network.export(run.model, **about)
+    assert run.optimum
     gaps = costs / run.optimum.cost - 1
     return Run(name, seed, taken.astype(int), gaps, action_map(as_policy(run.model)), weights)
 
