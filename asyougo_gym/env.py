@@ -6,17 +6,17 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asyougo_gym import streams
-from asyougo_gym.arguments import Configured, GroundMaker, scenario_from
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.episodes import OWN_GENERATOR
 from asyougo_gym.ground import Simulated
+from asyougo_gym.physics import streams
 from asyougo_gym.problems import AS_YOU_GO, Problem
-from asyougo_gym.rendering import METADATA, Sketch
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.rendering import METADATA, View
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.trail import Trails, trail_keys
-from asyougo_gym.walker import Walker
+from asyougo_gym.stepping.arguments import Configured, GroundMaker, scenario_from
+from asyougo_gym.stepping.episodes import OWN_GENERATOR
+from asyougo_gym.stepping.one_path import Walker
+from asyougo_gym.stepping.trails import Trails, trail_keys
 
 __all__ = ["AsYouGoEnv"]
 
@@ -63,6 +63,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     """
 
     metadata = METADATA
+    _walk: Walker
 
     def __init__(
         self,
@@ -106,7 +107,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         if not (turn := self._episode % _KEYS_AT_ONCE):
             self._keys = trail_keys(self._seed_key, self._episode + np.arange(_KEYS_AT_ONCE))
         self._walk.start(self._keys[turn])
-        return self._observe(0, 0.0, 0.0, False)
+        return self._observe(0, 0.0, 0.0, False, False)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
         """Walk on, or place a relay, then take one step and measure.
@@ -117,36 +118,27 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         Returns:
             The observation, the reward in minus mW, terminated, truncated and info.
         """
-        if type(action) is not int or not 0 <= action <= self.problem.full_power:
+        if type(action) is not int or not 0 <= action < self._actions:
             action = self.problem.check_action(action)
         walker = self._walk
         if not walker.position:
             raise gym.error.ResetNeeded("Call reset() before step().")
-        forced = self._must_place and not action
-        if forced:
-            action = self.problem.full_power
-        self._taken = action
-        if action:
-            hop, power_mw, outage = walker.distance, self._action_mw[action], walker.outage(action)
-            reward = -self._tariff.hop_cost(power_mw, outage)
+        self._taken = taken = self._carried_out[self._must_place][walker.distance > 1][action]
+        returned = taken > self.problem.full_power
+        if taken:
+            hop, power_mw = walker.distance - returned, self._action_mw[taken]
+            outage = walker.outage(taken)
+            reward = -self._tariff.hop_cost(power_mw, outage) - returned * self.problem.return_price
         else:
             hop, power_mw, outage, reward = 0, 0.0, 0.0, 0.0
         terminated = self._at_end
-        walker.move_on(action > 0)
-        observation, info = self._observe(hop, power_mw, outage, forced)
+        walker.move_on(hop)
+        observation, info = self._observe(hop, power_mw, outage, taken != action, returned)
         return observation, reward, terminated, False, info
 
     def action_masks(self) -> Array:
         """Which actions are allowed here, as booleans."""
-        return np.array(self._masks[self._must_place], dtype=bool)
-
-    def true_observation(self) -> Array:
-        """The observation as exact measurements would give it. For scoring, not for agents."""
-        return self.problem.observe(self._walk, True)
-
-    def true_margin_db(self) -> Array:
-        """The margin of the link to the last node, in dB, for each path. For scoring."""
-        return np.asarray(-10 * np.log10(self._walk.needed_mw(), dtype=float))
+        return np.array(self._masks[self._must_place][self._walk.distance > 1], dtype=bool)
 
     def terrain(self) -> dict[str, float]:
         """The values underfoot of the fields in `vary`. For scoring, not for agents."""
@@ -156,31 +148,36 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
 
     def render(self) -> Any:
         """A frame or a text, as `render_mode` asks."""
-        return self._sketch.render() if self._sketch else None
+        return self._view.render() if self._view else None
 
     def close(self) -> None:
         """Close the window, if there is one."""
-        if self._sketch:
-            self._sketch.close()
+        if self._view:
+            self._view.close()
 
     def _set_up(self, problem: Problem) -> None:
         trails = Trails(self.ground(problem.scenario, 1, problem.directions), 1)
         self.problem, self._walk = problem, Walker(problem, trails)
-        self._sketch = Sketch(problem, self.render_mode) if self.render_mode else None
+        self._view = View(problem, self.render_mode) if self.render_mode else None
         self._tariff = Tariff.of(problem.scenario)
         # Plain lists: indexing them is several times faster than indexing arrays.
         self._action_mw: list[float] = problem.action_mw.tolist()
-        self._masks = list(problem.action_masks(np.array([False, True])))
+        # These two go by whether it must place, and then by whether it is past the first step.
+        self._actions = count = problem.action_count
+        must, far, action = np.indices((2, 2, count)).reshape(3, -1)
+        self._carried_out = problem.taken(action, far + 1, must > 0).reshape(2, 2, -1).tolist()
+        masks = problem.allowed(far[::count] + 1, must[::count] > 0)
+        self._masks = [list(masks[:2]), list(masks[2:])]
 
     def _observe(
-        self, hop: int, power_mw: float, outage: float, forced: bool
+        self, hop: int, power_mw: float, outage: float, forced: bool, returned: bool
     ) -> tuple[Array, Info]:
         problem, walker = self.problem, self._walk
         self._at_end = at_end = bool(problem.ends_here(walker))
         self._must_place = must_place = at_end or walker.distance == problem.max_hop
         measured, link_outages = walker.survey()
         info = {
-            "action_mask": self._masks[must_place].copy(),
+            "action_mask": self._masks[must_place][walker.distance > 1].copy(),
             "position": walker.position,
             "measured": measured,
             "link_outages": link_outages,
@@ -189,6 +186,8 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
             "outage": outage,
             "forced": forced,
         }
-        if self._sketch:
-            self._sketch.record(info, self._at_end, walker.terrain())
+        if problem.steps_back:
+            info["returned"] = returned
+        if self._view:
+            self._view.record(info, self._at_end, walker.terrain())
         return problem.observe(walker, False), info

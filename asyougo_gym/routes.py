@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from asyougo_gym import streams
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import whole_number
 from asyougo_gym.ground import Simulated
-from asyougo_gym.radio import Radio
-from asyougo_gym.rule import Tariff
+from asyougo_gym.physics import streams
+from asyougo_gym.physics.radio import Radio
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import Scenario, ScenarioLike
-from asyougo_gym.trail import Trails, trail_keys
+from asyougo_gym.stepping.trails import Trails, trail_keys
 
 __all__ = ["least_costs", "link_costs", "planned_chain", "skipping_costs"]
 

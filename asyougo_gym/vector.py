@@ -9,17 +9,17 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from asyougo_gym.arguments import Configured, GroundMaker, scenario_from
 from asyougo_gym.arrays import Array, Info, keep_freed_memory
-from asyougo_gym.episodes import Episodes, path_seeds
 from asyougo_gym.errors import InputError, unknown, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS, Problem
-from asyougo_gym.rendering import METADATA, Sketch
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.rendering import METADATA, View
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.trail import Trails
-from asyougo_gym.walkers import Walkers
+from asyougo_gym.stepping.arguments import Configured, GroundMaker, scenario_from
+from asyougo_gym.stepping.episodes import Episodes, path_seeds
+from asyougo_gym.stepping.many_paths import Walkers
+from asyougo_gym.stepping.trails import Trails
 
 __all__ = ["AsYouGoVectorEnv"]
 
@@ -47,6 +47,8 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         >>> observations.shape, info["link_outages"].shape
         ((1024, 6), (1024, 5, 5))
     """
+
+    _walk: Walkers
 
     def __init__(
         self,
@@ -101,7 +103,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         self._episodes = self._episodes or Episodes(self, seeded=seed is not None)
         self._episodes.seed(seeds, chosen)
         self._restart(chosen.nonzero()[0])
-        hops: Info = {key: np.zeros(self.num_envs, dtype) for key, dtype in _NO_HOP.items()}
+        hops: Info = {key: np.zeros(self.num_envs, dtype) for key, dtype in self._hop.items()}
         observations, info = self._observe(hops, chosen)
         return observations, _with_masks(info, chosen)
 
@@ -117,18 +119,17 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         """
         problem, walkers, idle = self.problem, self._walk, self._idle()
         actions = problem.check_actions(actions, self.num_envs)
-        placed = actions.astype(bool)
-        forced = self._must_place > placed
-        if len(some := forced.nonzero()[0]):
-            actions = actions.copy()
-            actions[some], placed[some] = problem.full_power, True
+        asked, actions = actions, problem.taken(actions, walkers.distance, self._must_place)
         self._taken = actions
         hops = {
-            "hop": walkers.distance * placed,
+            "hop": walkers.distance * actions.astype(bool),
             "power_mw": problem.action_mw.take(actions),
             "outage": walkers.outage(actions),
-            "forced": forced,
+            "forced": actions != asked,
         }
+        if problem.steps_back:
+            hops["returned"] = actions > problem.full_power
+            hops["hop"] -= hops["returned"]
         rewards = self._reward_unless_out.take(actions)
         rewards -= self._outage_price * hops["outage"]
         terminated, truncated = self._at_end, walkers.position >= self._max_steps
@@ -146,15 +147,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
 
     def action_masks(self) -> Array:
         """Which actions each path is allowed, as booleans."""
-        return self.problem.action_masks(self._must_place).astype(bool)
-
-    def true_observation(self) -> Array:
-        """The observations as exact measurements would give them. For scoring, not for agents."""
-        return self.problem.observe(self._walk, True)
-
-    def true_margin_db(self) -> Array:
-        """The margin of the link to the last node, in dB, for each path. For scoring."""
-        return np.asarray(-10 * np.log10(self._walk.needed_mw(), dtype=float))
+        return self.problem.allowed(self._walk.distance, self._must_place).astype(bool)
 
     def terrain(self) -> dict[str, Array]:
         """Each path's values underfoot of the fields in `vary`. For scoring, not for agents."""
@@ -164,24 +157,25 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
 
     def render(self) -> tuple[Any, ...] | None:
         """A frame or a text for each path, as `render_mode` asks."""
-        return tuple(sketch.render() for sketch in self._sketches) or None
+        return tuple(view.render() for view in self._views) or None
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close any windows. `kwargs` are ignored."""
-        for sketch in self._sketches:
-            sketch.close()
+        for view in self._views:
+            view.close()
 
     def _set_up(self, problem: Problem) -> None:
         ground = self.ground(problem.scenario, self.num_envs, problem.directions)
         surveys = self._full_info or bool(self.render_mode)  # frames show every measured link
-        self.problem, self._walk = (
-            problem,
-            Walkers(problem, Trails(ground, self.num_envs), surveys),
-        )
+        self.problem = problem
+        self._walk = Walkers(problem, Trails(ground, self.num_envs), surveys)
         drawn = range(self.num_envs if self.render_mode else 0)
-        self._sketches = [Sketch(problem, str(self.render_mode)) for _ in drawn]
+        self._views = [View(problem, str(self.render_mode)) for _ in drawn]
         tariff, power_mw = Tariff.of(problem.scenario), problem.action_mw
-        self._reward_unless_out = 0.0 - tariff.hop_cost(power_mw, 0 * power_mw, power_mw > 0)
+        actions = np.arange(len(power_mw))
+        self._reward_unless_out = 0.0 - tariff.hop_cost(power_mw, 0 * power_mw, actions > 0)
+        self._reward_unless_out -= problem.return_price * (actions > problem.full_power)
+        self._hop = _NO_HOP | ({"returned": np.bool_} if problem.steps_back else {})
         self._outage_price, self._max_hop = np.array(tariff.outage_price), np.array(problem.max_hop)
 
     def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
@@ -193,17 +187,17 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
             self._at_end[:] = ends
             self._must_place |= self._at_end
         info = {
-            "action_mask": problem.action_masks(self._must_place),
+            "action_mask": problem.allowed(walkers.distance, self._must_place),
             "position": walkers.position.copy(),
             **(links if self._full_info else {}),
             **hops,
         }
-        for path, sketch in enumerate(self._sketches):
+        for path, view in enumerate(self._views):
             if chosen is None or chosen[path]:
                 row, terrain = (
                     {k: v[path] for k, v in d.items()} for d in (info | links, self.terrain())
                 )
-                sketch.record(row, self._at_end[path], terrain)
+                view.record(row, self._at_end[path], terrain)
         return problem.observe(walkers, False), info
 
     def _idle(self) -> Array | None:
@@ -228,7 +222,9 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         """Start the next episodes at once, and move the old ones' last step into `info`."""
         ended = self.awaiting_reset
         self._restart(ended.nonzero()[0])
-        observations, info = self._observe({key: last_info[key] * ~ended for key in _NO_HOP}, ended)
+        observations, info = self._observe(
+            {key: last_info[key] * ~ended for key in self._hop}, ended
+        )
         final = np.full(self.num_envs, None, dtype=object)
         final[ended] = np.fromiter(last_observations[ended], dtype=object)
         ends = {"final_obs": final, "final_info": _with_masks(last_info, ended)}

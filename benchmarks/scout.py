@@ -9,9 +9,10 @@ from asyougo_agents import make_agent
 from asyougo_experiments.cases import BUDGETS, two_humped_shadowing_db
 from asyougo_experiments.evaluation import believe, evaluate
 from asyougo_experiments.intervals import mean_interval, ratio_interval
-from asyougo_gym import Scenario, routes, streams
+from asyougo_gym import Scenario, routes
 from asyougo_gym.ground import Simulated
-from asyougo_gym.rule import Tariff
+from asyougo_gym.physics import streams
+from asyougo_gym.problems.tariff import Tariff
 
 RANGES = Scenario.load("terrains").vary | {"decorrelation_m": (0, 100)}
 GROUNDS = {

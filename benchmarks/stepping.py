@@ -7,7 +7,8 @@ import numpy as np
 from timing import apart, rate, ratio, stepper, vector_stepper
 
 from asyougo_agents import OptAsYouGoLearning
-from asyougo_gym import Scenario, streams
+from asyougo_gym import Scenario
+from asyougo_gym.physics import streams
 from asyougo_gym.problems import PROBLEMS
 from asyougo_gym.solver import solve
 from asyougo_gym.wrappers import RecordRegret

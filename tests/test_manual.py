@@ -13,7 +13,7 @@ import pytest
 from typer.main import get_command
 
 from asyougo_experiments.cli import app
-from asyougo_experiments.leaderboard.suite import PROTOCOLS
+from asyougo_experiments.leaderboard.suites import PROTOCOLS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -4,12 +4,15 @@ from asyougo_agents.base import Agent
 from asyougo_agents.baselines import FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
 from asyougo_agents.catalogue import AGENT_NAMES, make_agent
-from asyougo_agents.explore_forward import ExploreForwardAdaptiveLearning, ExploreForwardLearning
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
+from asyougo_agents.paper.explore_forward import (
+    ExploreForwardAdaptiveLearning,
+    ExploreForwardLearning,
+)
+from asyougo_agents.paper.step_sizes import StepSize
 from asyougo_agents.pretrained import Pretrained
 from asyougo_agents.q_learning import QLearning
 from asyougo_agents.scout import Scout
-from asyougo_agents.step_sizes import StepSize
 
 __all__ = [
     "AGENT_NAMES",

@@ -5,11 +5,12 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from asyougo_gym import InputError, streams
+from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import whole_number
+from asyougo_gym.physics import streams
 from asyougo_gym.problems import AS_YOU_GO, Problem
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import ScenarioLike
 
 _AGENT_STREAM = -1 % 2**64  # a trail's streams are numbered by episode, from 0
@@ -138,4 +139,5 @@ class Dice:
     def allowed_action(self, problem: Problem, observations: Array) -> Array:
         """Any allowed action for each path, with equal chance."""
         first = problem.must_place(observations)
-        return np.asarray(first + self.throw() * (problem.full_power + 1 - first)).astype(np.int64)
+        count = problem.allowed(problem.distance(observations), first).sum(axis=1)
+        return np.asarray(first + self.throw() * count).astype(np.int64)

@@ -7,17 +7,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from asyougo_agents import loading, pretrained
+from asyougo_agents import pretrained
 from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
-from asyougo_agents.explore_forward import ExploreForwardAdaptiveLearning, ExploreForwardLearning
 from asyougo_agents.oracle import Oracle
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
+from asyougo_agents.paper.explore_forward import (
+    ExploreForwardAdaptiveLearning,
+    ExploreForwardLearning,
+)
 from asyougo_agents.q_learning import QLearning
 from asyougo_agents.scout import Scout
-from asyougo_gym import InputError, Scenario, models
+from asyougo_agents.users import loading
+from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import unknown
+from asyougo_gym.policies import models
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import InfeasibleBudgets, NoExactOptimum
@@ -89,20 +94,12 @@ def _model_file(name: str) -> str | None:
 
 
 def model_path(name: str) -> str | None:
-    """The file that a name points to. SB3 adds `.zip` when it saves, so that may be left out.
-
-    Args:
-        name: An agent's name. The result is None if it names no model that exists.
-    """
+    """The file that a name points to. SB3 adds `.zip` when it saves, so that may be left out."""
     return _model_file(_split(name)[0])
 
 
 def statistics_path(name: str) -> str | None:
-    """The statistics in a name of the form `model.zip+statistics.pkl`.
-
-    Args:
-        name: An agent's name. The result is None if it has another form.
-    """
+    """The statistics in a name of the form `model.zip+statistics.pkl`."""
     return _split(name)[1]
 
 

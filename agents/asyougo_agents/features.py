@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from asyougo_gym.summaries import WIDTH
+from asyougo_gym.policies.summaries import WIDTH
 
 _FLOOR = 1e-5  # counted outages are often exactly 0
 
@@ -21,12 +21,6 @@ def features(observations: Any, distances: Any, library: Any) -> Any:
 
 
 def summary_features(observations: Any, distances: Any, library: Any) -> Any:
-    """`features` of the plain observation, and the summaries, stretched to a like spread.
-
-    Args:
-        observations: `(paths, width + 16)`, as `SummariseLinks` gives them.
-        distances: 1 to `max_hop`.
-        library: `numpy` or `torch`, whichever holds the arrays.
-    """
+    """`features` of the plain observation, and the summaries, stretched to a like spread."""
     plain, summaries = observations[:, :-WIDTH], observations[:, -WIDTH:]
     return library.concatenate([features(plain, distances, library), 2 * summaries], axis=1)

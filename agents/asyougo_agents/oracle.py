@@ -3,11 +3,11 @@
 from typing import Any
 
 from asyougo_agents.base import BatchAgent
-from asyougo_gym import InputError, rule
+from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.problems import AS_YOU_GO
-from asyougo_gym.referee import Referee
+from asyougo_gym.problems import AS_YOU_GO, rule
 from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.solver.referee import Referee
 from asyougo_gym.solver.terrains import TerrainSolver
 
 

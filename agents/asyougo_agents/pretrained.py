@@ -11,9 +11,9 @@ from asyougo_agents.features import features, summary_features
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import unknown
+from asyougo_gym.policies.summaries import Summaries
 from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.summaries import Summaries
 
 FORMAT, SUMMARY_FORMAT = 1, 2  # the second takes summaries too, and has ReLU in place of tanh
 NAMES = "ppo", "a2c", "dqn"  # those that `asyougo headline` trains
@@ -78,11 +78,6 @@ class Pretrained(BatchAgent):
 
 
 def episode_starts(info: Info, paths: int) -> Array:
-    """Where an episode begins, as `(paths,)` booleans.
-
-    Args:
-        info: The step's, from `evaluate` or from the environment itself.
-        paths: How many paths there are.
-    """
+    """Where an episode begins, as `(paths,)` booleans."""
     starts = info.get("episode_start", np.equal(info.get("position", 0), 1))
     return np.full(paths, starts, dtype=bool)

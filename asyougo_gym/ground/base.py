@@ -2,8 +2,8 @@
 
 import abc
 
-from asyougo_gym import streams
 from asyougo_gym.arrays import Array, Paths
+from asyougo_gym.physics import streams
 from asyougo_gym.scenario import Scenario
 
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from asyougo_gym import channel, streams
 from asyougo_gym.arrays import Array, Paths
 from asyougo_gym.ground.base import Ground
 from asyougo_gym.ground.persistence import Persistence
 from asyougo_gym.ground.terrain import Terrains
+from asyougo_gym.physics import channel, streams
 from asyougo_gym.scenario import Scenario
 
 _ODD_THEN_EVEN = streams.TURNS[::-1][:, None, None]

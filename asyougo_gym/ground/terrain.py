@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from asyougo_gym import streams
 from asyougo_gym.arrays import Array, Paths
+from asyougo_gym.physics import streams
 from asyougo_gym.scenario import VARIABLE, Scenario
 
 _CHANGE_SLOT = 255  # of a location's draws. The fields take those just below.

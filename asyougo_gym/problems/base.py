@@ -4,61 +4,31 @@ import importlib
 import operator
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
 
-from asyougo_gym import channel, rule
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, Numbers
 from asyougo_gym.errors import InputError, brief, unknown
-from asyougo_gym.outlook import Outlook
+from asyougo_gym.physics import channel
+from asyougo_gym.problems.outlook import Outlook
+from asyougo_gym.problems.tariff import Tariff, Values, thresholds
+from asyougo_gym.problems.walk import Walk as Walk
 from asyougo_gym.scenario import Scenario, ScenarioLike
 
 if TYPE_CHECKING:
-    from asyougo_gym.solver.optimum import Optimiser
+    from asyougo_gym.solver.optimisers.base import Optimiser
 
 AS_YOU_GO = "AsYouGo-v0"
 KINDS: dict[str, type["Problem"]] = {}
-
-
-class Walk(Protocol):
-    """What a problem may ask of one walker, or of many, whose arrays start with a path axis.
-
-    With `exact`, outages are the true ones and not those counted from probe packets.
-    """
-
-    @property
-    def position(self) -> int | Array:
-        """Steps from the sink."""
-
-    @property
-    def distance(self) -> int | Array:
-        """Steps from the last node."""
-
-    def reading(self, exact: bool) -> Array:
-        """A new float32 array: steps from the last node, that link's outages, `extras` 0s.
-
-        Args:
-            exact: Whether to give true outages, not counted ones.
-        """
-
-    def links_ahead(self, exact: bool) -> Array:
-        """The outages from the last node to each location in its reach, in one row.
-
-        Args:
-            exact: Whether to give true outages, not counted ones.
-        """
-
-    def at_source(self) -> Array:
-        """Whether the ground has the source here."""
 
 
 class Problem:
     """The rules of one environment id. `Problem(scenario, env)` builds the subclass for `env`.
 
     A subclass sets `id`, and overrides what differs from `AsYouGo-v0`. Methods that take
-    `observations` take a batch.
+    `observations` take a batch, of shape (paths, width).
 
     Args:
         scenario: The site.
@@ -66,6 +36,8 @@ class Problem:
 
     Attributes:
         directions: 1, or 2 if a hop also carries traffic the other way.
+        steps_back: 0, or 1 if the actions after `full_power` go back one step and place there.
+        return_price: What going back costs, in mW.
         extras: How many numbers from 0 to 1 follow the outages in an observation.
         one_link: Whether a policy sees one random number, so that `score` and a card apply.
             Any extra is then the flag of `at_end`.
@@ -74,7 +46,7 @@ class Problem:
     """
 
     id: ClassVar[str]
-    directions, extras, one_link = 1, 0, False
+    directions, steps_back, return_price, extras, one_link = 1, 0, 0.0, 0, False
 
     def __new__(cls, scenario: Any = None, env: str = AS_YOU_GO) -> "Problem":
         """Choose the subclass."""
@@ -86,12 +58,19 @@ class Problem:
         self.powers_mw = channel.powers_mw(self.scenario)
         levels = len(self.powers_mw)
         self.columns = self.directions * levels  # outages that describe one link
-        self.width = 1 + self.columns + self.extras
-        self.full_power = int(levels**self.directions)  # the last action
+        self.width = 1 + self.columns * (1 + self.steps_back) + self.extras
+        self.full_power = int(levels**self.directions)  # the last action that places here
         chosen = np.indices((levels,) * self.directions).reshape(self.directions, -1)
-        self.action_mw = np.append(0.0, self.powers_mw[chosen].sum(axis=0))
+        places = range(1 + self.steps_back)
+        self.action_mw = np.hstack([0.0, *(self.powers_mw[chosen].sum(axis=0) for _ in places)])
         columns = chosen + levels * np.arange(self.directions)[:, None]
+        columns = np.hstack([columns + back * self.columns for back in places])
         self.action_columns = np.insert(columns, 0, 0, axis=1)
+
+    @property
+    def action_count(self) -> int:
+        """How many actions there are."""
+        return 1 + self.full_power * (1 + self.steps_back)
 
     def observe(self, walk: Walk, exact: bool) -> Array:
         """What the walker sees: a new float32 array with `width` numbers on its last axis.
@@ -103,30 +82,31 @@ class Problem:
         return walk.reading(exact)
 
     def ends_here(self, walk: Walk) -> Array | bool:
-        """Whether a node must go at this location, and end the episode.
-
-        Args:
-            walk: One walker, or a batch.
-        """
+        """Whether a node must go where `walk` stands, and end the episode."""
         return False
 
     def at_end(self, observations: Array) -> Array | bool:
-        """`ends_here`, as the observations show it.
-
-        Args:
-            observations: Shape (paths, width).
-        """
+        """`ends_here`, as the `observations` show it."""
         return False
 
     def link(self, observations: Array) -> Array:
-        """The outages of the link from here to the last node, by path and column.
-
-        Args:
-            observations: Shape (paths, width).
-        """
+        """The outages in `observations` of the link to the last node, by path and column."""
         return observations[:, 1 : 1 + self.columns]
 
-    def walking_cost(self, tariff: rule.Tariff, values: rule.Values, observations: Array) -> Array:
+    def link_before(self, observations: Array) -> Array:
+        """`link` from one step back, given `observations`, where the walker may go back."""
+        return observations[:, 1 + self.columns : 1 + 2 * self.columns]
+
+    def returning_cost(self, values: Values, observations: Array) -> Numbers:
+        """What going back adds to a hop's cost, in mW: its price, and `V(2) - V(1)`.
+
+        `values` and `observations` are as for `walking_cost`.
+        """
+        if not self.steps_back or isinstance(values, Outlook):
+            return np.inf
+        return np.asarray(self.return_price + thresholds(values)[..., 0])
+
+    def walking_cost(self, tariff: Tariff, values: Values, observations: Array) -> Array:
         """What walking on is worth, in mW: `V(r + 1) - V(1)`, or infinity where it is masked.
 
         Args:
@@ -140,7 +120,7 @@ class Problem:
                 distance, channel.link_margin_db(self.link(observations), self.powers_mw)
             )
         else:
-            table = rule.thresholds(values)
+            table = thresholds(values)
             walk = table[
                 (distance - 1,) if table.ndim == 1 else (np.arange(len(table)), distance - 1)
             ]
@@ -164,22 +144,14 @@ class Problem:
 
     def action_space(self) -> spaces.Space[Any]:
         """0 walks on, and the others place a relay."""
-        return spaces.Discrete(self.full_power + 1)
+        return spaces.Discrete(self.action_count)
 
     def distance(self, observations: Array) -> Array:
-        """Steps from the last node.
-
-        Args:
-            observations: Shape (paths, width).
-        """
+        """Steps from the last node, by path of the `observations`."""
         return observations[:, 0].astype(np.intp)
 
     def must_place(self, observations: Array) -> Array:
-        """Where walking on is masked.
-
-        Args:
-            observations: Shape (paths, width).
-        """
+        """Where walking on is masked, by path of the `observations`."""
         return np.asarray((observations[:, 0] >= self.max_hop) | self.at_end(observations))
 
     def action_masks(self, must_place: Array) -> Array:
@@ -188,7 +160,7 @@ class Problem:
         Args:
             must_place: Booleans, shape (paths,).
         """
-        masks = np.empty((len(must_place), self.full_power + 1), dtype=np.int8)
+        masks = np.empty((len(must_place), self.action_count), dtype=np.int8)
         masks.fill(1)
         masks[:, 0] = (~must_place).view(np.int8)
         return masks
@@ -200,13 +172,26 @@ class Problem:
             actions: Integers, shape (paths,).
             must_place: Booleans of that shape.
         """
-        return np.where(must_place & (actions == 0), self.full_power, actions)
+        return np.where(must_place > actions.astype(bool), self.full_power, actions)
+
+    def allowed(self, distance: Array, must_place: Array) -> Array:
+        """`action_masks` of `must_place`, without going back from a `distance` of 1."""
+        masks = self.action_masks(must_place)
+        if self.steps_back:
+            masks[:, 1 + self.full_power :] &= (distance > 1)[:, None]
+        return masks
+
+    def taken(self, actions: Array, distance: Array, must_place: Array) -> Array:
+        """`carried_out` of `actions` and `must_place`. At a `distance` of 1, nobody goes back."""
+        if self.steps_back:
+            actions = actions - self.full_power * ((actions > self.full_power) & (distance == 1))
+        return self.carried_out(actions, must_place)
 
     def paid_outage(self, link: Array, actions: Array) -> Array:
         """The outage that each action takes on, given each path's link.
 
         Args:
-            link: Outages, shape (paths, columns).
+            link: Outages, shape (paths, columns). Those of `link_before` follow, if any.
             actions: Integers, shape (paths,).
         """
         paths = np.arange(len(link))
@@ -214,26 +199,17 @@ class Problem:
         return np.asarray(paid * (actions > 0))
 
     def check_action(self, action: Any) -> int:
-        """One action as an int, or an error that names the valid range.
-
-        Args:
-            action: What was given.
-        """
+        """One `action` as an int, or an error that names the valid range."""
         try:
             number = operator.index(action)
         except TypeError:
             number = -1
-        if not 0 <= number <= self.full_power:
+        if not 0 <= number < self.action_count:
             raise self._invalid(action)
         return number
 
     def check_actions(self, actions: Any, paths: int) -> Array:
-        """One action for each path as an array, or an error.
-
-        Args:
-            actions: What was given.
-            paths: How many there must be.
-        """
+        """The `actions` as an array with one for each of so many `paths`, or an error."""
         try:
             array = np.asarray(actions)
         except ValueError:
@@ -247,13 +223,13 @@ class Problem:
         array = array.astype(np.int64, copy=False)
         unsigned = array.view(np.uint64)  # negatives become huge, so one pass finds both faults
         worst = unsigned.argmax()
-        if unsigned.item(worst) > self.full_power:
+        if unsigned.item(worst) >= self.action_count:
             raise self._invalid(array.item(worst))
         return array
 
     def _invalid(self, action: object) -> InputError:
         return InputError(
-            f"Invalid action {brief(action)}: give an integer from 0 to {self.full_power} "
+            f"Invalid action {brief(action)}: give an integer from 0 to {self.action_count - 1} "
             "(0 walks on, the others place a relay)."
         )
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems.base import AS_YOU_GO, Problem, Walk
-from asyougo_gym.rule import Tariff, Values
+from asyougo_gym.problems.tariff import Tariff, Values
 from asyougo_gym.scenario import ScenarioLike
 
 

@@ -1,7 +1,7 @@
 """Draws one frame of a walk."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,9 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from asyougo_gym.arrays import Array
-
-if TYPE_CHECKING:
-    from asyougo_gym.rendering import Sketch
+from asyougo_gym.rendering.sketch import Sketch
 
 _INCHES, _DPI = (8.8, 3.2), 100
 _INK, _GREY, _BLUE = "#1f2933", "#6b7683", "#1565c0"
@@ -38,14 +36,14 @@ class Painter:
         )
         self._window: Any = None
 
-    def paint(self, sketch: "Sketch") -> Array:
+    def paint(self, sketch: Sketch) -> Array:
         self._heading.set_text(sketch.summary())
         _draw_trail(self._trail, sketch)
         _draw_choice(self._choice, sketch)
         self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()
 
-    def show(self, sketch: "Sketch", seconds: float) -> None:
+    def show(self, sketch: Sketch, seconds: float) -> None:
         """Show the frame in a window, or as text where there is no display."""
         from matplotlib import pyplot
 
@@ -82,7 +80,7 @@ def _arc(axes: Axes, start: float, end: float, height: float, **style: Any) -> N
     )
 
 
-def _draw_trail(axes: Axes, sketch: "Sketch") -> None:
+def _draw_trail(axes: Axes, sketch: Sketch) -> None:
     here, step_m = sketch.position, sketch.problem.scenario.step_m
     left = max(0, here - sketch.span)
     right = left + sketch.span + 1
@@ -124,7 +122,7 @@ def _draw_trail(axes: Axes, sketch: "Sketch") -> None:
     axes.text(here, -0.62, "at the source" if sketch.at_source else "", color=_BLUE, **label)
 
 
-def _draw_terrains(axes: Axes, sketch: "Sketch", left: int) -> None:
+def _draw_terrains(axes: Axes, sketch: Sketch, left: int) -> None:
     """Each terrain tints the ground from where it begins: by its first varied field."""
     ranges = sketch.problem.scenario.vary or {}
     for start, terrain in sketch.terrains:
@@ -138,7 +136,7 @@ def _draw_terrains(axes: Axes, sketch: "Sketch", left: int) -> None:
     axes.text(0.01, 0.03, sketch.underfoot(), size=8, color=_INK, transform=axes.transAxes)
 
 
-def _draw_choice(axes: Axes, sketch: "Sketch") -> None:
+def _draw_choice(axes: Axes, sketch: Sketch) -> None:
     scenario = sketch.problem.scenario
     length, outages = next(iter(sketch.links().items()))
     levels = np.arange(len(scenario.powers_dbm))

@@ -7,14 +7,14 @@
 """
 
 from asyougo_gym.errors import NoExactOptimum
+from asyougo_gym.policies.stationary import NotExact
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.solver.budgets import InfeasibleBudgets, budget_prices, least_outage
-from asyougo_gym.solver.correlated import optimiser_for
 from asyougo_gym.solver.design import choose_max_hop, price_bounds, workable_probability
+from asyougo_gym.solver.optimisers.correlated import optimiser_for
 from asyougo_gym.solver.results import Score, Solution
 from asyougo_gym.solver.scoring import score
-from asyougo_gym.solver.stationary import NotExact
 from asyougo_gym.solver.varied import solve_varied
 
 __all__ = [

@@ -12,8 +12,8 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, NoExactOptimum
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import MAX_PRICE, Scenario, ScenarioLike
-from asyougo_gym.solver.correlated import optimiser_for
-from asyougo_gym.solver.optimum import Optimiser
+from asyougo_gym.solver.optimisers.base import Optimiser
+from asyougo_gym.solver.optimisers.correlated import optimiser_for
 from asyougo_gym.solver.results import Solution
 
 _SLACK = 1e-9  # relative room for rounding in a budget that is met with equality

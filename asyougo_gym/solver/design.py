@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from asyougo_gym import channel
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError
+from asyougo_gym.physics import channel
 from asyougo_gym.problems import Problem
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import MAX_HOP, MAX_PRICE, Scenario, ScenarioLike
 from asyougo_gym.solver.budgets import budget_prices
-from asyougo_gym.solver.correlated import optimiser_for
-from asyougo_gym.solver.optimum import best_levels
+from asyougo_gym.solver.optimisers.base import best_levels
+from asyougo_gym.solver.optimisers.correlated import optimiser_for
 
 WORKABLE_OUTAGE = 0.03
 WORKABLE_PROBABILITY = 0.2

@@ -5,7 +5,7 @@ from scipy import fft
 from scipy.special import ndtr
 
 from asyougo_gym.arrays import Array
-from asyougo_gym.outlook import REACH
+from asyougo_gym.problems.outlook import REACH
 from asyougo_gym.solver.quadrature import Links
 
 FINE = 8192  # cells, where one terrain is solved or scored

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from asyougo_gym import channel
 from asyougo_gym.arrays import Array
+from asyougo_gym.physics import channel
 from asyougo_gym.scenario import Scenario
 
 REACH = 10.0  # standard deviations

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from asyougo_gym.arrays import Array
-from asyougo_gym.outlook import Outlook
 from asyougo_gym.problems import Problem
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.outlook import Outlook
+from asyougo_gym.problems.tariff import Tariff
 
 
 @dataclass(frozen=True, eq=False)

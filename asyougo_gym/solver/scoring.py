@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from asyougo_gym import channel
 from asyougo_gym.arrays import Array, Policy
+from asyougo_gym.physics import channel
+from asyougo_gym.policies.stationary import NotExact, probabilities
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.budgets import budget_prices
-from asyougo_gym.solver.correlated import is_correlated
 from asyougo_gym.solver.grid import FINE, Grid
+from asyougo_gym.solver.optimisers.correlated import is_correlated
 from asyougo_gym.solver.quadrature import Links, live_margins_db, switches
 from asyougo_gym.solver.results import Score, reached
-from asyougo_gym.solver.stationary import NotExact as NotExact, probabilities
 
 _SCAN = np.linspace(-7, 7, 2801)  # the draws at which a policy is searched for changes of action
 

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from asyougo_gym import channel
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import NoExactOptimum
-from asyougo_gym.outlook import Outlook
+from asyougo_gym.physics import channel
 from asyougo_gym.problems import Problem
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.outlook import Outlook
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import VARIABLE
 from asyougo_gym.solver.budgets import budget_prices
-from asyougo_gym.solver.correlated import is_correlated, optimiser_for
 from asyougo_gym.solver.grid import Grid, sample_weights
+from asyougo_gym.solver.optimisers.correlated import is_correlated, optimiser_for
 
 _CELLS_PER_DB = 100  # of shadowing
 _TABLE_DB = 0.001

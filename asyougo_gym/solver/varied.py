@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev, legendre
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems import Problem
 from asyougo_gym.scenario import Scenario
-from asyougo_gym.solver.correlated import optimiser_for
+from asyougo_gym.solver.optimisers.correlated import optimiser_for
 from asyougo_gym.solver.results import Solution
 from asyougo_gym.solver.terrains import TerrainSolver
 

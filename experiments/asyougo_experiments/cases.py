@@ -6,7 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from asyougo_gym import streams
+from asyougo_gym.physics import streams
 from asyougo_gym.solver import solve
 
 __all__ = ["BUDGETS", "GUESSES", "START_PRICES", "draw_terrains", "two_humped_shadowing_db"]
@@ -46,10 +46,6 @@ def draw_budgets(seed: int, count: int) -> list[tuple[dict[str, float], dict[str
     A terrain has the ranges of `draw_terrains`, an outage price from 20 to 500 and a relay price
     from 0.3 to 3, both uniform in their logarithms. Its budgets are what the optimum spends at
     those prices, rounded up to four digits. Draws with an outage below 0.001 a step are skipped.
-
-    Args:
-        seed: Chooses them.
-        count: How many.
 
     Returns:
         For each terrain, its scenario fields with the budgets, and with the prices.

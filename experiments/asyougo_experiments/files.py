@@ -53,11 +53,7 @@ def strict_json(value: Any, indent: int | None = 2) -> str:
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
-    """CSV in which no text can become a spreadsheet formula, split at commas or at semicolons.
-
-    Args:
-        rows: The cells, row by row. Numbers are written as they are.
-    """
+    """CSV in which no text can become a spreadsheet formula, split at commas or at semicolons."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([_inert(cell) for cell in row] for row in rows)
     return text.getvalue()

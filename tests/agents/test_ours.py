@@ -7,7 +7,8 @@ from asyougo_agents.bayes.channel_belief import ChannelBelief
 from asyougo_agents.bayes.planner import Planner
 from asyougo_experiments.cases import BUDGETS, GUESSES, START_PRICES, draw_terrains
 from asyougo_experiments.evaluation import evaluate
-from asyougo_gym import Scenario, channel
+from asyougo_gym import Scenario
+from asyougo_gym.physics import channel
 from asyougo_gym.solver import score, solve
 
 

@@ -17,7 +17,8 @@ from asyougo_agents.scout.shape import DRAWS
 from asyougo_experiments.cases import BUDGETS, START_PRICES
 from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.field.replay import read_recording, replay
-from asyougo_gym import Scenario, channel, routes
+from asyougo_gym import Scenario, routes
+from asyougo_gym.physics import channel
 from asyougo_gym.problems import AS_YOU_GO, EXPLORE_FORWARD, FINITE, Problem
 from asyougo_gym.solver import solve
 

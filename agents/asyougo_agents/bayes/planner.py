@@ -9,9 +9,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from asyougo_gym import Scenario, channel
+from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array
-from asyougo_gym.rule import Tariff
+from asyougo_gym.physics import channel
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.solver.quadrature import live_margins_db
 from asyougo_gym.solver.results import reached
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from asyougo_gym import Scenario, channel
+from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array
+from asyougo_gym.physics import channel
 from asyougo_gym.solver.quadrature import live_margins_db
 
 

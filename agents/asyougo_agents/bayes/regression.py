@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asyougo_gym import Scenario, channel
+from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array
+from asyougo_gym.physics import channel
 
 # The six sums that a regression of y on (a, b) needs: aa, ab, bb, ay, by and yy.
 _LEFT, _RIGHT = [0, 0, 1, 0, 1, 2], [0, 1, 1, 2, 2, 2]

@@ -13,13 +13,14 @@ import numpy as np
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from asyougo_agents import model_files
 from asyougo_agents.base import BatchAgent, NotApplicable
-from asyougo_agents.imports import Imports
-from asyougo_agents.loading import blame
 from asyougo_agents.pretrained import episode_starts
-from asyougo_gym import InputError, models
+from asyougo_agents.users import model_files
+from asyougo_agents.users.imports import Imports
+from asyougo_agents.users.loading import blame
+from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info, Policy
+from asyougo_gym.policies import models
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from asyougo_agents import pretrained
 from asyougo_agents.features import features, summary_features
 from asyougo_gym import InputError
-from asyougo_gym.summaries import WIDTH
+from asyougo_gym.policies.summaries import WIDTH
 
 
 class LinkFeatures(BaseFeaturesExtractor):
@@ -50,23 +50,14 @@ class SummaryFeatures(LinkFeatures):
 
 
 def acting_layers(policy: Any) -> list[torch.nn.Linear]:
-    """The linear layers from features to action scores.
-
-    Args:
-        policy: The feed-forward policy of a model from `make_model`.
-    """
+    """The linear layers from features to action scores."""
     if hasattr(policy, "q_net"):
         return list(policy.q_net.q_net[::2])
     return [*policy.mlp_extractor.policy_net[::2], policy.action_net]
 
 
 def export(model: Any, **about: Any) -> bytes:
-    """A model from `make_model`, in the form that `Pretrained` reads.
-
-    Args:
-        model: A model that is not recurrent.
-        **about: What to record with it, such as `steps` and `command`.
-    """
+    """A model from `make_model`, in the form that `Pretrained` reads."""
     if hasattr(model.policy, "lstm_actor"):
         raise InputError("A recurrent model cannot be exported. Keep it with model.save().")
     tensors = {

@@ -17,11 +17,11 @@ from asyougo_agents.sb3.network import LinkFeatures, SummaryFeatures
 from asyougo_agents.sb3.prices import LearnPrices
 from asyougo_agents.sb3.vec_env import AsYouGoVecEnv
 from asyougo_gym import InputError
-from asyougo_gym.arguments import GroundMaker
 from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
 from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.stepping.arguments import GroundMaker
 
 ALGORITHMS: dict[str, Any] = {
     "ppo": PPO,

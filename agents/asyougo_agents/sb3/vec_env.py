@@ -8,15 +8,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from asyougo_agents.sb3.centring import CentreRewards as CentreRewards  # its released path
 from asyougo_gym import InputError
-from asyougo_gym.arguments import SET_AT_RESET, GroundMaker
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO
-from asyougo_gym.summary_wrappers import VectorSummariseLinks
+from asyougo_gym.stepping.arguments import SET_AT_RESET, GroundMaker
 from asyougo_gym.vector import AsYouGoVectorEnv
-from asyougo_gym.wrappers import of_last_action
+from asyougo_gym.wrappers.infos import of_last_action
+from asyougo_gym.wrappers.summaries import VectorSummariseLinks
 
 
 class AsYouGoVecEnv(VecEnv):

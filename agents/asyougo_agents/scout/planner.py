@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from asyougo_agents.scout.shape import CELL, DRAWS, NORMAL
-from asyougo_gym import channel
 from asyougo_gym.arrays import Array
+from asyougo_gym.physics import channel
 from asyougo_gym.problems import Problem
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.solver.quadrature import live_margins_db
 
 _TABLE_DB, _PRICE_RATIO = 0.05, 1.15

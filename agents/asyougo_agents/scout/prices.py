@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from asyougo_gym import Scenario, channel
+from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array
+from asyougo_gym.physics import channel
 
 _HORIZON = 0.7, 200  # overspending is repaid over this share of the steps walked, plus these steps
 _MOST_LEAN = 0.25  # of a budget

@@ -9,8 +9,9 @@ import numpy as np
 from scipy.special import expit, gammaln
 
 from asyougo_agents.bayes.regression import Line, guess, products
-from asyougo_gym import Scenario, channel
+from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array
+from asyougo_gym.physics import channel
 
 _STORIES = 7
 _RHOS = np.array([0, 0.15, 0.3, 0.43, 0.54, 0.63, 0.71, 0.78, 0.85, 0.91, 0.96])

@@ -6,20 +6,10 @@ from collections.abc import Callable
 
 import typer
 
-from asyougo_experiments.cli import (
-    assumptions,
-    compare,
-    evaluate,
-    fit,
-    headline,
-    leaderboard,
-    replay,
-    reproduce,
-    solve,
-    train,
-    walk,
-)
+from asyougo_experiments.cli import evaluate, leaderboard, solve, train
+from asyougo_experiments.cli.field import fit, replay, walk
 from asyougo_experiments.cli.output import say
+from asyougo_experiments.cli.studies import assumptions, compare, headline, reproduce
 from asyougo_gym import InputError
 
 __all__ = ["app", "main"]

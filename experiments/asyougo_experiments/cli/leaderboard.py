@@ -107,7 +107,8 @@ def _lineup(agents: list[str], entries: list[str]) -> dict[str, list[str]]:
 
 
 def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
-    from asyougo_experiments.leaderboard import OUTPUTS, tables
+    from asyougo_experiments.leaderboard import OUTPUTS
+    from asyougo_experiments.leaderboard.reports import tables
 
     if json:
         show_json(board.model_dump())

@@ -1,1 +1,1 @@
-"""Tools for a real site: fit its survey, and print the card that a walker carries."""
+"""Tools for real ground: fit a survey, replay measured links, and walk."""

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from asyougo_gym import InputError, channel
+from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
+from asyougo_gym.physics import channel
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import Score, solve

@@ -10,15 +10,17 @@ from pathlib import Path
 from typing import Any
 
 from asyougo_experiments import files
-from asyougo_experiments.leaderboard import page, tables, workers
-from asyougo_experiments.leaderboard.board import Board, Origin, combine, mismatch, read
-from asyougo_experiments.leaderboard.entrants import enter, library_digest, packed, try_out
-from asyougo_experiments.leaderboard.lineup import enter_all
-from asyougo_experiments.leaderboard.pieces import Outcome, Piece, versions
+from asyougo_experiments.leaderboard.board import Board, combine, mismatch, read
 from asyougo_experiments.leaderboard.ranking import rank_board
-from asyougo_experiments.leaderboard.reuse import reusable
+from asyougo_experiments.leaderboard.records import Origin
+from asyougo_experiments.leaderboard.reports import page, tables
+from asyougo_experiments.leaderboard.running import workers
+from asyougo_experiments.leaderboard.running.entrants import enter, library_digest, packed, try_out
+from asyougo_experiments.leaderboard.running.lineup import enter_all
+from asyougo_experiments.leaderboard.running.pieces import Outcome, Piece, versions
+from asyougo_experiments.leaderboard.running.reuse import reusable
 from asyougo_experiments.leaderboard.scoring import make_entry
-from asyougo_experiments.leaderboard.suite import PROTOCOLS, TRACKS, Suite, choose, stretches
+from asyougo_experiments.leaderboard.suites import PROTOCOLS, TRACKS, Suite, choose, stretches
 from asyougo_gym import InputError
 from asyougo_gym.errors import whole_number
 

@@ -9,13 +9,11 @@ import numpy as np
 from pydantic import ValidationError, model_validator
 
 from asyougo_experiments.leaderboard.records import (
-    Curve as Curve,
-    Entry as Entry,
-    Figure as Figure,
-    Origin as Origin,
+    Entry,
+    Origin,
     Record,
 )
-from asyougo_experiments.leaderboard.suite import REFERENCE, TRACKS, Suite
+from asyougo_experiments.leaderboard.suites import REFERENCE, TRACKS, Suite
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 
@@ -122,12 +120,7 @@ def read(path: str | os.PathLike[str]) -> Board:
 
 
 def mismatch(ours: Suite, theirs: Suite) -> str:
-    """How two suites differ, or nothing.
-
-    Args:
-        ours: The suite in hand.
-        theirs: The other board's.
-    """
+    """How two suites differ, or nothing."""
     if ours.name != theirs.name:
         return f"suite {theirs.name} against {ours.name}"
     return ", ".join(
@@ -138,12 +131,7 @@ def mismatch(ours: Suite, theirs: Suite) -> str:
 
 
 def free_name(name: str, taken: Container[str]) -> str:
-    """A name that is not taken, numbered if need be.
-
-    Args:
-        name: The one wanted.
-        taken: Those in use.
-    """
+    """A name that is not taken, numbered if need be."""
     candidate, number = name, 1
     while candidate in taken:
         number += 1
@@ -152,11 +140,7 @@ def free_name(name: str, taken: Container[str]) -> str:
 
 
 def combine(paths: Sequence[str | os.PathLike[str]]) -> Board:
-    """All the agents of these boards, unranked. Namesakes whose scores differ are both kept.
-
-    Args:
-        paths: `results.json` files or their folders.
-    """
+    """All the agents of these boards, unranked. Namesakes whose scores differ are both kept."""
     if not paths:
         raise InputError("Give at least one results.json to merge.")
     merged = read(paths[0])

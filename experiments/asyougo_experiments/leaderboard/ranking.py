@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from asyougo_experiments.intervals import mean_interval
-from asyougo_experiments.leaderboard.board import Board, Entry, Figure
-from asyougo_experiments.leaderboard.suite import REFERENCE, Suite
+from asyougo_experiments.leaderboard.board import Board
+from asyougo_experiments.leaderboard.records import Entry, Figure
+from asyougo_experiments.leaderboard.suites import REFERENCE, Suite
 from asyougo_gym.arrays import Array
 
 # For each suite: the figure that ranks keepers of budgets, and the two that decide who keeps them.
@@ -18,11 +19,7 @@ BUDGET_FIGURES = {
 
 
 def half_width(samples: Array) -> Any:
-    """Half the width of Student's 95% interval, or 0 for one sample.
-
-    Args:
-        samples: Along the first axis.
-    """
+    """Half the width of Student's 95% interval, or 0 for one sample."""
     mean, _, high = mean_interval(samples)
     return high - mean if len(samples) > 1 else 0.0
 
@@ -54,22 +51,13 @@ def ranks(
 
 
 def rank_figures(figures: Mapping[str, Figure], after: int = 0) -> dict[str, int]:
-    """`ranks`, from one figure of each agent.
-
-    Args:
-        figures: By the agents' names.
-        after: How many ranks are taken already.
-    """
+    """`ranks`, from one figure of each agent."""
     blocks = {name: np.array(figure.blocks) for name, figure in figures.items()}
     return ranks(blocks, after, {name: figure.seeds for name, figure in figures.items()})
 
 
 def rank_board(board: Board) -> None:
-    """Set every rank, and put each track in order.
-
-    Args:
-        board: Is changed in place.
-    """
+    """Set every rank, and put each track in order."""
     for track, entries in board.scores.items():
         walked = {name: entry for name, entry in entries.items() if entry.status == "ok"}
         rivals = {name: entry for name, entry in walked.items() if name != REFERENCE}
@@ -98,12 +86,7 @@ def _ranks_by(figure: str, entries: Mapping[str, Entry]) -> dict[str, int]:
 
 
 def worst_overshoot(suite: Suite, entry: Entry) -> Figure:
-    """The figure that decides whether an agent keeps its budgets.
-
-    Args:
-        suite: What was walked.
-        entry: The agent's, in the budgets track.
-    """
+    """The figure that decides whether an agent keeps its budgets."""
     keys = BUDGET_FIGURES[suite.name][1:]
     overshoots = [case[key] for case in entry.cases.values() for key in keys]
     return max(overshoots, key=lambda figure: figure.mean)

@@ -84,11 +84,7 @@ class Entry(Record):
     curves: dict[str, Curve] = {}
 
     def blocks(self, figure: str) -> np.ndarray:
-        """A figure over all cases, with shape `(blocks,)`.
-
-        Args:
-            figure: Its name, such as `regret`.
-        """
+        """A figure over all cases, with shape `(blocks,)`."""
         return np.array(self.figures[figure].blocks)
 
     @property

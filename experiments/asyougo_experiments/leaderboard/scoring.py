@@ -6,14 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from asyougo_experiments.evaluation import log_steps
-from asyougo_experiments.leaderboard.board import Curve, Entry, Figure
-from asyougo_experiments.leaderboard.pieces import Outcome
 from asyougo_experiments.leaderboard.ranking import (
     half_width,
-    rank_board as rank_board,
-    ranks as ranks,
 )
-from asyougo_experiments.leaderboard.suite import Suite
+from asyougo_experiments.leaderboard.records import Curve, Entry, Figure
+from asyougo_experiments.leaderboard.running.pieces import Outcome
+from asyougo_experiments.leaderboard.suites import Suite
 from asyougo_gym.arrays import Array
 
 ALL_CASES = "all cases"

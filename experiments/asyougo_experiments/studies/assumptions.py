@@ -11,7 +11,8 @@ from matplotlib.ticker import FormatStrFormatter, NullFormatter
 
 from asyougo_agents import FixedSpacing, OptAsYouGo
 from asyougo_experiments import files, plots
-from asyougo_gym import Scenario, channel
+from asyougo_gym import Scenario
+from asyougo_gym.physics import channel
 from asyougo_gym.solver import score, solve
 
 OUTPUTS = "correlation.png", "correlation.csv"
@@ -38,11 +39,7 @@ class Costs(NamedTuple):
 
 
 def costs_at(decorrelation_m: float) -> Costs:
-    """Score each way of walking.
-
-    Args:
-        decorrelation_m: The distance over which shadowing's correlation falls to 1/e.
-    """
+    """Score each way of walking."""
     forest, world = Scenario(), Scenario(decorrelation_m=decorrelation_m)
     rho, paper = float(channel.correlation(world)), score(OptAsYouGo(forest), world).cost
     return Costs(world.decorrelation_m, rho, solve(world).cost, paper, _spacing_cost())
@@ -56,12 +53,7 @@ def _spacing_cost() -> float:
 
 
 def study(out: str | os.PathLike[str], *, overwrite: bool = False) -> list[Costs]:
-    """Write `OUTPUTS`, and return their rows, from no correlation to the most.
-
-    Args:
-        out: The folder.
-        overwrite: Whether to replace files that exist.
-    """
+    """Write `OUTPUTS`, and return their rows, from no correlation to the most."""
     picture, sheet = (Path(out, name) for name in OUTPUTS)
     for path in picture, sheet:
         files.claim(path, overwrite)

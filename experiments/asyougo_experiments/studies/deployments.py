@@ -13,7 +13,7 @@ from asyougo_gym.errors import whole_number
 from asyougo_gym.problems import EXPLORE_FORWARD, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import at_optimal_prices
-from asyougo_gym.solver.correlated import is_correlated
+from asyougo_gym.solver.optimisers.correlated import is_correlated
 
 __all__ = ["compare"]
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from asyougo_experiments.evaluation import believe
-from asyougo_experiments.field.survey.correlation import INDEPENDENT_M
-from asyougo_gym import Scenario, channel
+from asyougo_experiments.field.survey.fitting.correlation import INDEPENDENT_M
+from asyougo_gym import Scenario
+from asyougo_gym.physics import channel
 
 _LEVEL = {"reference_gain_db", "step_m", "sensitivity_dbm"}
 
@@ -17,10 +18,6 @@ def starting_belief(world: Scenario, guess: Mapping[str, Any]) -> tuple[Scenario
 
     It is `world` with `guess` on top. But the forest's line makes every link of a few metres
     perfect, so if no other level is given, short steps get the margins of the forest's steps.
-
-    Args:
-        world: The scenario at the recording's step.
-        guess: Fields that only the agents believe.
     """
     forest, belief = Scenario(), believe(world, **guess)
     has_level = _LEVEL & set(guess) or world.reference_gain_db != forest.reference_gain_db

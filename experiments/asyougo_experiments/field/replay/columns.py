@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from asyougo_experiments.field.survey.choices import Choices
-from asyougo_experiments.field.survey.columns import link_layout
-from asyougo_experiments.field.survey.companions import add_companions
-from asyougo_experiments.field.survey.layout import Layout
-from asyougo_experiments.field.survey.table import Table
+from asyougo_experiments.field.tables.choices import Choices
+from asyougo_experiments.field.tables.columns.companions import add_companions
+from asyougo_experiments.field.tables.columns.finding import link_layout
+from asyougo_experiments.field.tables.columns.layout import Layout
+from asyougo_experiments.field.tables.columns.table import Table
 
 
 @dataclass(frozen=True)
@@ -15,6 +15,7 @@ class LinkChoices(Choices):
 
     sender: str | int | None = None
     receiver: str | int | None = None
+    weakest_dbm, lost = -200, r"\s*"  # `n/a` may be a link that nobody measured
 
     def names(self) -> list[str]:
         ends = [str(name) for name in (self.sender, self.receiver) if name is not None]
@@ -31,6 +32,5 @@ class LinkChoices(Choices):
             for flag, name in (("--from", self.sender), ("--to", self.receiver))
         ]
         layout = link_layout(table, self, ends)
-        layout.is_recording = True
         add_companions(layout, table, self)
         return layout

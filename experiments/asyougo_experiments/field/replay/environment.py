@@ -16,17 +16,12 @@ from asyougo_gym.env import AsYouGoEnv
 from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.ground.recorded import Recorded
 from asyougo_gym.problems import AS_YOU_GO, FINITE
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import ScenarioLike
 
 
 class RecordedEnv(AsYouGoEnv):
-    """An environment on `Recorded` ground, whose episodes end at the last location.
-
-    Args:
-        signal_dbm: As `Recorded` takes it.
-        **arguments: Those of `AsYouGoEnv`.
-    """
+    """An environment on `Recorded` ground, whose episodes end at the last location."""
 
     def __init__(self, signal_dbm: ArrayLike, **arguments: Any) -> None:
         signal = np.asarray(signal_dbm, dtype=float)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from asyougo_experiments.field.replay.columns import LinkChoices
-from asyougo_experiments.field.survey.readings import NO_POWER, read_files
-from asyougo_experiments.field.survey.reasons import Kind, Reason
+from asyougo_experiments.field.tables.reading import NO_POWER, read_files
+from asyougo_experiments.field.tables.reasons import Kind, Reason
+from asyougo_experiments.field.tables.values.rows import numbered
+from asyougo_experiments.field.walk import as_table
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 
@@ -99,7 +101,7 @@ def read_recording(
 
 
 def _read(path: str | os.PathLike[str], choices: LinkChoices, tx_dbm: float | None) -> Recording:
-    packets, account = read_files(path, choices, tx_dbm, choices.find)
+    packets, account = read_files(path, choices, tx_dbm, choices.find, [as_table])
     sent_dbm = tx_dbm if packets.tx_dbm is None else packets.tx_dbm
     if packets.tables[0].layout.is_loss:
         sent_dbm = 0
@@ -108,9 +110,8 @@ def _read(path: str | os.PathLike[str], choices: LinkChoices, tx_dbm: float | No
     # A location whose signals are all unusable stays, so that its pairs are named as missing.
     locations = np.unique(np.concatenate([rows.locations_m for rows in packets.tables]))
     senders, receivers = np.searchsorted(locations, np.asarray(packets.ends_m)[:, :, 0].T)
-    pairs, pair, counts = np.unique(
-        senders * len(locations) + receivers, return_inverse=True, return_counts=True
-    )
+    pair = numbered(senders, receivers)
+    pairs, counts = np.unique(senders * len(locations) + receivers, return_counts=True)
     if repeated := int((counts > 1).sum()):
         account.taken.append(f"pairs with several rows, averaged in mW: {repeated:,}")
     gains = 10 ** (np.where(packets.heard, packets.levels_db - sent_dbm, -np.inf) / 10)

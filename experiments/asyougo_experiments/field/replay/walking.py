@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asyougo_agents import Agent
-from asyougo_agents.loading import AgentError, blame
+from asyougo_agents.users.loading import AgentError, blame
 from asyougo_experiments.evaluation import (
     agent_seed,
     ask,
@@ -20,15 +20,16 @@ from asyougo_experiments.evaluation import (
 from asyougo_experiments.field.replay.belief import starting_belief
 from asyougo_experiments.field.replay.reading import Recording
 from asyougo_experiments.field.replay.trails import Cut, cut
-from asyougo_gym import InputError, Scenario, channel
+from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import whole_number
-from asyougo_gym.generators import seeded
 from asyougo_gym.ground.recorded import Recorded
+from asyougo_gym.physics import channel
+from asyougo_gym.physics.radio import Radio
+from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO
-from asyougo_gym.radio import Radio
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.routes import planned_chain
-from asyougo_gym.rule import Tariff
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.vector import AsYouGoVectorEnv
 

@@ -3,11 +3,11 @@
 import os
 from typing import Any
 
-from asyougo_experiments.field.survey.choices import Choices
-from asyougo_experiments.field.survey.readings import read_survey
-from asyougo_experiments.field.survey.regression import Fit, regress
-from asyougo_experiments.field.survey.sheets import Paths
+from asyougo_experiments.field.survey.choosing.readings import read_survey
+from asyougo_experiments.field.survey.fitting.regression import Fit, regress
 from asyougo_experiments.field.survey.site import Site, make_site
+from asyougo_experiments.field.tables.choices import Choices
+from asyougo_experiments.field.tables.formats.folders import Paths
 from asyougo_gym import InputError
 
 __all__ = ["Fit", "Site", "fit_survey", "make_site"]

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, LogLocator
 
 from asyougo_experiments import plots
-from asyougo_experiments.field.survey.regression import Fit
+from asyougo_experiments.field.survey.fitting.regression import Fit
 
 _MOST_POINTS = 5000
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from asyougo_experiments.field.survey.correlation import INDEPENDENT_M
-from asyougo_experiments.field.survey.doubts import of_unit
-from asyougo_experiments.field.survey.regression import Fit
+from asyougo_experiments.field.survey.fitting.correlation import INDEPENDENT_M
+from asyougo_experiments.field.survey.fitting.doubts import of_unit
+from asyougo_experiments.field.survey.fitting.regression import Fit
 from asyougo_experiments.files import printable
 from asyougo_gym import InputError, Scenario, scenario_file
 from asyougo_gym.arrays import Array

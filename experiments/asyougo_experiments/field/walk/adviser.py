@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from asyougo_agents import catalogue, make_agent
-from asyougo_agents.loading import blame
+from asyougo_agents.users.loading import blame
 from asyougo_experiments.field.walk.chain import Stop
 from asyougo_gym import Scenario
 from asyougo_gym.arrays import Info
-from asyougo_gym.generators import seeded
+from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import Problem
-from asyougo_gym.rule import Tariff
+from asyougo_gym.problems.tariff import Tariff
 
 _COPIES = 20  # of the agent, at the last stops. Undoing further means starting again.
 

@@ -6,10 +6,11 @@ import numpy as np
 
 from asyougo_experiments.field.walk import signals
 from asyougo_experiments.field.walk.entries import Done, End, Entry, Reading, Signal, Undo
-from asyougo_gym import InputError, Scenario, channel
+from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array
-from asyougo_gym.radio import Radio
-from asyougo_gym.rule import Tariff
+from asyougo_gym.physics import channel
+from asyougo_gym.physics.radio import Radio
+from asyougo_gym.problems.tariff import Tariff
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from asyougo_experiments.field.walk.chain import Chain, Stop
-from asyougo_gym import channel
+from asyougo_gym.physics import channel
 from asyougo_gym.scenario import VARIABLE
 
 _DEAD, _POOR = 0.5, 0.1  # outages

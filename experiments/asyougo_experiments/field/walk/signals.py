@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from asyougo_experiments.field.survey.noise import SNR_DB, signal_share_db
+from asyougo_experiments.field.tables.noise import SNR_DB, signal_share_db
 from asyougo_experiments.field.walk.entries import Signal, listed
-from asyougo_gym import InputError, Scenario, channel
+from asyougo_gym import InputError, Scenario
+from asyougo_gym.physics import channel
 from asyougo_gym.solver.quadrature import live_margins_db
 
 _WEAKEST_DBM = -170

@@ -7,8 +7,9 @@ import numpy as np
 from asyougo_agents import make_agent
 from asyougo_experiments.cases import GUESSES
 from asyougo_experiments.evaluation import evaluate
-from asyougo_gym import Scenario, channel
+from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array, Policy
+from asyougo_gym.physics import channel
 from asyougo_gym.problems import Problem
 from asyougo_gym.solver import score, solve
 from asyougo_gym.solver.scoring import policy_actions

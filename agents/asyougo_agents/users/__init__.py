@@ -1,0 +1,1 @@
+"""Users' own agents: found by name, and fitted to batches of paths."""

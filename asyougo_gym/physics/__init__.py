@@ -1,0 +1,1 @@
+"""Signals, outages and random numbers, with no walker and no prices."""

@@ -1,0 +1,1 @@
+"""How a user's function, network or model is called, and copied."""

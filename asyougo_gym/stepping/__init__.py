@@ -1,0 +1,1 @@
+"""How the two environments move along their trails."""

@@ -1,0 +1,109 @@
+"""Wrappers that add exact regret to `info`."""
+
+from typing import TYPE_CHECKING, Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from asyougo_gym.arrays import Info
+from asyougo_gym.stepping.arguments import problem_of
+from asyougo_gym.wrappers.infos import entry
+from asyougo_gym.wrappers.pacing import Pace
+
+if TYPE_CHECKING:
+    from asyougo_gym.solver import Solution
+    from asyougo_gym.solver.referee import Referee
+
+
+class _Refereed:
+    """Gives a wrapper the referee of its environment's present scenario."""
+
+    _native: Any
+    _referee: "Referee | None" = None
+
+    @property
+    def referee(self) -> "Referee":
+        """What charges the regret."""
+        if not self._referee or self._referee.problem is not self._native.problem:
+            from asyougo_gym.solver.referee import Referee  # only these wrappers need scipy
+
+            self._referee = Referee(self._native)
+        return self._referee
+
+    @property
+    def optimum(self) -> "Solution":
+        """What `solve` gives for the scenario."""
+        return self.referee.optimum
+
+    def _judge(self, env: Any) -> None:
+        problem_of(env)
+        self._native, self._pace = env.unwrapped, Pace(self)
+        self._referee = self.referee
+
+
+class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Adds `info["regret"]`: what the action just taken lost against the best one, in mW.
+
+    That is its value, the hop cost or `V(r + 1) - V(1)` for walking on, less the least such value.
+    With budgets it is at the optimal prices. The action is the one that the environment took,
+    whatever wrappers made of it.
+
+    Args:
+        env: An AsYouGo environment.
+
+    Examples:
+        >>> env = RecordRegret(gym.make("AsYouGo-v0"))
+        >>> _ = env.reset(seed=0)
+        >>> env.step(0)[-1]["regret"]  # a relay one step from the sink is never worth its price
+        0.0
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._judge(env)
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
+        """Start an episode, with no regret."""
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._pace.reset(info)
+        return observation, info | {"regret": 0.0}
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
+        """Take the action, and charge it."""
+        referee = self.referee
+        before = referee.before_one()
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        moved = self._pace.step(info, terminated or truncated)
+        info["regret"] = referee.charge_one(before, self._native._taken) if moved else 0.0
+        return observation, reward, terminated, truncated, info
+
+
+class VectorRecordRegret(_Refereed, VectorWrapper):
+    """`RecordRegret` for the native vector environment. An idle autoreset step has no regret.
+
+    Args:
+        env: From `gym.make_vec`.
+    """
+
+    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+        super().__init__(env)
+        self._judge(env)
+
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
+        """Start episodes, with no regret."""
+        observations, info = self.env.reset(seed=seed, options=options)
+        self._pace.reset(info)
+        return observations, info | entry("regret", np.zeros(self.num_envs), info)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
+        """Take the actions, and charge them."""
+        charge = self.referee.before()
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        regret = self._pace.step(info, terminated | truncated) * charge(self._native._taken)
+        if "final_info" in info:
+            ended = info["_final_info"]
+            info["final_info"] |= entry("regret", regret * ended, info["final_info"])
+            regret *= ~ended
+        return observations, rewards, terminated, truncated, info | entry("regret", regret, info)

@@ -1,0 +1,122 @@
+"""`asyougo fit`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from asyougo_experiments import files
+from asyougo_experiments.cli import options
+from asyougo_experiments.cli.field import table_options as shared
+from asyougo_experiments.cli.output import line, say, show_json, table
+from asyougo_gym.errors import InputError, brief
+
+if TYPE_CHECKING:
+    from asyougo_experiments.field.survey import Site
+
+
+def fit(
+    file: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="CSV, text, JSON, xlsx, xls or ods, or a folder of them."),
+    ],
+    tx_dbm: shared.TxDbm = None,
+    out: Annotated[Path | None, Option(metavar="PATH", help="Write a scenario file.")] = None,
+    plot: shared.Plot = None,
+    distance: Annotated[str | None, shared.column("--distance", "distances")] = None,
+    rssi: shared.Rssi = None,
+    loss: shared.Loss = None,
+    lat: Annotated[str | None, shared.column("--lat", "latitudes")] = None,
+    lon: Annotated[str | None, shared.column("--lon", "longitudes")] = None,
+    origin: Annotated[str | None, Option(metavar="LAT,LON", help="The fixed radio.")] = None,
+    where: shared.Where = None,
+    sheet: shared.Sheet = None,
+    decimal: shared.Decimal = None,
+    unsigned: shared.Unsigned = False,
+    unit: shared.Unit = None,
+    snr: shared.Snr = None,
+    tx: shared.Tx = None,
+    link: Annotated[str | None, shared.column("--link", "link names")] = None,
+    floor_dbm: Annotated[float | None, Option(help="Weaker packets were lost.")] = None,
+    encoding: shared.Encoding = None,
+    wrapped: shared.Wrapped = False,
+    keep_far: Annotated[
+        bool, Option("--keep-far", help="Keep positions far from all the others.")
+    ] = False,
+    keep_residuals: Annotated[
+        bool, Option("--keep-residuals", help="Write them as shadowing_samples_db.")
+    ] = False,
+    scenario: options.ScenarioName = "forest",
+    settings: options.Settings = None,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Fit a channel to a radio survey, and write it as a scenario.
+
+    --scenario and --set describe your radio.
+    """
+    from asyougo_experiments.field.survey import fit_survey, make_site
+
+    shared.claim_outputs(file, out, plot, force)
+    options.world(scenario, settings)  # refuses bad settings before a long read
+    columns = {"distance": distance, "rssi": rssi, "loss": loss, "lat": lat, "lon": lon}
+    reading = {"where": where or (), "sheet": sheet, "decimal": decimal, "unsigned": unsigned}
+    columns |= {"snr": snr, "tx": tx, "link": link}
+    reading |= {"unit": unit, "encoding": encoding, "wrapped": wrapped, "keep_far": keep_far}
+    fitted = fit_survey(
+        file, tx_dbm, origin=_position(origin), floor_dbm=floor_dbm, **columns, **reading
+    )
+    site = make_site(fitted, scenario, keep_residuals=keep_residuals, **options.fields(settings))
+    if plot:
+        from asyougo_experiments import plots
+        from asyougo_experiments.field.survey.figure import draw
+
+        files.write(plot, plots.image(draw(fitted), plot.suffix[1:].lower()))
+    if out:
+        files.write(out, site.toml(", ".join(path.name or str(path) for path in file)))
+    for warning in site.warnings:
+        say(f"Warning: {warning}")
+    if json:
+        keys = *fitted.standard_errors, "standard_errors", "decorrelation_m", "links", "readings"
+        survey, span = fitted.survey, fitted.distances_m[[0, -1]].tolist()
+        how = {"taken": survey.taken, "not_taken": survey.not_taken, "left_out": survey.left_out}
+        said = {"range_m": span, "warnings": site.warnings, "notes": site.notes}
+        about = {**said, **how, "scenario": dict(site.scenario)}
+        show_json({key: getattr(fitted, key) for key in keys} | about)
+        return
+    _show(site)
+    line(f"Wrote {out}. Next: asyougo solve --scenario {out}" if out else "Pass --out to keep it.")
+
+
+def _position(text: str | None) -> tuple[float, float] | None:
+
+    if text is None:
+        return None
+    try:
+        lat, lon = map(float, text.replace("−", "-").split(","))
+    except ValueError:
+        raise InputError(f"Write --origin in degrees, as 51.16,3.58, not {brief(text)}.") from None
+    return lat, lon
+
+
+def _show(site: "Site") -> None:
+    from asyougo_experiments.field.tables.reasons import tally
+
+    fitted, scenario = site.fit, site.scenario
+    for taken in fitted.survey.taken:
+        line(f"Took {taken}.")
+    for passed_over in fitted.survey.not_taken:
+        line(f"Did not take {passed_over}.")
+    line(f"Left out: {tally(fitted.survey.reasons)}.")
+    nearest, furthest = fitted.distances_m[[0, -1]]
+    line(
+        f"Fitted {fitted.readings:,} readings on {fitted.links:,} links, "
+        f"from {nearest:,.5g} to {furthest:,.5g} m."
+    )
+    errors = fitted.standard_errors.items()
+    rows = [(key, f"{getattr(fitted, key):.3f}", f"{error:.3f}") for key, error in errors]
+    table(("field", "fit", "standard error"), rows)
+    for note in site.notes:
+        line(note)
+    why = ", the longest at which the last hop is workable" * site.step_proposed
+    line(f"Hops of up to {scenario.max_hop} steps of {scenario.step_m:g} m{why}.")

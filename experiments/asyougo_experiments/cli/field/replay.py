@@ -1,0 +1,142 @@
+"""`asyougo replay`."""
+
+import dataclasses
+from pathlib import Path
+from statistics import fmean, median_low
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from asyougo_experiments.cli import options
+from asyougo_experiments.cli.field import table_options as shared
+from asyougo_experiments.cli.output import line, say, show_json, table, working
+from asyougo_gym import InputError
+
+if TYPE_CHECKING:
+    from asyougo_experiments.field.replay import Chain, Recording, Replay
+
+_AGENT = options.AGENT.replace("optimal, ", "")
+
+
+def replay(
+    file: Annotated[Path, Argument(metavar="FILE", help="A table of from, to and signal.")],
+    agents: Annotated[list[str], Argument(metavar="AGENT...", help=_AGENT)],
+    tx_dbm: shared.TxDbm = None,
+    every: Annotated[int, Option(metavar="N", help="Step to every N-th location.")] = 1,
+    one_way: Annotated[bool, Option("--one-way", help="Walk only up the line.")] = False,
+    plot: shared.Plot = None,
+    sender: Annotated[str | None, shared.column("--from", "senders' positions")] = None,
+    receiver: Annotated[str | None, shared.column("--to", "receivers' positions")] = None,
+    rssi: shared.Rssi = None,
+    loss: shared.Loss = None,
+    where: shared.Where = None,
+    sheet: shared.Sheet = None,
+    decimal: shared.Decimal = None,
+    unsigned: shared.Unsigned = False,
+    unit: shared.Unit = None,
+    snr: shared.Snr = None,
+    tx: shared.Tx = None,
+    encoding: shared.Encoding = None,
+    wrapped: shared.Wrapped = False,
+    scenario: options.ScenarioName = "forest",
+    settings: options.Settings = None,
+    guesses: options.Guesses = None,
+    seed: Annotated[int, Option(help="For the agents' random numbers.")] = 0,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Walk agents over measured links, beside the planned chain.
+
+    --scenario and --set describe your radio and prices. A blank signal is a dead link.
+    """
+    from asyougo_experiments import files
+    from asyougo_experiments.field import replay as tool
+
+    shared.claim_outputs([file], None, plot, force)
+    if "step_m" in options.fields(settings):
+        raise InputError("The recording and --every set the step. Leave out --set step_m.")
+    world, guess = options.world(scenario, settings), options.guesses(guesses)
+    how: dict[str, Any] = {"sender": sender, "receiver": receiver, "rssi": rssi, "loss": loss}
+    how |= {"sheet": sheet, "decimal": decimal, "encoding": encoding, "unit": unit, "snr": snr}
+    how |= {"tx": tx, "where": where or (), "unsigned": unsigned, "wrapped": wrapped}
+    links = tool.read_recording(file, tx_dbm, **how)
+    with working(None):
+        found = tool.replay(
+            links, agents, world, every=every, one_way=one_way, guess=guess, seed=seed
+        )
+    if plot:
+        from asyougo_experiments import plots
+        from asyougo_experiments.field.replay.figure import draw
+
+        files.write(plot, plots.image(draw(found), plot.suffix[1:].lower()))
+    for warning in links.warnings:
+        say(f"Warning: {warning}")
+    for why, count in links.left_out.items():
+        say(f"Warning: left out {count:,} row(s): {why}.")
+    if world.has_budget:
+        say("Warning: costs are at the stated prices. Budgets are not scored on a recording.")
+    if json:
+        show_json(_report(links, found) | {"every": every, "seed": seed, "guess": guess})
+    else:
+        _show(links, found)
+
+
+def _figures(chains: list["Chain"], found: "Replay") -> dict[str, Any]:
+    cost, planned = (fmean(chain.cost for chain in each) for each in (chains, found.planned))
+    outages = [outage for chain in chains for outage in chain.outages]
+    return {
+        "cost": cost,
+        "over_planned": cost / planned,
+        "hop": sum(chain.positions[-1] for chain in chains) / len(outages),
+        "worst_outage": max(outages),
+        "chains": [dataclasses.asdict(chain) for chain in chains],
+    }
+
+
+def _report(links: "Recording", found: "Replay") -> dict[str, Any]:
+    planned = _figures(found.planned, found)
+    spacings = {name: _figures(chains, found)["cost"] for name, chains in found.spacings.items()}
+    return {
+        "trails": len(found.planned),
+        "steps": found.margins_db.shape[1],
+        "step_m": found.scenario.step_m,
+        "planned": planned["cost"],
+        "best_spacing": found.best_spacing,
+        "spacings": spacings,
+        "agents": {name: _figures(chains, found) for name, chains in found.agents.items()},
+        "planned_chains": planned["chains"],
+        "locations_m": found.locations_m,
+        "scenario": found.scenario.model_dump(mode="json"),
+        "belief": found.belief.model_dump(mode="json"),
+        "believed": found.believed,
+        "taken": links.taken,
+        "not_taken": links.not_taken,
+        "left_out": links.left_out,
+        "warnings": links.warnings,
+    }
+
+
+def _show(links: "Recording", found: "Replay") -> None:
+    world, best, (trails, steps, _) = found.scenario, found.best_spacing, found.margins_db.shape
+    gaps = abs(found.locations_m[:, 1:] - found.locations_m[:, :-1])
+    spread = f" ({gaps.min():.4g} to {gaps.max():.4g} m)" if gaps.max() > 1.01 * gaps.min() else ""
+    measured = median_low(found.margins_db[..., 0].ravel().tolist())
+    line(f"Read {len(links.locations_m):,} locations. Taken: {'; '.join(links.taken)}.")
+    for passed_over in links.not_taken:
+        line(f"Did not take {passed_over}.")
+    line(f"{trails:,} trail(s) of {steps:,} steps of {world.step_m:.4g} m{spread}.")
+    line(
+        f"Sensitivity {world.sensitivity_dbm:g} dBm, outage price {world.outage_price:g}, relay "
+        f"price {world.relay_price:g}. Median margin at one step: {measured:.1f} dB at 0 dBm."
+    )
+    line(f"Agents believe {found.believed}.")
+    walkers = [("planned chain", found.planned), (f"{best} (best spacing)", found.spacings[best])]
+    rows = []
+    for name, chains in [*walkers, *found.agents.items()]:
+        each, costs = _figures(chains, found), [chain.cost for chain in chains]
+        span = f"{min(costs):.2f} to {max(costs):.2f}"
+        cells = f"{each['cost']:.4f}", f"{each['over_planned']:.3f}", span, f"{each['hop']:.2f}"
+        rows.append([name, *cells, f"{each['worst_outage']:.1%}"])
+    table(["walker", "cost", "over planned", "by trail", "hop", "worst outage"], rows)
+    line("Cost is per step. The planned chain and the best spacing are chosen with hindsight.")
+    line("The trails share their ground, so there is no interval.")

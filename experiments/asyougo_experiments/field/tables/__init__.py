@@ -1,0 +1,1 @@
+"""Files to rows of numbers, for `fit`, `replay` and `walk`. Start at `reading.py`."""

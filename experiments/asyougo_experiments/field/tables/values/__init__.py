@@ -1,0 +1,1 @@
+"""From cells to packets: signals, powers and places."""

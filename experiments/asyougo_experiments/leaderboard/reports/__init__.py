@@ -1,0 +1,1 @@
+"""A ranked board as text, tables and a page."""

@@ -1,0 +1,183 @@
+"""A board as tables of plain text, which the terminal, the Markdown and the page all show."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+from asyougo_experiments import files
+from asyougo_experiments.intervals import Interval
+from asyougo_experiments.leaderboard.board import Board
+from asyougo_experiments.leaderboard.records import Entry, Figure
+from asyougo_experiments.leaderboard.scoring import ALL_CASES
+from asyougo_experiments.leaderboard.suites import PROTOCOLS, TRACKS
+
+_Columns: TypeAlias = dict[str, Callable[[Entry], str]]
+
+
+class Table(NamedTuple):
+    """Plain text, not yet escaped.
+
+    Attributes:
+        track: Whose entries it shows.
+        title: Its heading.
+        note: How to read it.
+        header: The columns' titles.
+        rows: One for each agent that applies, best first.
+        aside: One line that names those that do not apply, or nothing.
+    """
+
+    track: str
+    title: str
+    note: str
+    header: list[str]
+    rows: list[list[str]]
+    aside: str = ""
+
+
+def walked(board: Board) -> str:
+    """One sentence on what was walked."""
+    suite = board.suite
+    return (
+        f"{'Suite' if suite.name == 'paper' else 'Field suite'} {suite.version} ({suite.size}), "
+        f"seed {suite.seed}: {suite.paths:,} trails of {suite.steps:,} steps in each case."
+    )
+
+
+def caption(board: Board) -> str:
+    """What was walked, and how to read the figures."""
+    seeds = {name: max(e.seeds for e in board.entries(name).values()) for name in board.agents}
+    several = ", ".join(f"{name} ({count})" for name, count in seeds.items() if count > 1)
+    return (
+        f"{walked(board)} ± is a 95% interval. Agents that cannot be told apart share a rank; "
+        "optimal is for reference."
+    ) + f" Intervals also cover the training seeds of {several}." * bool(several)
+
+
+def tables(board: Board) -> list[Table]:
+    """The tables of all tracks."""
+    suite = board.suite
+    cases = dict.fromkeys(case for e in board.scores["unknown"].values() for case in e.cases)
+    known: _Columns = {
+        "above optimum": _gap,
+        "method": lambda e: "exact" if e.exact else "simulated",
+        "training steps": lambda e: "?" if e.training_steps is None else f"{e.training_steps:,}",
+    }
+    unknown: _Columns = {
+        f"regret at {suite.steps:,}": lambda e: _regret(e.figures),
+        f"regret at {suite.early:,}": lambda e: _regret(e.figures, "early_regret"),
+        f"rank at {suite.early:,}": lambda e: str(e.early_rank or ""),
+    }
+    by_case: dict[str, Any] = {c: lambda e, c=c: _regret(e.cases.get(c)) for c in cases}
+    budgets: _Columns = {"kept": lambda e: "yes" if e.keeps_budgets else "no"}
+    if suite.name == "paper":
+        budgets |= {
+            "power (mW)": lambda e: _text(e.figures["power_mw"], ".3f"),
+            "outage over": lambda e: _text(e.figures["outage_overshoot"], "+.1%"),
+            "relays over": lambda e: _text(e.figures["relays_overshoot"], "+.1%"),
+        }
+    else:
+        budgets |= {
+            "power above optimum": lambda e: _text(e.figures["power_gap"], "+.1%"),
+            "outage excess": lambda e: _text(e.figures["outage_excess"], ".1%"),
+            "relays excess": lambda e: _text(e.figures["relays_excess"], ".1%"),
+        }
+    notes = PROTOCOLS[suite.name]["notes"].values()
+    layouts = (
+        ("known", "Known channel", known),
+        ("unknown", "Unknown terrain", unknown),
+        ("unknown", "Unknown terrain, by case", by_case),
+        ("budgets", "Budgets", budgets),
+    )
+    return [
+        _table(board, track, title, note.format(**dict(suite)), columns)
+        for (track, title, columns), note in zip(layouts, notes, strict=True)
+        if columns
+    ]
+
+
+def summary(board: Board) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of one short table, with a column for each track."""
+    cells: _Columns = {
+        "unknown": lambda e: _regret(e.figures),
+        "known": _gap,
+        "budgets": lambda e: "yes" if e.keeps_budgets else "no",
+    }
+    marks = {"failed": "failed", "not applicable": "n/a"}
+    rows = [
+        [name, *(marks.get((e := board.scores[t][name]).status) or cells[t](e) for t in cells)]
+        for name in board.scores["unknown"]
+    ]
+    return ["agent", "unknown: regret", "known: above optimum", "keeps budgets"], rows
+
+
+def failures(board: Board) -> list[str]:
+    """One line for each agent that failed, with the first cause."""
+    causes = {
+        name: entry.note
+        for track in reversed(TRACKS)
+        for name, entry in board.scores[track].items()
+        if entry.status == "failed"
+    }
+    return [f"{name} failed. {cause}" for name, cause in causes.items()]
+
+
+def left_out(board: Board) -> list[str]:
+    """One line for each agent that applies in no track, with the first reason."""
+    return [
+        f"{name} applies in no track. {entry.note}"
+        for name, entry in board.scores[TRACKS[0]].items()
+        if all(each.status == "not applicable" for each in board.entries(name).values())
+    ]
+
+
+def markdown(board: Board) -> str:
+    """The text of `results.md`."""
+    parts = ["# AsYouGo leaderboard\n", caption(board) + "\n"]
+    for table in tables(board):
+        rows = [[files.markdown_text(cell) for cell in row] for row in [table.header, *table.rows]]
+        parts += [f"## {table.title}\n", table.note + "\n", files.markdown_table(rows)]
+        parts += [files.markdown_text(table.aside) + "\n"] * bool(table.aside)
+    return "\n".join(parts + [f"**!** {files.markdown_text(line)}\n" for line in failures(board)])
+
+
+def csv(board: Board) -> str:
+    """The text of `results.csv`: a row for each figure of each case."""
+    rows: list[tuple[Any, ...]] = [
+        ("track", "agent", "status", "rank", "case", "figure", "mean", "low", "high", "note")
+    ]
+    for track, entries in board.scores.items():
+        for name, entry in entries.items():
+            start = track, name, entry.status, entry.rank
+            rows += [
+                (*start, case, key, figure.mean, figure.low, figure.high, "exact" * entry.exact)
+                for case, figures in {ALL_CASES: entry.figures, **entry.cases}.items()
+                for key, figure in figures.items()
+            ] or [(*start, *[None] * 5, entry.note)]
+    return files.csv_text(rows)
+
+
+def _table(board: Board, track: str, title: str, note: str, columns: _Columns) -> Table:
+    rows, apart = [], []
+    for name, entry in board.scores[track].items():
+        if entry.status == "ok":
+            rows.append([str(entry.rank or ""), name, *(cell(entry) for cell in columns.values())])
+        elif entry.status == "failed":
+            rows.append(["", name, "failed", *[""] * (len(columns) - 1)])
+        else:
+            apart.append(name)
+    aside = f"Not applicable: {', '.join(apart)}." * bool(apart)
+    return Table(track, title, note, ["rank", "agent", *columns], rows, aside)
+
+
+def _gap(entry: Entry) -> str:
+    return _text(entry.figures["gap"], ".2%", entry.exact and entry.seeds == 1)
+
+
+def _text(figure: Figure, style: str, exact: bool = False) -> str:
+    interval = Interval(figure.mean, figure.low, figure.high)
+    return format(figure.mean, style) if exact else interval.text(style)
+
+
+def _regret(figures: dict[str, Figure] | None, key: str = "regret") -> str:
+    if not figures:
+        return ""
+    return _text(figures[key], ",.1f" if figures[key].mean < 100 else ",.0f")

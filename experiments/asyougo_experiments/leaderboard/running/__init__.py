@@ -1,0 +1,1 @@
+"""From agents' names to finished pieces, on cores or on a cluster."""

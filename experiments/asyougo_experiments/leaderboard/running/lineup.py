@@ -1,0 +1,54 @@
+"""Who is entered in a run, and under which names."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from asyougo_experiments.leaderboard.board import free_name
+from asyougo_experiments.leaderboard.running.entrants import Entrant, digest
+from asyougo_experiments.leaderboard.suites import REFERENCE
+from asyougo_gym import InputError
+
+
+def enter_all(
+    agents: Iterable[Any] | Mapping[str, Any], ours: Iterable[str], enter: Callable[[Any], Entrant]
+) -> dict[str, list[Entrant]]:
+    """Each entry's agent, or its training seeds, by its name on the board."""
+    if isinstance(agents, str) or callable(agents) or not isinstance(agents, Iterable):
+        raise InputError("Give the agents as a list, such as [agent], or as {name: agent}.")
+    if isinstance(agents, Mapping):
+        entered = [(str(name), _seeds(str(name), given, enter)) for name, given in agents.items()]
+    else:
+        entered = [(entrant.name, [entrant]) for entrant in map(enter, agents)]
+    entered += [(name, [enter(name)]) for name in ours if name not in dict(entered)]
+    entrants: dict[str, list[Entrant]] = {}
+    for name, seeds in entered:
+        if name == REFERENCE and [(e.name, e.is_ours) for e in seeds] != [(REFERENCE, True)]:
+            raise InputError(
+                f"The name {REFERENCE} is kept for the optimum, which is not ranked. "
+                "Enter your agent under another."
+            )
+        title = free_name(name.encode(errors="replace").decode(), entrants)
+        # Pieces go by digest, so that with the title in it no two entries share one.
+        entrants[title] = [
+            replace(e, digest=digest(title.encode(), e.digest.encode())) for e in seeds
+        ]
+    if not entrants:
+        raise InputError("--only leaves no agent. Name at least one.")
+    return entrants
+
+
+def _seeds(name: str, given: Any, enter: Callable[[Any], Entrant]) -> list[Entrant]:
+    several = type(given) in (list, tuple)
+    seeds = [enter(agent) for agent in (given if several else [given])]
+    if not seeds:
+        raise InputError(f"The entry {name} is empty. Give it an agent for each training seed.")
+    marks = [each.digest if each.live is None else id(each.live) for each in seeds]
+    for place, mark in enumerate(marks):
+        if mark in marks[:place]:
+            twin = seeds[marks.index(mark)]
+            raise InputError(
+                f"In the entry {name}, {seeds[place].name} repeats {twin.name}, "
+                "which would make its interval too narrow. Give each training seed once."
+            )
+    return seeds

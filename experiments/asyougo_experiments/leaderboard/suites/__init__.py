@@ -1,0 +1,137 @@
+"""Reads the suites' TOML files, and cuts a suite into stretches that can be walked apart."""
+
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, model_serializer
+
+from asyougo_experiments import cases
+from asyougo_experiments.evaluation import MAX_PATHS, believe
+from asyougo_gym import InputError, Scenario
+from asyougo_gym.errors import unknown, whole_number
+
+PROTOCOLS = {
+    name: tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
+    for name in ("paper", "field")
+}
+DATA = PROTOCOLS["paper"]
+TRACKS = "known", "unknown", "budgets"
+REFERENCE = "optimal"  # shown, and not ranked
+_STRETCH_PATHS = 1000
+_FIELD_SEEDS = 2**64
+
+
+class Suite(BaseModel):
+    """All that two boards must share in order to merge.
+
+    Attributes:
+        version: Of the suite's protocol.
+        size: `full` or `quick`.
+        paths: Trails in each case.
+        blocks: The groups that a case's trails are dealt into, for intervals and ranks.
+        terrains: How many are drawn, where a case shares its trails among terrains.
+        steps: On each trail.
+        early: The step at which early regret is taken.
+        tolerance: The share by which a budget may be exceeded.
+        seed: Chooses the trails and terrains.
+        name: `paper`, which is not stored, or `field`.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    version: int
+    size: str
+    paths: int
+    blocks: int
+    terrains: int
+    steps: int
+    early: int
+    tolerance: float
+    seed: int
+    name: Literal["paper", "field"] = "paper"
+
+    @model_serializer(mode="wrap")
+    def _as_format_1(self, dump: Any) -> dict[str, Any]:
+        return {
+            key: value for key, value in dump(self).items() if (key, value) != ("name", "paper")
+        }
+
+    @property
+    def walk_seed(self) -> int:
+        """The `seed` for `evaluate`. The field's trails have seeds from 2^96, beyond training's."""
+        return self.seed + _FIELD_SEEDS * (self.name == "field")
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Some paths of one case: as many for each block, or all for one.
+
+    Attributes:
+        track: One of `TRACKS`.
+        case: Its name in the track.
+        world: The truth.
+        belief: What agents are built from.
+        paths: The numbers of its trails.
+        block: The one block that they belong to, where each block has its own terrain.
+        priced: There, the terrain at the prices whose optimum just meets the budgets.
+    """
+
+    track: str
+    case: str
+    world: Scenario
+    belief: Scenario
+    paths: range
+    block: int | None = None
+    priced: Scenario | None = None
+
+
+def choose(
+    quick: bool = False, seed: int = 0, paths: int | None = None, name: str = "paper"
+) -> Suite:
+    """A suite at one of its sizes."""
+    if not isinstance(name, str) or name not in PROTOCOLS:
+        raise InputError(unknown("suite", name, PROTOCOLS))
+    size, protocol = "quick" if quick else "full", PROTOCOLS[name]
+    figures = protocol["sizes"][size]
+    if paths is not None:
+        unit = figures["blocks"] * (figures["terrains"] if name == "paper" else 1)
+        if whole_number("paths", paths, 1, MAX_PATHS) % unit:
+            raise InputError(f"paths must be a multiple of {unit}, not {paths}.")
+        figures = figures | {"paths": paths}
+    shared: dict[str, Any] = {key: protocol[key] for key in ("version", "early", "tolerance")}
+    shared["name"] = name
+    return Suite(size=size, seed=whole_number("seed", seed, 0), **shared, **figures)
+
+
+def stretches(suite: Suite) -> Iterator[Stretch]:
+    """Cut a suite up. The cut depends on it alone, so results do not depend on who walks what."""
+    protocol, size = PROTOCOLS[suite.name], _STRETCH_PATHS // suite.blocks * suite.blocks
+    for track in TRACKS:
+        for name, case in protocol[track].items():
+            guess = {} if track == "known" else case.get("guess", protocol.get("guess", {}))
+            grounds = _grounds(suite, track, case)
+            share = suite.paths // len(grounds)
+            for number, (world, priced) in enumerate(grounds):
+                paths = range(number * share, (number + 1) * share)
+                block = number if priced else None
+                belief = believe(world.without_variation(), **guess)
+                for first in range(0, share, size):
+                    some = paths[first : first + size]
+                    yield Stretch(track, name, world, belief, some, block, priced)
+
+
+def _grounds(
+    suite: Suite, track: str, case: dict[str, Any]
+) -> list[tuple[Scenario, Scenario | None]]:
+    """The worlds that share a case's paths, each with any prices that meet its budgets."""
+    world = Scenario(**case.get("world", {}))
+    if case.get("two_humps"):
+        world = world.replace(shadowing_samples_db=cases.two_humped_shadowing_db())
+    if (suite.name, track) == ("field", "budgets"):
+        drawn = cases.draw_budgets(suite.walk_seed, suite.terrains)
+        return [(world.replace(**site), Scenario(**priced)) for site, priced in drawn]
+    terrains = cases.draw_terrains(suite.seed, suite.terrains) if case.get("terrains") else [{}]
+    return [(world.replace(**terrain), None) for terrain in terrains]

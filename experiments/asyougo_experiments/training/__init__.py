@@ -1,0 +1,219 @@
+"""Train a Stable-Baselines3 baseline, and score it as it goes. Needs the `sb3` extra."""
+
+import contextlib
+import json
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from asyougo_agents import sb3
+from asyougo_experiments import files
+from asyougo_experiments.evaluation import evaluate, log_steps, optimum_of
+from asyougo_experiments.interrupts import sigterm_as_ctrl_c
+from asyougo_experiments.training import checkpoints
+from asyougo_gym.errors import InputError, whole_number
+from asyougo_gym.ground import Simulated
+from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.solver import Solution, at_optimal_prices, score
+from asyougo_gym.solver.scoring import scores_exactly
+from asyougo_gym.stepping.arguments import GroundMaker
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+
+__all__ = ["Training", "train"]
+
+_FIGURES = "cost", "power_mw", "outage", "hop"
+_FIRST_SCORE = 1000  # steps
+_STEPS, _CHECKPOINT_S = 1_000_000, 20
+
+
+@dataclass
+class Training:
+    """A model, and how it scored as it learned. `optimum` is the scenario's, or None."""
+
+    model: "BaseAlgorithm"
+    optimum: Solution | None
+    exact: bool
+    """Whether scores are exact. Where they cannot be, they are simulated."""
+    scores: list[dict[str, float]] = field(default_factory=list)
+    """`steps`, `cost`, `power_mw`, `outage` and `hop` at log-spaced steps, and at the end.
+    `ppo-lagrangian` adds `learned_outage_price` and `learned_relay_price`."""
+    interrupted: bool = False
+    _stop: BaseException | None = field(default=None, init=False, repr=False)
+
+
+def train(
+    algorithm: str,
+    scenario: ScenarioLike = "forest",
+    *,
+    env: str = AS_YOU_GO,
+    steps: int | None = _STEPS,
+    seed: int = 0,
+    stock: bool = False,
+    memory: bool | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    tensorboard: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, Training], object] | None = None,
+    ground: GroundMaker = Simulated,
+    resume: bool = False,
+    **settings: Any,
+) -> Training:
+    """Train a baseline, to the end or until Ctrl-C or SIGTERM.
+
+    With budgets, scores are at the optimal prices, or at the stated ones where there is no exact
+    optimum. So are the rewards, except that `ppo-lagrangian` learns prices of its own.
+
+    Args:
+        algorithm: `ppo`, `a2c`, `dqn`, `maskable-ppo`, `recurrent-ppo` or `ppo-lagrangian`.
+        scenario: Where it trains and is scored.
+        env: The environment's id.
+        steps: Steps of experience in all, which SB3 rounds up to whole rollouts. None is as many
+            as a resumed run set out to take, or else a million.
+        seed: On one machine, the same seed gives the same model.
+        stock: Whether to take SB3's defaults on one path, and not the tuned settings.
+        memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the
+            ground varies, unless it is `stock` or `recurrent-ppo`.
+        out: Where to save the model: every 20 seconds, and at the end.
+        overwrite: Whether `out` may replace a file.
+        tensorboard: A folder to log to.
+        progress: Told the steps so far, and the run, at each step.
+        ground: A `Ground` class, for links of your own.
+        resume: Go on from what `out` holds, if it exists. All but `steps` must be as before.
+        **settings: Override the tuned settings.
+    """
+    from stable_baselines3.common.callbacks import ConvertCallback
+
+    problem, path = Problem(scenario, env), None if out is None else Path(out)
+    settings |= {
+        "env": problem.id,
+        "seed": seed,
+        "stock": stock,
+        "memory": memory,
+        "ground": ground,
+    }
+    about = {"algorithm": algorithm, **problem.scenario.model_dump(exclude_defaults=True)}
+    notes = _notes(path, about | settings, overwrite, resume)
+    steps = notes["steps"] = whole_number("steps", notes["steps"] if steps is None else steps, 1)
+    if tensorboard is not None:
+        files.claim(Path(tensorboard, "events"), True)
+        settings["tensorboard_log"] = os.fspath(tensorboard)
+    learns_prices, priced = algorithm == "ppo-lagrangian", problem.scenario.without_budgets()
+    optimum, no_optimum = optimum_of(problem, ground)
+    if optimum:
+        priced = at_optimal_prices(problem.scenario, env=env)
+    elif problem.scenario.has_budget and not learns_prices:
+        warnings.warn(
+            f"{algorithm} ignores the budgets, and trains at the stated prices: ppo-lagrangian "
+            f"would learn its own. {no_optimum}",
+            stacklevel=2,
+        )
+
+    with _one_thread(), sigterm_as_ctrl_c() if path else contextlib.nullcontext():
+        model = sb3.make_model(algorithm, problem.scenario if learns_prices else priced, **settings)
+        if path and notes.pop("format", None):
+            checkpoints.restore(path, model)
+        agent, start = sb3.ModelAgent(priced, model, env=env), model.num_timesteps
+        exact = bool(optimum) and agent.stationary and scores_exactly(agent.problem)
+        run = Training(model, optimum, exact, notes["scores"])
+        due = [mark for mark in log_steps(steps)[:-1] if mark >= max(_FIRST_SCORE, start + 1)]
+        saved_at = time.monotonic()
+
+        def on_step(*_: object) -> bool:
+            nonlocal saved_at
+            if path and time.monotonic() - saved_at >= _CHECKPOINT_S:
+                checkpoints.save(path, model, notes, finished=False)
+                saved_at = time.monotonic()
+            if due and model.num_timesteps >= due[0]:
+                due[:] = [mark for mark in due if mark > model.num_timesteps]
+                _record(run, agent, ground, simulated_steps=100)
+            if progress:
+                progress(model.num_timesteps, run)
+            return True
+
+        fade = sb3.FadeEntropy()
+        fade.init_callback(model)
+        try:
+            if start < steps:
+                callbacks = [fade, ConvertCallback(on_step)]
+                model.learn(
+                    steps - start, callbacks, tb_log_name=algorithm, reset_num_timesteps=not start
+                )
+        except KeyboardInterrupt as stop:
+            run.interrupted, run._stop = True, stop
+            fade.on_training_end()
+        if path and start < steps:
+            checkpoints.save(path, model, notes, finished=not run.interrupted)
+        _record(run, agent, ground, simulated_steps=2000)
+    return run
+
+
+def _notes(path: Path | None, run: dict[str, Any], overwrite: bool, resume: bool) -> dict[str, Any]:
+    """What is kept with the model: a checkpoint's, or those of a new run."""
+    run = json.loads(json.dumps(run, default=_name))
+    if path is None and resume:
+        raise InputError("resume needs `out`, the model to go on from.")
+    if path and os.path.isfile(path):  # noqa: PTH113 (however long)
+        if resume:
+            return checkpoints.read_notes(path, run)
+        if not overwrite:
+            raise InputError(
+                f"{path} exists already. Pass --resume to go on from it, or --force to replace it."
+            )
+    elif resume:
+        warnings.warn(f"There is no checkpoint at {path}, so training starts afresh.", stacklevel=3)
+    if path:
+        files.claim(path, overwrite)
+    return {"run": run, "steps": _STEPS, "scores": []}
+
+
+def _name(value: Any) -> Any:
+    """What stands for a setting that JSON cannot hold."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    return getattr(getattr(value, "func", value), "__name__", type(value).__name__)
+
+
+def _record(
+    run: Training, agent: sb3.ModelAgent, ground: GroundMaker, simulated_steps: int
+) -> None:
+    from stable_baselines3.common.vec_env import unwrap_vec_wrapper
+
+    scenario, env = agent.scenario, agent.problem.id
+    if run.exact:
+        exact = score(agent.act, scenario, env=env)
+        figures = {name: getattr(exact, name) for name in _FIGURES}
+    else:
+        walks = evaluate(
+            agent, scenario, env=env, steps=simulated_steps, checkpoints=(), ground=ground
+        )
+        figures = {name: walks.at(name).mean for name in _FIGURES}
+        if run.optimum:  # regret is far less noisy than cost
+            figures["cost"] = run.optimum.cost + walks.at("regret").mean / simulated_steps
+    if learner := unwrap_vec_wrapper(run.model.get_env(), sb3.LearnPrices):  # type: ignore[arg-type]
+        names = "learned_outage_price", "learned_relay_price"
+        figures |= dict(zip(names, learner.prices.tolist(), strict=True))
+    run.scores.append({"steps": run.model.num_timesteps, **figures})
+    if hasattr(run.model, "_logger"):  # absent if Ctrl-C came before learning began
+        for name, value in figures.items():
+            run.model.logger.record(f"score/{name}", value)
+        run.model.logger.dump(run.model.num_timesteps)
+
+
+@contextlib.contextmanager
+def _one_thread() -> Iterator[None]:
+    """The networks are too small to gain from threads, and parallel runs would fight for cores."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
