@@ -59,6 +59,7 @@ HOMES = {
 # Modules that lost names, and where those are now. They are looked up on demand.
 _SPLIT = {
     "asyougo_gym.policies": ".policies.functions",
+    "asyougo_gym.policies.networks": ".policies.models",
     "asyougo_gym.problems.rule": ".problems.tariff",
     "asyougo_gym.rendering": ".rendering.sketch",
     "asyougo_gym.wrappers": ".wrappers.infos",
@@ -79,9 +80,9 @@ def _home(name: str) -> str:
 
 
 def _forward(module: str, name: str) -> Any:
-    for other in _SPLIT[module].split() * (not name.startswith("_")):
-        if name in vars(found := importlib.import_module(module.partition(".")[0] + other)):
-            return getattr(found, name)
+    other = module.partition(".")[0] + _SPLIT[module]
+    if not name.startswith("_") and name in vars(found := importlib.import_module(other)):
+        return getattr(found, name)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
 

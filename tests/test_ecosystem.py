@@ -85,9 +85,10 @@ def test_the_lower_bounds_work_together(tmp_path):
     # An old torch is a download of several GB, so it stays at the pinned version.
     oldest = [each.replace(">=", "==") for each in bounded if not each.startswith("torch")]
     install(tmp_path, "-c", ROOT / "constraints.txt", f"{ROOT}[dev]", *oldest)
-    tests = "gym/test_scenario", "gym/test_contracts", "agents/test_sb3", "experiments/test_cli"
-    tests += "experiments/test_leaderboard", "experiments/test_leaderboard_workers"
-    tests += "experiments/test_survey_reading", "experiments/test_training", "test_release"
+    tests = "gym/test_scenario", "gym/test_contracts", "agents/sb3/test_sb3"
+    tests += "experiments/leaderboard/test_boards", "experiments/leaderboard/test_workers"
+    tests += "experiments/field/tables/test_reading", "experiments/training/test_training"
+    tests += "experiments/test_cli", "test_release"
     files = [ROOT / "tests" / f"{name}.py" for name in tests]
     assert "passed" in run("venv/bin/pytest", "-q", *files, cwd=tmp_path)
 

@@ -1,35 +1,20 @@
-"""Released import paths give the very modules that live under `studies` and `field`."""
+"""Released import paths give the very modules at their present homes."""
 
 import importlib
-import json
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-HOMES = {
-    "study": "studies.paper",
-    "headline": "studies.learning_curves",
-    "comparison": "studies.deployments",
-    "survey": "field.survey",
-    "card": "field.card",
-}
-RELEASED = json.loads((Path(__file__).parents[0] / "samples/release-0.1.json").read_text())
-PAIRS = [
-    (name, name.replace(old, new, 1))
-    for name in RELEASED["modules"]
-    for old, new in HOMES.items()
-    if f"{name}.".startswith(f"asyougo_experiments.{old}.")
-]
+from asyougo_gym._moved import HOMES
 
 
 def run(code):
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
 
 
-@pytest.mark.parametrize(("old", "new"), PAIRS)
+@pytest.mark.parametrize(("old", "new"), HOMES.items())
 def test_a_released_path_gives_the_module_itself(old, new):
     module = importlib.import_module(old)
     assert module is importlib.import_module(new)
@@ -38,11 +23,19 @@ def test_a_released_path_gives_the_module_itself(old, new):
 
 def test_a_released_path_may_be_the_first_import():
     run(
-        "import asyougo_experiments.survey.figure as old\n"
+        "import asyougo_experiments.survey.line as old\n"
         "from asyougo_experiments import card\n"
         "from asyougo_experiments.field import card as new_card\n"
-        "from asyougo_experiments.field.survey import figure\n"
-        "assert old is figure and card is new_card"
+        "from asyougo_experiments.field.survey.fitting import line\n"
+        "assert old is line and card is new_card"
+    )
+
+
+def test_a_module_that_was_split_still_gives_its_names():
+    run(
+        "from asyougo_gym.rule import Tariff, decide\n"
+        "from asyougo_gym.policies import Function\n"
+        "assert Tariff.__module__ == 'asyougo_gym.problems.tariff'"
     )
 
 

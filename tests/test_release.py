@@ -24,6 +24,7 @@ TRAILS = {
 }
 # Modules that had no public name and no mention in a manual, and whose code is gone.
 DELETED = {"asyougo_experiments.leaderboard.sources", "asyougo_experiments.leaderboard.watching"}
+DELETED |= {"asyougo_experiments._moved"}
 listing = runpy.run_path(str(Path(__file__).with_name("release_names.py")))
 
 

@@ -52,10 +52,8 @@ class ThresholdAgent(BatchAgent):
             path: Which path, from 0.
         """
         prices = {"outage_price": self.outage_price[path], "relay_price": self.relay_price[path]}
-        tariff, values = (
-            replace(self._tariff, **prices),
-            self._start.outlook or self.values[path].copy(),
-        )
+        tariff = replace(self._tariff, **prices)
+        values = self._start.outlook or self.values[path].copy()
         return lambda observations: rule.decide(self.problem, tariff, values, observations)
 
     def _decide(self, observations: Array) -> Array:
@@ -134,11 +132,8 @@ class OptAsYouGoLearning(ThresholdAgent):
 
     def _act_by_hand(self, observation: list[float], info: Info) -> int:
         """`_act` for one path, in plain Python, which is five times as fast at so few numbers."""
-        (values,), links, updates = (
-            self.values.tolist(),
-            info["link_outages"].tolist(),
-            self._updates[0],
-        )
+        (values,), updates = self.values.tolist(), self._updates[0]
+        links = info["link_outages"].tolist()
         outage_price, relay_price = self.outage_price.item(), self.relay_price.item()
         walk = [value - values[0] for value in values[1:]] + [inf]
         if self.problem.extras and observation[-1]:

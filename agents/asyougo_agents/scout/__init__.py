@@ -108,10 +108,8 @@ class Scout(BatchAgent):
             margin_db + scatter[:, None] * np.sqrt(variance.clip(0)) - terrain.guess_db[:, None]
         )
         off = departure[:, None] - terrain.line.mean(1, terrain.loss_db[:, None, None])
-        residuals, mature = (
-            off / np.sqrt(terrain.line.variance),
-            terrain.links / (terrain.links + _MATURE),
-        )
+        residuals = off / np.sqrt(terrain.line.variance)
+        mature = terrain.links / (terrain.links + _MATURE)
         terrain.favour(self._shape.support(residuals, worth[:, None] * mature))
         terrain.update(measured, margin_db, variance)
         line, mature = terrain.likeliest()[0], (terrain.weights * mature).sum(axis=0)

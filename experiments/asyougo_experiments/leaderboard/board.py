@@ -8,11 +8,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import ValidationError, model_validator
 
-from asyougo_experiments.leaderboard.records import (
-    Entry,
-    Origin,
-    Record,
-)
+from asyougo_experiments.leaderboard.records import Entry, Origin, Record
 from asyougo_experiments.leaderboard.suites import REFERENCE, TRACKS, Suite
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within

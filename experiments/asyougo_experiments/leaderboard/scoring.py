@@ -6,9 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from asyougo_experiments.evaluation import log_steps
-from asyougo_experiments.leaderboard.ranking import (
-    half_width,
-)
+from asyougo_experiments.leaderboard.ranking import half_width
 from asyougo_experiments.leaderboard.records import Curve, Entry, Figure
 from asyougo_experiments.leaderboard.running.pieces import Outcome
 from asyougo_experiments.leaderboard.suites import Suite
