@@ -64,6 +64,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
 
     metadata = METADATA
     _walk: Walker
+    _moves: list[tuple[int, float, bool, bool, float]]
 
     def __init__(
         self,
@@ -123,22 +124,20 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         walker = self._walk
         if not walker.position:
             raise gym.error.ResetNeeded("Call reset() before step().")
-        self._taken = taken = self._carried_out[self._must_place][walker.distance > 1][action]
-        returned = taken > self.problem.full_power
-        if taken:
-            hop, power_mw = walker.distance - returned, self._action_mw[taken]
-            outage = walker.outage(taken)
-            reward = -self._tariff.hop_cost(power_mw, outage) - returned * self.problem.return_price
+        self._taken, power_mw, forced, returned, price = self._moves[action]
+        if self._taken:
+            hop, outage = walker.distance - returned, walker.outage(self._taken)
+            reward = price - self._tariff.hop_cost(power_mw, outage)
         else:
-            hop, power_mw, outage, reward = 0, 0.0, 0.0, 0.0
+            hop, outage, reward = 0, 0.0, 0.0
         terminated = self._at_end
         walker.move_on(hop)
-        observation, info = self._observe(hop, power_mw, outage, taken != action, returned)
+        observation, info = self._observe(hop, power_mw, outage, forced, returned)
         return observation, reward, terminated, False, info
 
     def action_masks(self) -> Array:
         """Which actions are allowed here, as booleans."""
-        return np.array(self._masks[self._must_place][self._walk.distance > 1], dtype=bool)
+        return self._choices[self._must_place][self._walk.distance > 1][0].astype(bool)
 
     def terrain(self) -> dict[str, float]:
         """The values underfoot of the fields in `vary`. For scoring, not for agents."""
@@ -160,14 +159,8 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         self.problem, self._walk = problem, Walker(problem, trails)
         self._view = View(problem, self.render_mode) if self.render_mode else None
         self._tariff = Tariff.of(problem.scenario)
-        # Plain lists: indexing them is several times faster than indexing arrays.
-        self._action_mw: list[float] = problem.action_mw.tolist()
-        # These two go by whether it must place, and then by whether it is past the first step.
-        self._actions = count = problem.action_count
-        must, far, action = np.indices((2, 2, count)).reshape(3, -1)
-        self._carried_out = problem.taken(action, far + 1, must > 0).reshape(2, 2, -1).tolist()
-        masks = problem.allowed(far[::count] + 1, must[::count] > 0)
-        self._masks = [list(masks[:2]), list(masks[2:])]
+        self._actions, self._steps_back = problem.action_count, problem.steps_back
+        self._choices = [[_choices(problem, must, far) for far in (1, 2)] for must in (False, True)]
 
     def _observe(
         self, hop: int, power_mw: float, outage: float, forced: bool, returned: bool
@@ -175,9 +168,10 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         problem, walker = self.problem, self._walk
         self._at_end = at_end = bool(problem.ends_here(walker))
         self._must_place = must_place = at_end or walker.distance == problem.max_hop
+        mask, self._moves = self._choices[must_place][walker.distance > 1]
         measured, link_outages = walker.survey()
         info = {
-            "action_mask": self._masks[must_place][walker.distance > 1].copy(),
+            "action_mask": mask.copy(),
             "position": walker.position,
             "measured": measured,
             "link_outages": link_outages,
@@ -186,8 +180,18 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
             "outage": outage,
             "forced": forced,
         }
-        if problem.steps_back:
+        if self._steps_back:
             info["returned"] = returned
         if self._view:
             self._view.record(info, self._at_end, walker.terrain())
         return problem.observe(walker, False), info
+
+
+def _choices(problem: Problem, must_place: bool, distance: int) -> tuple[Array, list[Any]]:
+    """The mask, and what each action comes to, in a plain list: indexing arrays is slow."""
+    asked = np.arange(problem.action_count)
+    where = np.full(len(asked), distance), np.full(len(asked), must_place)
+    taken = problem.taken(asked, *where)
+    back = taken > problem.full_power
+    parts = taken, problem.action_mw[taken], taken != asked, back, -problem.return_price * back
+    return problem.allowed(*where)[0], list(zip(*(part.tolist() for part in parts), strict=True))

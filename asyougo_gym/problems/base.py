@@ -172,7 +172,8 @@ class Problem:
             actions: Integers, shape (paths,).
             must_place: Booleans of that shape.
         """
-        return np.where(must_place > actions.astype(bool), self.full_power, actions)
+        forced = must_place > actions.astype(bool)
+        return np.where(forced, self.full_power, actions) if np.count_nonzero(forced) else actions
 
     def allowed(self, distance: Array, must_place: Array) -> Array:
         """`action_masks` of `must_place`, without going back from a `distance` of 1."""

@@ -54,10 +54,10 @@ class Walker:
     def move_on(self, hop: int) -> None:
         """Take one step, after a hop of this length. 0 leaves no node."""
         self.position += 1
-        self.distance += 1 - hop
-        self._nodes = (self._nodes << 1 | 1 << self.distance - 1) & self._in_reach
+        rest = self.distance - hop
+        self.distance, self._nodes = rest + 1, (self._nodes << 1 | 1 << rest) & self._in_reach
         if self._steps_back:
-            link = self._row, self.distance - 2
+            link = self._row, rest - 1
             self._before = self._seen[link], self._true[link]
         self._row += 1
         if self._row == self._rows:
