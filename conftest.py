@@ -16,6 +16,7 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 HAS_TORCH = bool(importlib.util.find_spec("torch"))
+collect_ignore_glob = [] if HAS_TORCH else ["agents/*/sb3/*", "experiments/*/training/*"]
 
 
 def skipped_for_torch(report):

@@ -1,6 +1,7 @@
 """Cheapest chains over links that are already known: planned deployment and relay skipping."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.stepping.trails import Trails, trail_keys
 
 __all__ = ["least_costs", "link_costs", "planned_chain", "skipping_costs"]
+
+BROKEN = 0.5  # a hop with this much outage, either way, breaks its chain
 
 
 def link_costs(scenario: ScenarioLike, seeds: Sequence[int], steps: int) -> Array:
@@ -86,3 +89,43 @@ def skipping_costs(costs: Array, placed: Array, relay_price: float) -> Array:
     routes = least_costs(np.where(placed[..., None], costs - relay_price, np.inf))
     routes[:, 1:] += relay_price * placed.cumsum(axis=1)
     return routes
+
+
+class Yardstick:
+    """Follows a native vector environment, and keeps the planned chain beside each path's own.
+
+    Attributes:
+        totals: By path, what the planned chain to the last relay costs in mW, how many trails
+            have been begun, and how many of those are broken.
+    """
+
+    def __init__(self, envs: Any, tariff: Tariff) -> None:
+        self._walk, self._problem, self._tariff = envs._walk, envs.problem, tariff
+        self.totals = {key: np.zeros(envs.num_envs) for key in ("planned", "trails", "broken")}
+        self._least = np.zeros((envs.num_envs, envs.problem.max_hop + 1))  # to here, and behind
+        self._whole = np.ones(envs.num_envs, bool)
+        self._links = np.zeros((envs.num_envs, envs.problem.max_hop, envs.problem.columns))
+
+    def look(self) -> None:
+        """Take in the location that the paths stand at."""
+        problem, least, starts = self._problem, self._least, self._walk.position == 1
+        least[starts], least[starts, 0] = np.inf, self.totals["planned"][starts]
+        self.totals["trails"] += starts
+        self._whole |= starts
+        self._before, self._links = self._links, self._walk.true_links()
+        placing = np.s_[1 : 1 + problem.full_power]
+        outage = self._links.T[problem.action_columns[:, placing]].sum(axis=0, dtype=float)
+        costs = self._tariff.hop_cost(problem.action_mw[placing, None, None], outage).min(axis=0)
+        least[:, 1:] = least[:, :-1].copy()
+        least[:, 0] = np.fmin.reduce(least[:, 1:].T + costs)  # behind the sink may be NaN
+
+    def note(self, actions: Array, hop: Array) -> None:
+        """Take in the actions that were carried out there, and the lengths of their hops."""
+        problem, paths = self._problem, np.arange(len(hop))
+        back = actions > problem.full_power
+        link = paths, hop - 1, problem.action_columns[:, actions] % problem.columns
+        lost = np.where(back, self._before[link], self._links[link]).max(axis=0)
+        breaks = (lost >= BROKEN) & (hop > 0) & self._whole
+        self.totals["broken"] += breaks
+        self._whole &= ~breaks
+        np.copyto(self.totals["planned"], self._least[paths, back.astype(int)], where=hop > 0)

@@ -7,7 +7,15 @@ from pathlib import Path
 from typing import Annotated, Any, NoReturn, TypeAlias
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+)
 
 from asyougo_gym import scenario_file
 from asyougo_gym.errors import InputError, brief, unknown
@@ -27,7 +35,17 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     "correlated": {"decorrelation_m": 60},
     "terrains": _TERRAINS,
     "changing": _TERRAINS | {"change_every": 100},
+    "hills": {
+        "hills": True,
+        "path_loss_exponent": 2.7,
+        "shadowing_db": 3,
+        "reference_gain_db": -31.2,
+        "sensitivity_dbm": -137,
+        "step_m": 150,
+    },
 }
+# Written out only where they are set, so that version 0.2 can read all else.
+_LATER = "hills", "mast_m", "frequency_mhz"
 
 _Decibels = Annotated[float, Field(ge=-300, le=300)]
 _Power = Annotated[float, Field(ge=-100, le=100)]
@@ -82,6 +100,9 @@ class Scenario(BaseModel):
         decorrelation_m: The distance over which shadowing's correlation falls to 1/e.
         vary: Ranges from which fields are drawn for each trail.
         change_every: The mean number of steps between new draws along a trail.
+        hills: Whether trails cross real elevations, whose diffraction loss is taken off too.
+        mast_m: The height of the antennas over hills.
+        frequency_mhz: The radio's, for diffraction.
 
     Examples:
         >>> Scenario(powers_dbm=[5, -7]).replace(relay_price=3).powers_dbm
@@ -117,6 +138,9 @@ class Scenario(BaseModel):
         None, description="a table of ranges, such as {path_loss_exponent = [3.5, 5.5]}"
     )
     change_every: float | None = _number(None, 1, 1e12)
+    hills: bool = Field(False, description="true or false")
+    mast_m: float = _number(2.0, 0, 1e4)
+    frequency_mhz: float = _number(868.0, 1, 1e6)
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -177,6 +201,11 @@ class Scenario(BaseModel):
             _Ranges((name, ranges[name]) for name in VARIABLE if name in ranges) if ranges else None
         )
 
+    @model_serializer(mode="wrap")
+    def _as_before(self, dump: Any) -> dict[str, Any]:
+        unset = [key for key in _LATER if getattr(self, key) == Scenario.model_fields[key].default]
+        return {key: value for key, value in dump(self).items() if key not in unset}
+
     @classmethod
     def load(cls, name_or_path: "ScenarioLike") -> "Scenario":
         """Read a built-in name, a TOML file or a dict of fields. A `Scenario` stays as it is.
@@ -235,8 +264,9 @@ class Scenario(BaseModel):
         return self.vary[name][1] if self.vary and name in self.vary else float(getattr(self, name))
 
     def without_variation(self) -> "Scenario":
-        """The one terrain of the plain values, which is what agents start from."""
-        return self.replace(vary=None, change_every=None) if self.vary else self
+        """The one flat terrain of the plain values, which is what agents start from."""
+        plain = not (self.vary or self.hills)
+        return self if plain else self.replace(vary=None, change_every=None, hills=False)
 
     def without_budgets(self) -> "Scenario":
         """The same site at its stated prices."""

@@ -1,10 +1,11 @@
-"""Agents that ignore the measurements when they choose where to place."""
+"""Simple rules to compare with."""
 
 import numpy as np
 
 from asyougo_agents.base import BatchAgent, Dice, NotApplicable
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import whole_number
+from asyougo_gym.physics import channel
 from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.scenario import ScenarioLike
 
@@ -31,6 +32,30 @@ class FixedSpacing(BatchAgent):
     def _act(self, observations: Array, info: Info) -> Array:
         due = (observations[:, 0] >= self.spacing) | self.problem.must_place(observations)
         return np.where(due, self._tariff.best_action(self.problem.link(observations)), 0)
+
+
+class Breadcrumb(BatchAgent):
+    """The practitioners' rule: place once the signal at full power is under `margin_db` to spare.
+
+    The relay takes the best power. Where the walker may go back, it goes one step back.
+    """
+
+    stationary = True
+
+    def __init__(self, scenario: ScenarioLike, margin_db: float, *, env: str = AS_YOU_GO) -> None:
+        super().__init__(scenario, env=env)
+        self._least_db = margin_db - self.scenario.powers_dbm[-1]
+
+    def _act(self, observations: Array, info: Info) -> Array:
+        problem, link = self.problem, self.problem.link(observations)
+        each_way = link.reshape(-1, len(problem.powers_mw))
+        margin_db = channel.link_margin_db(each_way, problem.powers_mw).reshape(len(link), -1)
+        weak = margin_db.min(axis=1) < self._least_db
+        actions = self._tariff.best_action(link) * (weak | problem.must_place(observations))
+        if not problem.steps_back:
+            return np.asarray(actions)
+        back = problem.full_power + self._tariff.best_action(problem.link_before(observations))
+        return np.where(weak & (problem.distance(observations) > 1), back, actions)
 
 
 class RandomAgent(BatchAgent):

@@ -9,7 +9,7 @@ from typing import Any
 
 from asyougo_agents import pretrained
 from asyougo_agents.base import Agent, BatchAgent
-from asyougo_agents.baselines import FixedSpacing, RandomAgent
+from asyougo_agents.baselines import Breadcrumb, FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
 from asyougo_agents.oracle import Oracle
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
@@ -26,6 +26,7 @@ from asyougo_gym.policies import models
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import InfeasibleBudgets, NoExactOptimum
+from asyougo_gym.solver.optimisers.correlated import require_flat
 
 
 def fixed(belief: Scenario, env: str, warn: Callable[[str], object] = warnings.warn) -> Agent:
@@ -43,6 +44,7 @@ def fixed(belief: Scenario, env: str, warn: Callable[[str], object] = warnings.w
 
 
 def _optimal(world: Scenario, env: str) -> Agent:
+    require_flat(world)
     return (Oracle if world.vary else OptAsYouGo)(world, env=env)
 
 
@@ -70,13 +72,14 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.ALL_NAMES},
 }
-AGENT_NAMES = (*_SHIPPED, "spacing-N")
-_SPACING = re.compile(r"spacing-([0-9]{1,9})")
+_NUMBERED: dict[str, Callable[..., Agent]] = {"spacing": FixedSpacing, "breadcrumb": Breadcrumb}
+AGENT_NAMES = (*_SHIPPED, *(f"{name}-N" for name in _NUMBERED))
+_WITH_NUMBER = re.compile(f"({'|'.join(_NUMBERED)})-([0-9]{{1,9}})")
 
 
 def is_shipped(name: str) -> bool:
     """Whether `name` is one of our agents, and not a file or an import."""
-    return name in _SHIPPED or bool(_SPACING.fullmatch(name))
+    return name in _SHIPPED or bool(_WITH_NUMBER.fullmatch(name))
 
 
 def _split(name: str) -> tuple[str, str | None]:
@@ -151,8 +154,8 @@ def make_agent(
         return loading.adapt(agent, problem)
     if agent in _SHIPPED:
         return _SHIPPED[agent](problem.scenario, env=env)
-    if spacing := _SPACING.fullmatch(agent):
-        return FixedSpacing(problem.scenario, int(spacing[1]), env=env)
+    if found := _WITH_NUMBER.fullmatch(agent):
+        return _NUMBERED[found[1]](problem.scenario, int(found[2]), env=env)
     raise InputError(
         f"{unknown('agent', agent, AGENT_NAMES)} "
         "Or give your own: module:Name, file.py:Name, or the path of a trained model."

@@ -3,6 +3,7 @@
 import abc
 
 from asyougo_gym.arrays import Array, Paths
+from asyougo_gym.ground.relief import Relief
 from asyougo_gym.physics import streams
 from asyougo_gym.scenario import Scenario
 
@@ -21,10 +22,12 @@ class Ground(abc.ABC):
     Attributes:
         varied: The scenario's fields that differ from place to place, if any.
         terrain: Their values on the stretch last asked for, by step, path and field.
+        relief: The land that trails cross, if it is not flat.
     """
 
     varied: tuple[str, ...] = ()
     terrain: Array
+    relief: Relief | None = None
 
     def __init__(self, scenario: Scenario, paths: int, directions: int) -> None:
         self.scenario, self.directions = scenario, directions

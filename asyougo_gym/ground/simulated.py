@@ -1,4 +1,4 @@
-"""A line in log distance and shadowing about it, on terrain that may vary."""
+"""A line in log distance and shadowing about it, on terrain that may vary or have hills."""
 
 import math
 
@@ -7,6 +7,7 @@ import numpy as np
 from asyougo_gym.arrays import Array, Paths
 from asyougo_gym.ground.base import Ground
 from asyougo_gym.ground.persistence import Persistence
+from asyougo_gym.ground.relief import jacksboro
 from asyougo_gym.ground.terrain import Terrains
 from asyougo_gym.physics import channel, streams
 from asyougo_gym.scenario import Scenario
@@ -29,6 +30,7 @@ class Simulated(Ground):
         self._median_db = channel.median_margin_db(scenario).astype(np.float32)[:, None, None]
         self.varied = tuple(scenario.vary or ())
         self._terrains = Terrains(scenario, paths)
+        self.relief = jacksboro() if scenario.hills else None
         self._persistence = None
         if scenario.highest("decorrelation_m"):
             self._persistence = Persistence(directions, scenario.max_hop, paths)
@@ -60,11 +62,13 @@ class Simulated(Ground):
             margin_db -= (here["path_loss_exponent"] - scenario.path_loss_exponent) * self._loss_db
         if "reference_gain_db" in here:
             margin_db += here["reference_gain_db"] - scenario.reference_gain_db
+        if self.relief:
+            margin_db -= self.relief.losses_db(scenario, keys, position, steps)
         return margin_db.transpose(2, 3, 1, 0)
 
     def link_db(self, keys: Array, position: Array, length: Array) -> Array | None:
         """See `Ground.link_db`. Only links that depend on nothing else can be drawn alone."""
-        if self.varied or self._persistence or type(self) is not Simulated:
+        if self.varied or self._persistence or self.relief or type(self) is not Simulated:
             return None
         address = streams.location(keys, position)
         address += self._offset.take(length)

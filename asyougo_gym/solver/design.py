@@ -32,6 +32,8 @@ def workable_probability(
     """
     scenario = Scenario.load(scenario)
     _check_share("outage", outage)
+    if scenario.hills:
+        raise InputError("This rule knows a line and its shadowing alone. Set hills to false.")
     least_db = channel.margin_db_at(outage, channel.powers_mw(scenario)[-1])
     short_db = least_db - channel.median_margin_db(scenario, np.asarray(steps))
     return np.asarray(ndtr(-channel.Shadowing(scenario).to_normal(short_db)))

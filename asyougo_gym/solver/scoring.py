@@ -19,9 +19,16 @@ from asyougo_gym.solver.results import Score, reached
 _SCAN = np.linspace(-7, 7, 2801)  # the draws at which a policy is searched for changes of action
 
 
+def why_inexact(problem: Problem) -> str:
+    """Nothing, if a policy there sees a single random number of a known law at each step."""
+    causes = (
+        name for name in ("probe_packets", "vary", "hills") if getattr(problem.scenario, name)
+    )
+    return next((f"with {name}" for name in causes), "") if problem.one_link else f"on {problem.id}"
+
+
 def scores_exactly(problem: Problem) -> bool:
-    """Whether a policy there sees a single random number at each step."""
-    return problem.one_link and not (problem.scenario.probe_packets or problem.scenario.vary)
+    return not why_inexact(problem)
 
 
 def score(policy: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Score:
@@ -43,9 +50,7 @@ def score(policy: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_G
         2.0
     """
     problem = Problem(scenario, env)
-    if not scores_exactly(problem):
-        cause = "with probe_packets" if problem.scenario.probe_packets else "with vary"
-        cause = cause if problem.one_link else f"on {problem.id}"
+    if cause := why_inexact(problem):
         raise NotExact(f"score would not be exact {cause}. Simulate with evaluate instead.")
     optimiser, lengths = problem.optimiser(), range(1, problem.max_hop + 1)
     grid = Grid(FINE, channel.correlation(problem.scenario)) if is_correlated(problem) else None

@@ -14,7 +14,7 @@ from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import VARIABLE
 from asyougo_gym.solver.budgets import budget_prices
 from asyougo_gym.solver.grid import Grid, sample_weights
-from asyougo_gym.solver.optimisers.correlated import is_correlated, optimiser_for
+from asyougo_gym.solver.optimisers.correlated import is_correlated, optimiser_for, require_flat
 
 _CELLS_PER_DB = 100  # of shadowing
 _TABLE_DB = 0.001
@@ -27,6 +27,7 @@ class TerrainSolver:
 
     def __init__(self, problem: Problem) -> None:
         self._scenario = scenario = problem.scenario
+        require_flat(scenario)
         self._tariff = Tariff(problem.powers_mw, *budget_prices(problem))  # refuses budgets
         if not problem.one_link:
             raise NoExactOptimum(f"on {problem.id} with vary")

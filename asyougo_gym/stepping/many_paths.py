@@ -98,6 +98,10 @@ class Walkers:
         """Of the link to the last node."""
         return self._trails.link_needed_mw(self.distance)[:, 0]
 
+    def true_links(self) -> Array:
+        """The true outages of every link back from here, by path, length and column."""
+        return self._radio.outages(self._trails.needed_mw(1)[0])
+
     def _every_link(self) -> Array:
         trails, radio, last = self._trails, self._radio, self._trails.before_row + self.distance
         # An unmeasured link needs no power, which makes its outages 0.

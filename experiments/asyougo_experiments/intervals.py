@@ -32,8 +32,8 @@ class Interval(NamedTuple, Generic[Value]):
         Args:
             style: That format.
         """
-        mean, _, high = cast("Interval[float]", self)
-        error = "" if math.isnan(high) else f" ±{high - mean:{style.lstrip('+')}}"
+        mean, low, high = cast("Interval[float]", self)
+        error = "" if math.isnan(high) else f" ±{max(high - mean, mean - low):{style.lstrip('+')}}"
         return "-" if math.isnan(mean) else f"{mean:{style}}{error}"
 
     def as_dict(self) -> dict[str, Value | None]:
@@ -67,3 +67,12 @@ def ratio_interval(above: Array, below: Array) -> Interval[Array]:
     error = mean_interval((above - ratio * below) / scale)
     half = (error.high - error.low) / 2
     return Interval(ratio, ratio - half, ratio + half)
+
+
+def share_interval(hits: Array, tries: Array) -> Interval[Array]:
+    """Wilson's interval for a share, which has a width even where there is no hit."""
+    count = tries.sum(axis=0)
+    share, pull = hits.sum(axis=0) / count, 1.959964**2 / count
+    middle, half = share + pull / 2, np.sqrt(pull * (share * (1 - share) + pull / 4))
+    low, high = np.clip([middle - half, middle + half] / (1 + pull), 0, 1)
+    return Interval(share, np.minimum(low, share), np.maximum(high, share))

@@ -9,6 +9,7 @@ from asyougo_gym.errors import NoExactOptimum
 from asyougo_gym.physics import channel
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.outlook import Outlook
+from asyougo_gym.scenario import Scenario
 from asyougo_gym.solver.grid import FINE, Grid
 from asyougo_gym.solver.optimisers.base import Optimiser
 from asyougo_gym.solver.results import Solution
@@ -23,8 +24,15 @@ def is_correlated(problem: Problem) -> bool:
     return bool(spread and rho > 1e-9 and problem.max_hop > 1)
 
 
+def require_flat(scenario: Scenario) -> None:
+    """Refuse hills, whose links follow no law that the solver knows."""
+    if scenario.hills:
+        raise NoExactOptimum("on hills")
+
+
 def optimiser_for(problem: Problem) -> Optimiser:
     """The problem's part of the solver, on the ground that its scenario describes."""
+    require_flat(problem.scenario)
     independent = problem.optimiser()
     if not is_correlated(problem):
         return independent

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument
+from typer import Argument, Option
 
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say, show_json, table, working
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 _COLUMNS = {
     "cost": ("cost", ".3f"),
+    "over_planned": ("over planned", ".3f"),
+    "broken": ("broken", ".1%"),
     "regret": ("regret", ",.1f"),
     "power_mw": ("power (mW)", ".3f"),
     "outage": ("outage", ".2%"),
@@ -31,6 +33,15 @@ def evaluate(
     steps: options.Steps = 2000,
     seed: options.Seed = 0,
     json: options.Json = False,
+    planned: Annotated[
+        bool | None,
+        Option(
+            "--planned/--no-planned",
+            help="Put a node at the last step, and compare with the planned chain. By default on "
+            "hills.",
+            show_default=False,
+        ),
+    ] = None,
 ) -> None:
     """Walk agents over the same trails, for cost and regret."""
     from asyougo_experiments.evaluation import believe, evaluate_all
@@ -41,18 +52,17 @@ def evaluate(
     size: dict[str, Any] = {"paths": paths, "steps": steps, "seed": seed}
     belief = believe(world, **guessed)
     with working(len(set(agents)) * paths * steps) as advance:
-        walks = evaluate_all(
-            agents, world, belief=belief, env=env, checkpoints=(), progress=advance, **size
-        )
+        how = {"checkpoints": (), "progress": advance, "planned": planned}
+        walks = evaluate_all(agents, world, belief=belief, env=env, **how, **size)
     best, no_optimum = walks[agents[0]].optimum, walks[agents[0]].no_optimum
     priced = best or world
-    if no_optimum:
+    if no_optimum and not world.hills:
         say(no_optimum)
     if json:
         run = {"env": problem.id, "guess": guessed, **size}
         optimum = {"outage_price": priced.outage_price, "relay_price": priced.relay_price}
         show_json(
-            {"scenario": dict(world), **run, "starts_from": "guess" if guessed else "truth"}
+            {"scenario": world.model_dump(), **run, "starts_from": "guess" if guessed else "truth"}
             | {"optimal_cost": best and best.cost, **optimum}
             | {"agents": {name: _figures(walk, world) for name, walk in walks.items()}}
         )
@@ -64,27 +74,45 @@ def evaluate(
     if world.change_every and best:
         line(CHANGING)
     if guessed:
-        line(f"Agents believe {', '.join(guesses or ())}; `optimal` knows the truth.")
+        knows = "; `optimal` knows the truth" * bool(best)
+        line(f"Agents believe {', '.join(guesses or ())}{knows}.")
     elif world.vary:
         line("Agents start from the plain values; `optimal` knows the terrain underfoot.")
+    elif world.hills:
+        line("Agents start from the line and shadowing, and know nothing of the hills.")
     else:
         line("Agents start from the truth. Use --guess to start them from a wrong belief.")
     _show(walks, world)
 
 
+def _columns(walk: "Evaluation") -> dict[str, tuple[str, str]]:
+    known = {*walk.totals, *["over_planned"] * ("planned" in walk.totals)}
+    return {key: column for key, column in _COLUMNS.items() if key in known}
+
+
 def _figures(walk: "Evaluation", world: "Scenario") -> dict[str, object]:
     over = {f"{key}_overshoot": value for key, value in walk.overshoot(world).items()}
-    figures = {key: walk.at(key) for key in _COLUMNS} | over
+    figures = {key: walk.at(key) for key in _columns(walk)} | over
+    figures |= {"planned": walk.at("planned")} if "planned" in walk.totals else {}
     return {key: interval.as_dict() for key, interval in figures.items()}
 
 
 def _show(walks: dict[str, "Evaluation"], world: "Scenario") -> None:
+    first = next(iter(walks.values()))
+    columns = _columns(first)
+    if "broken" in columns and not first.optimum:
+        del columns["regret"]
     rows = [
-        [name, *(walk.at(key).text(style) for key, (_, style) in _COLUMNS.items())]
+        [name, *(walk.at(key).text(style) for key, (_, style) in columns.items())]
         for name, walk in walks.items()
     ]
-    table(["agent", *(title for title, _ in _COLUMNS.values())], rows)
-    line("Cost, power and outage are per step; regret is a total. ± is a 95% interval.")
+    table(["agent", *(title for title, _ in columns.values())], rows)
+    total = "; regret is a total" * ("regret" in columns)
+    line(f"Cost, power and outage are per step{total}. ± is a 95% interval.")
+    if "broken" in columns:
+        cost = first.at("planned").text(".3f")
+        line(f"The planned chain, the cheapest with every link known, costs {cost}.")
+        line(options.BROKEN)
     over = {name: walk.overshoot(world) for name, walk in walks.items()}
     if budgets := next(iter(over.values())):
         rows = [[name, *(each.text("+.1%") for each in over[name].values())] for name in over]

@@ -12,10 +12,11 @@ from asyougo_gym.errors import InputError, brief
 
 DEFAULT_ENV = "AsYouGo-v0"
 AGENT = (
-    "A shipped agent such as optimal, fixed, learning, adaptive, bayes, spacing-2 or ppo; "
-    "module:Name; file.py:Name; or the path of a trained model, as model.zip or, to name its "
-    "VecNormalize statistics, model.zip+statistics.pkl."
+    "A shipped agent such as optimal, fixed, learning, adaptive, scout, spacing-2, breadcrumb-35 "
+    "or ppo; module:Name; file.py:Name; or the path of a trained model, as model.zip or, to name "
+    "its VecNormalize statistics, model.zip+statistics.pkl."
 )
+BROKEN = "A chain is broken if a hop loses half its packets or more."
 _IDS = (
     "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0, AsYouGoExploreForward-v0, or module:Id for a "
     "problem of your own."
@@ -26,7 +27,7 @@ ScenarioName = Annotated[
     Option(
         "--scenario",
         metavar="NAME_OR_FILE",
-        help="forest, forest-telosb, correlated, terrains, changing, or a TOML file.",
+        help="forest, forest-telosb, correlated, terrains, changing, hills, or a TOML file.",
     ),
 ]
 Settings = Annotated[

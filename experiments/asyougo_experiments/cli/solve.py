@@ -39,7 +39,7 @@ def solve(
     if json:
         figures = {key: value for key, value in vars(best).items() if key != "outlook"}
         extras = {"env": problem.id, "card": card and asdict(card), "per_km": per_km}
-        show_json(figures | extras | {"scenario": dict(problem.scenario)})
+        show_json(figures | extras | {"scenario": problem.scenario.model_dump()})
         return
     _show_optimum(problem, best)
     if card:

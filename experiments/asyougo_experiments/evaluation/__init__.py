@@ -1,17 +1,16 @@
-"""The one loop that walks agents over trails."""
+"""Walks agents over many trails, for their figures."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from asyougo_agents import Agent, make_agent
-from asyougo_agents.oracle import Oracle
-from asyougo_agents.users.loading import AgentError, blame
+from asyougo_agents.users.loading import AgentError
 from asyougo_experiments.evaluation.results import Evaluation
+from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
 from asyougo_gym import InputError, Scenario
-from asyougo_gym.arrays import Array, Info
+from asyougo_gym.arrays import Array
 from asyougo_gym.errors import whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.policies.generators import seeded
@@ -23,13 +22,10 @@ from asyougo_gym.solver.referee import require_simulated
 from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret
-from asyougo_gym.wrappers.infos import of_last_action
 
 __all__ = ["Evaluation", "believe", "evaluate", "evaluate_all", "log_steps", "trail_seed"]
 
 MAX_PATHS = 1_000_000
-# Regret is charged on the truth, so agents do not get to see it.
-_HIDDEN = [mask + key for key in ("regret", "final_info", "final_obs") for mask in ("", "_")]
 _MOST_AT_ONCE, _OUTAGES_AT_ONCE = 2048, 250_000  # paths walk in batches, which bounds memory
 
 Progress = Callable[[int], object]
@@ -48,16 +44,6 @@ def log_steps(steps: int) -> list[int]:
         for tenths in (10, 15, 20, 25, 30, 40, 50, 60, 80)
     )
     return sorted({number for number in round_numbers if number < steps} | {steps})
-
-
-def trail_seed(seed: int, path: int) -> int:
-    """The environment seed of a run's path. Runs with different seeds share no trail.
-
-    Args:
-        seed: The run's.
-        path: The path's number, from 0.
-    """
-    return (seed << 32) + path
 
 
 def believe(scenario: Scenario, /, **guesses: Any) -> Scenario:
@@ -85,6 +71,7 @@ def evaluate(
     watch: Watch | None = None,
     progress: Progress | None = None,
     ground: GroundMaker = Simulated,
+    planned: bool | None = None,
 ) -> Evaluation:
     """Walk an agent over many trails, for its cost and regret.
 
@@ -104,6 +91,8 @@ def evaluate(
             checkpoint.
         progress: Is told each batch of steps as it is walked.
         ground: A `Ground` class, for links of your own. There is then no regret.
+        planned: Put a node at the last step, and add the figures `planned`, `over_planned` and
+            `broken`. By default it does where the ground has hills.
 
     Examples:
         >>> evaluate("optimal", paths=10, steps=100).at("regret")
@@ -117,19 +106,21 @@ def evaluate(
     wanted = log_steps(steps) if checkpoints is None else [*checkpoints, steps]
     marks = sorted({whole_number("A checkpoint", mark, 1, steps) for mark in wanted})
     check_belief(problem.scenario, belief)
-    if taken := {"cost", *_totals(problem)} & {*(watch or ())}:
+    if planned is None:
+        planned = bool(ground(problem.scenario, 1, problem.directions).relief)
+    figures = {"cost", "regret", "power_mw", "outage", "hop", "relays"}
+    figures |= {*["returns"] * problem.steps_back, *["planned", "trails", "broken"] * planned}
+    if taken := figures & {*(watch or ())}:
         raise InputError(f"{min(taken)} is a figure already. Give what you watch another name.")
     optimum, no_optimum = optimum_of(problem, ground)
     if isinstance(agent, str) and agent == "optimal":
         require_simulated(ground)
     walker = build_agent(agent, problem.scenario, belief, env, seed)
     numbers = range(first_path, first_path + paths)
-    totals = walk_paths(
-        walker, problem, seed, numbers, marks, bool(optimum), watch, progress, ground
-    )
     tariff = optimum.tariff(problem) if optimum else Tariff.of(problem.scenario)
-    totals["cost"] = tariff.hop_cost(totals["power_mw"], totals["outage"], totals["relays"])
-    totals["cost"] += problem.return_price * totals.get("returns", 0)
+    how = bool(optimum), watch, progress, ground, tariff if planned else None
+    totals = walk_paths(walker, problem, seed, numbers, marks, *how)
+    totals["cost"] = total_cost(problem, tariff, totals)
     return Evaluation(optimum, np.array(marks), totals, no_optimum)
 
 
@@ -199,8 +190,12 @@ def walk_paths(
     watch: Watch | None = None,
     progress: Progress | None = None,
     ground: GroundMaker = Simulated,
+    planned: Tariff | None = None,
 ) -> dict[str, Array]:
-    """`evaluate`'s totals but `cost`, without its checks or its mean optimum, which can be slow."""
+    """`evaluate`'s totals but `cost`, without its checks or its mean optimum, which can be slow.
+
+    `planned` has the prices of the planned chain, if it is wanted.
+    """
     size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
     batches = []
     for some in (paths[start : start + size] for start in range(0, len(paths), size)):
@@ -210,65 +205,29 @@ def walk_paths(
                 len(some), problem.scenario, None, "SameStep", None, problem.id, ground
             )
             judged = VectorRecordRegret(envs) if regret else envs
-            batches.append(_walk(agent, judged, seed, some, checkpoints, watch or {}, progress))
+            walk = Walk(agent, judged, seed, some.start, planned)
+            batches.append(_take_totals(walk, checkpoints, watch or {}, progress))
     return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
 
 
-def _walk(
-    agent: Agent,
-    envs: Any,
-    seed: int,
-    paths: range,
-    checkpoints: list[int],
-    watch: Watch,
-    progress: Progress | None,
+def _take_totals(
+    walk: Walk, checkpoints: list[int], watch: Watch, progress: Progress | None
 ) -> dict[str, Array]:
-    problem: Problem = envs.unwrapped.problem
-    if type(agent) is Oracle:
-        agent.follow(envs)
-    observations, info = envs.reset(seed=trail_seed(seed, paths.start))
-    rewards = np.zeros(len(paths))
-    with blame("The agent's reset"):
-        agent.reset(num_paths=len(paths), seed=agent_seed(seed) + paths.start)
-    running = {key: np.zeros(len(paths)) for key in _totals(problem)}
-    totals = {key: np.empty((len(paths), len(checkpoints))) for key in (*running, *watch)}
-    for column, (walked, mark) in enumerate(zip([0, *checkpoints], checkpoints, strict=False)):
-        for step in range(walked + 1, mark + 1):
-            actions = ask(agent, problem, observations, info_for_agent(info, rewards), step)
-            observations, rewards, _, _, info = envs.step(actions)
-            for key in running.keys() - {"relays"}:
-                name = "returned" if key == "returns" else key
-                running[key] += of_last_action(info, name) if name in info else np.nan
-            running["relays"] += of_last_action(info, "hop") > 0
+    paths = len(walk.observations)
+    totals = {key: np.empty((paths, len(checkpoints))) for key in (*walk.totals, *watch)}
+    for column, mark in enumerate(checkpoints):
+        while walk.steps < mark:
+            walk.step(last=walk.steps + 1 == checkpoints[-1])
             if progress:
-                progress(len(paths))
-        for key, values in (running | {name: read(agent) for name, read in watch.items()}).items():
+                progress(paths)
+        for key, values in (
+            walk.totals | {k: read(walk.agent) for k, read in watch.items()}
+        ).items():
             totals[key][:, column] = values
     return totals
 
 
-def _totals(problem: Problem) -> list[str]:
-    return ["regret", "power_mw", "outage", "hop", "relays", *["returns"] * problem.steps_back]
-
-
-def ask(agent: Agent, problem: Problem, observations: Array, told: Info, step: int) -> Array:
-    """An agent's checked actions, one for each path. Any fault is the agent's, at this step."""
-    try:
-        with blame("act"):
-            return problem.check_actions(agent.act(observations, told), len(observations))
-    except InputError as error:
-        raise AgentError(f"The agent failed at step {step}: {error}") from error
-
-
-def info_for_agent(info: Info, rewards: Array) -> Info:
-    """What an agent is told: the last action's outcome, even where it ended a trail."""
-    told = {key: values for key, values in info.items() if key not in _HIDDEN}
-    if "final_info" in info:
-        outcome = told.keys() & {"hop", "power_mw", "outage", "forced", "returned"}
-        told |= {key: of_last_action(info, key) for key in outcome}
-    return told | {"reward": rewards, "episode_start": info["position"] == 1}
-
-
-def agent_seed(seed: int) -> int:
-    """A 30-bit seed, which every library accepts and which does not name the trails."""
-    return int.from_bytes(hashlib.sha256(hex(seed).encode()).digest()[:4]) >> 2
+def total_cost(problem: Problem, tariff: Tariff, totals: dict[str, Array]) -> Array:
+    """What a walk has cost in mW, with its returns."""
+    cost = tariff.hop_cost(totals["power_mw"], totals["outage"], totals["relays"])
+    return np.asarray(cost + problem.return_price * totals.get("returns", 0))

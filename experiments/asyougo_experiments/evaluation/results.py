@@ -4,11 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asyougo_experiments.intervals import Interval, mean_interval, ratio_interval
+from asyougo_experiments.intervals import Interval, mean_interval, ratio_interval, share_interval
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import unknown
 from asyougo_gym.solver import Solution
+
+_PLANNED = {"over_planned": ("cost", "planned"), "broken": ("broken", "trails")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,24 +30,34 @@ class Evaluation:
 
         Args:
             figure: `cost` or `power_mw` in mW per step, `outage`, `relays` or `returns` per step,
-                `regret` in mW, or a watched name.
+                `regret` in mW, or a watched name. With `planned=True` also: `planned`, the cost
+                per step of the planned chain to the last relay; `over_planned`, the cost over
+                that; and `broken`, the share of trails with a hop that loses half its packets.
 
         Returns:
             Shape (paths, checkpoints).
         """
+        if figure in _PLANNED and "planned" not in self.totals and figure not in self.totals:
+            raise InputError(f"{figure} needs the planned chain. Pass planned=True to evaluate.")
+        if figure in _PLANNED and "planned" in self.totals:
+            above, below = (self.totals[key] for key in _PLANNED[figure])
+            return np.asarray(above / np.where(below > 0, below, np.nan))
         if figure not in self.totals or figure == "hop":
             raise InputError(unknown("figure", figure, self.totals.keys() - {"hop"}))
-        per_step = figure in ("cost", "power_mw", "outage", "relays", "returns")
+        per_step = figure in ("cost", "power_mw", "outage", "relays", "returns", "planned")
         return np.asarray(self.totals[figure] / (self.checkpoints if per_step else 1))
 
     def curve(self, figure: str) -> Interval[Array]:
         """A figure's mean and 95% interval at each checkpoint.
 
         Args:
-            figure: As for `samples`, or `hop` in steps.
+            figure: As for `samples`, or `hop` in steps. `over_planned` is a ratio of means.
         """
         if figure == "hop":
             return ratio_interval(self.totals["hop"], self.totals["relays"])
+        if figure in _PLANNED and "planned" in self.totals:
+            interval = share_interval if figure == "broken" else ratio_interval
+            return interval(*(self.totals[key] for key in _PLANNED[figure]))
         return mean_interval(self.samples(figure))
 
     def at(self, figure: str, step: int | None = None) -> Interval[float]:

@@ -43,7 +43,8 @@ class Training:
     """Whether scores are exact. Where they cannot be, they are simulated."""
     scores: list[dict[str, float]] = field(default_factory=list)
     """`steps`, `cost`, `power_mw`, `outage` and `hop` at log-spaced steps, and at the end.
-    `ppo-lagrangian` adds `learned_outage_price` and `learned_relay_price`."""
+    `ppo-lagrangian` adds `learned_outage_price` and `learned_relay_price`, and hills add
+    `over_planned`."""
     interrupted: bool = False
     _stop: BaseException | None = field(default=None, init=False, repr=False)
 
@@ -193,12 +194,13 @@ def _record(
         walks = evaluate(
             agent, scenario, env=env, steps=simulated_steps, checkpoints=(), ground=ground
         )
-        figures = {name: walks.at(name).mean for name in _FIGURES}
+        names = *_FIGURES, *["over_planned"] * ("planned" in walks.totals)
+        figures = {name: walks.at(name).mean for name in names}
         if run.optimum:  # regret is far less noisy than cost
             figures["cost"] = run.optimum.cost + walks.at("regret").mean / simulated_steps
     if learner := unwrap_vec_wrapper(run.model.get_env(), sb3.LearnPrices):  # type: ignore[arg-type]
-        names = "learned_outage_price", "learned_relay_price"
-        figures |= dict(zip(names, learner.prices.tolist(), strict=True))
+        prices = "learned_outage_price", "learned_relay_price"
+        figures |= dict(zip(prices, learner.prices.tolist(), strict=True))
     run.scores.append({"steps": run.model.num_timesteps, **figures})
     if hasattr(run.model, "_logger"):  # absent if Ctrl-C came before learning began
         for name, value in figures.items():

@@ -81,7 +81,7 @@ def fit(
         survey, span = fitted.survey, fitted.distances_m[[0, -1]].tolist()
         how = {"taken": survey.taken, "not_taken": survey.not_taken, "left_out": survey.left_out}
         said = {"range_m": span, "warnings": site.warnings, "notes": site.notes}
-        about = {**said, **how, "scenario": dict(site.scenario)}
+        about = {**said, **how, "scenario": site.scenario.model_dump()}
         show_json({key: getattr(fitted, key) for key in keys} | about)
         return
     _show(site)

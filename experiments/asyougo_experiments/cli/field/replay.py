@@ -89,6 +89,7 @@ def _figures(chains: list["Chain"], found: "Replay") -> dict[str, Any]:
         "over_planned": cost / planned,
         "hop": sum(chain.positions[-1] for chain in chains) / len(outages),
         "worst_outage": max(outages),
+        "broken": fmean(chain.broken for chain in chains),
         "chains": [dataclasses.asdict(chain) for chain in chains],
     }
 
@@ -136,7 +137,8 @@ def _show(links: "Recording", found: "Replay") -> None:
         each, costs = _figures(chains, found), [chain.cost for chain in chains]
         span = f"{min(costs):.2f} to {max(costs):.2f}"
         cells = f"{each['cost']:.4f}", f"{each['over_planned']:.3f}", span, f"{each['hop']:.2f}"
-        rows.append([name, *cells, f"{each['worst_outage']:.1%}"])
-    table(["walker", "cost", "over planned", "by trail", "hop", "worst outage"], rows)
+        rows.append([name, *cells, f"{each['worst_outage']:.1%}", f"{each['broken']:.0%}"])
+    table(["walker", "cost", "over planned", "by trail", "hop", "worst outage", "broken"], rows)
     line("Cost is per step. The planned chain and the best spacing are chosen with hindsight.")
+    line(options.BROKEN)
     line("The trails share their ground, so there is no interval.")

@@ -20,7 +20,7 @@ def compare(
     with working(paths) as advance:
         methods = deployments.compare(world, paths=paths, steps=steps, seed=seed, progress=advance)
     if json:
-        run = {"scenario": dict(world), "paths": paths, "steps": steps, "seed": seed}
+        run = {"scenario": world.model_dump(), "paths": paths, "steps": steps, "seed": seed}
         figures = {name: {key: f[key].as_dict() for key in f} for name, f in methods.items()}
         show_json(run | {"methods": figures})
         return

@@ -8,15 +8,9 @@ from typing import Any
 import numpy as np
 
 from asyougo_agents import Agent
-from asyougo_agents.users.loading import AgentError, blame
-from asyougo_experiments.evaluation import (
-    agent_seed,
-    ask,
-    build_agent,
-    check_belief,
-    info_for_agent,
-    trail_seed,
-)
+from asyougo_agents.users.loading import AgentError
+from asyougo_experiments.evaluation import build_agent, check_belief
+from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
 from asyougo_experiments.field.replay.belief import starting_belief
 from asyougo_experiments.field.replay.reading import Recording
 from asyougo_experiments.field.replay.trails import Cut, cut
@@ -29,7 +23,7 @@ from asyougo_gym.physics.radio import Radio
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.problems.tariff import Tariff
-from asyougo_gym.routes import planned_chain
+from asyougo_gym.routes import BROKEN, planned_chain
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.vector import AsYouGoVectorEnv
 
@@ -49,6 +43,11 @@ class Chain:
     powers_dbm: tuple[float, ...]
     outages: tuple[float, ...]
     cost: float
+
+    @property
+    def broken(self) -> bool:
+        """Whether a hop loses half its packets or more."""
+        return max(self.outages) >= BROKEN
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,10 +129,10 @@ def replay(
     def chains(name: str, agent: Agent) -> list[Chain]:
         try:
             with seeded(trail_seed(agent_seed(seed), 1)):
-                actions = _walk(agent, trails, seed)
+                nodes = _walk(agent, trails, seed)
         except AgentError as error:
             raise AgentError(f"{name}: {error}") from error
-        return [_chain(world, *pair) for pair in zip(outages, actions, strict=True)]
+        return [_chain(world, links, *rows.T) for links, rows in zip(outages, nodes, strict=True)]
 
     spacings = (f"spacing-{n}" for n in range(1, min(world.max_hop, outages.shape[1]) + 1))
     return Replay(
@@ -148,25 +147,14 @@ def replay(
     )
 
 
-def _walk(agent: Agent, trails: Cut, seed: int) -> Array:
-    """The actions that took effect, by trail and step."""
+def _walk(agent: Agent, trails: Cut, seed: int) -> list[Array]:
+    """Each trail's nodes, as rows of action and hop."""
     paths, steps, _ = trails.signal_dbm.shape
     ground = partial(Recorded, signal_dbm=trails.signal_dbm, in_order=True)
     envs = AsYouGoVectorEnv(paths, trails.scenario, None, "SameStep", ground=ground)
-    problem, taken = envs.problem, np.zeros((paths, steps), dtype=np.int64)
-    observations, info = envs.reset(seed=trail_seed(seed, 0))
-    rewards = np.zeros(paths)
-    with blame("The agent's reset"):
-        agent.reset(num_paths=paths, seed=agent_seed(seed))
-    for step in range(1, steps + 1):
-        seen = observations.copy()  # an agent may write on what it is given
-        actions = ask(agent, problem, observations, info_for_agent(info, rewards), step)
-        if step == steps:
-            best = Tariff.of(trails.scenario).best_action(problem.link(seen))
-            actions = np.where(actions > 0, actions, best)
-        taken[:, step - 1] = problem.carried_out(actions, problem.must_place(seen))
-        observations, rewards, _, _, info = envs.step(actions)
-    return taken
+    walk = Walk(agent, envs, seed, 0, Tariff.of(trails.scenario))
+    nodes = np.array([each for step in range(steps) for each in walk.step(step + 1 == steps)])
+    return [rows[rows[:, 1] > 0] for rows in nodes.transpose(2, 0, 1)]
 
 
 def _planned(world: Scenario, outages: Array) -> Chain:
@@ -174,15 +162,13 @@ def _planned(world: Scenario, outages: Array) -> Chain:
     tariff, (steps, max_hop, levels) = Tariff.of(world), outages.shape
     costs = tariff.least_cost(outages.reshape(-1, levels)).reshape(steps, max_hop)
     nodes = np.array(planned_chain(np.where(np.tri(steps, max_hop, dtype=bool), costs, np.inf)))
-    actions = np.zeros(steps, dtype=np.int64)
-    actions[nodes[1:] - 1] = tariff.best_action(outages[nodes[1:] - 1, np.diff(nodes) - 1])
-    return _chain(world, outages, actions)
+    hops = np.diff(nodes)
+    return _chain(world, outages, tariff.best_action(outages[nodes[1:] - 1, hops - 1]), hops)
 
 
-def _chain(world: Scenario, outages: Array, actions: Array) -> Chain:
-    tariff, positions = Tariff.of(world), np.flatnonzero(actions) + 1
-    levels = actions[positions - 1] - 1
-    paid = outages[positions - 1, np.diff(positions, prepend=0) - 1, levels].astype(float)
-    cost = float(tariff.hop_cost(tariff.powers_mw[levels], paid).sum() / len(actions))
+def _chain(world: Scenario, outages: Array, actions: Array, hops: Array) -> Chain:
+    tariff, positions, levels = Tariff.of(world), hops.cumsum(), actions - 1
+    paid = outages[positions - 1, hops - 1, levels].astype(float)
+    cost = float(tariff.hop_cost(tariff.powers_mw[levels], paid).sum() / len(outages))
     powers = tuple(world.powers_dbm[level] for level in levels)
     return Chain(tuple(positions.tolist()), powers, tuple(paid.tolist()), cost)

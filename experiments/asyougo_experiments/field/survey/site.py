@@ -77,7 +77,7 @@ def make_site(
     """`scenario` and `fields` give the radio. If neither sets `step_m`, one is proposed.
 
     Args:
-        fit: The channel. It is one terrain, so the site has no `vary` or `change_every`.
+        fit: The channel. It is one terrain, so the site has no `vary`, `change_every` or `hills`.
         scenario: The radio and prices. A file or a dict sets `step_m` by naming it, and a
             `Scenario` by differing from the default, so that equal scenarios give equal sites.
         keep_residuals: Whether shadowing is drawn from the fit's residuals. The solver takes
@@ -89,7 +89,7 @@ def make_site(
     channel["shadowing_samples_db"] = _thinned(fit.residuals_db) if keep_residuals else None
     if clash := sorted(fields.keys() & channel.keys()):
         raise InputError(f"{clash[0]} comes from the survey. To change it, edit the file written.")
-    one_terrain = dict.fromkeys(("vary", "change_every"))
+    one_terrain = {"vary": None, "change_every": None, "hills": False}
     if clash := [name for name in one_terrain if fields.get(name)]:
         raise InputError(f"A fitted site is one terrain. Add {clash[0]} to the file written.")
     site = radio.replace(**fields | one_terrain)
