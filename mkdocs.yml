@@ -30,6 +30,7 @@ nav:
   - Reinforcement learning:
       - environments.md
       - scenarios.md
+      - hills.md
       - agents.md
       - your-agent.md
       - scout.md

@@ -1,6 +1,7 @@
 """The single environment."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -157,7 +158,9 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     def _set_up(self, problem: Problem) -> None:
         trails = Trails(self.ground(problem.scenario, 1, problem.directions), 1)
         self.problem, self._walk = problem, Walker(problem, trails)
-        self._view = View(problem, self.render_mode) if self.render_mode else None
+        self._view = (
+            View(problem, mode, partial(trails.land, 0)) if (mode := self.render_mode) else None
+        )
         self._tariff = Tariff.of(problem.scenario)
         self._actions, self._steps_back = problem.action_count, problem.steps_back
         self._choices = [[_choices(problem, must, far) for far in (1, 2)] for must in (False, True)]

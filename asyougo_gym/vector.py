@@ -168,9 +168,11 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         ground = self.ground(problem.scenario, self.num_envs, problem.directions)
         surveys = self._full_info or bool(self.render_mode)  # frames show every measured link
         self.problem = problem
-        self._walk = Walkers(problem, Trails(ground, self.num_envs), surveys)
+        self._walk = Walkers(problem, trails := Trails(ground, self.num_envs), surveys)
         drawn = range(self.num_envs if self.render_mode else 0)
-        self._views = [View(problem, str(self.render_mode)) for _ in drawn]
+        self._views = [
+            View(problem, str(self.render_mode), functools.partial(trails.land, k)) for k in drawn
+        ]
         tariff, power_mw = Tariff.of(problem.scenario), problem.action_mw
         actions = np.arange(len(power_mw))
         self._reward_unless_out = 0.0 - tariff.hop_cost(power_mw, 0 * power_mw, actions > 0)

@@ -90,7 +90,7 @@ print(time.process_time() - start)
 def ground():
     """Each built-in ground against the plain forest."""
     for name, fields in itertools.product(
-        ("correlated", "terrains", "changing"), ({}, {"max_episode_steps": 200})
+        ("correlated", "terrains", "changing", "hills"), ({}, {"max_episode_steps": 200})
     ):
         sides = name, "forest"
         one = ratio(*(stepper("AsYouGo-v0", scenario=side, **fields) for side in sides))

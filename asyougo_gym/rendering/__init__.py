@@ -1,8 +1,9 @@
 """Shows a walk as text or frames. Matplotlib loads with the first frame."""
 
+from collections.abc import Callable
 from typing import Any
 
-from asyougo_gym.arrays import Info
+from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError, unknown
 from asyougo_gym.problems import Problem
 from asyougo_gym.rendering import sketch
@@ -13,11 +14,13 @@ METADATA: dict[str, Any] = {"render_modes": ["rgb_array", "ansi", "human"], "ren
 class View(sketch.Sketch):
     """A sketch that shows itself in one of the `render_modes`."""
 
-    def __init__(self, problem: Problem, mode: str) -> None:
+    def __init__(
+        self, problem: Problem, mode: str, land: Callable[[int, int], Array | None]
+    ) -> None:
         if mode not in METADATA["render_modes"]:
             raise InputError(unknown("render_mode", mode, METADATA["render_modes"]))
         super().__init__(problem)
-        self._mode = mode
+        self._mode, self._land = mode, land
         self._painter: Any = None
 
     def record(self, info: Info, at_source: bool, terrain: dict[str, float]) -> None:
@@ -35,8 +38,8 @@ class View(sketch.Sketch):
 
             self._painter = Painter()
         if self._mode == "rgb_array":
-            return self._painter.paint(self)
-        self._painter.show(self, 1 / METADATA["render_fps"])
+            return self._painter.paint(self, self._land)
+        self._painter.show(self, self._land, 1 / METADATA["render_fps"])
         return None
 
     def close(self) -> None:

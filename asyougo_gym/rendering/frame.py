@@ -9,12 +9,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from asyougo_gym.arrays import Array
+from asyougo_gym.rendering.scenery import Flat, Land, Profile
 from asyougo_gym.rendering.sketch import Sketch
 
 _INCHES, _DPI = (8.8, 3.2), 100
 _INK, _GREY, _BLUE = "#1f2933", "#6b7683", "#1565c0"
 _QUALITY = ((0.03, "#2e7d32"), (0.15, "#c77700"), (np.inf, "#c62828"))
-_MAST = 0.55
 _MOST_LABELS = 8
 
 
@@ -36,14 +36,14 @@ class Painter:
         )
         self._window: Any = None
 
-    def paint(self, sketch: Sketch) -> Array:
+    def paint(self, sketch: Sketch, land: Land) -> Array:
         self._heading.set_text(sketch.summary())
-        _draw_trail(self._trail, sketch)
+        _draw_trail(self._trail, sketch, land)
         _draw_choice(self._choice, sketch)
         self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()
 
-    def show(self, sketch: Sketch, seconds: float) -> None:
+    def show(self, sketch: Sketch, land: Land, seconds: float) -> None:
         """Show the frame in a window, or as text where there is no display."""
         from matplotlib import pyplot
 
@@ -52,12 +52,12 @@ class Painter:
             figure = pyplot.figure(figsize=_INCHES, dpi=_DPI)
             if figure.canvas.manager:
                 figure.canvas.manager.set_window_title("AsYouGo")
-            self._window = figure.figimage(self.paint(sketch))
+            self._window = figure.figimage(self.paint(sketch, land))
         canvas = self._window.figure.canvas
         if canvas.required_interactive_framework is None:
             print(sketch.text())
             return
-        self._window.set_data(self.paint(sketch))
+        self._window.set_data(self.paint(sketch, land))
         canvas.manager.show()
         canvas.draw_idle()
         canvas.start_event_loop(max(until - time.monotonic(), 0.01))
@@ -73,52 +73,51 @@ def _colour(outage: float) -> str:
     return next(colour for limit, colour in _QUALITY if outage < limit)
 
 
-def _arc(axes: Axes, start: float, end: float, height: float, **style: Any) -> None:
-    angle = np.linspace(0, np.pi, 40)
-    axes.plot(
-        start + (end - start) * (1 - np.cos(angle)) / 2, _MAST + height * np.sin(angle), **style
-    )
-
-
-def _draw_trail(axes: Axes, sketch: Sketch) -> None:
-    here, step_m = sketch.position, sketch.problem.scenario.step_m
+def _draw_trail(axes: Axes, sketch: Sketch, land: Land) -> None:
+    here, scenario = sketch.position, sketch.problem.scenario
     left = max(0, here - sketch.span)
     right = left + sketch.span + 1
     axes.clear()
     axes.set(xlim=(left - sketch.span / 20, right + 0.2), ylim=(-0.85, 2.1), yticks=[])
     axes.spines[:].set_visible(False)
-    every = sketch.span // 6
-    ticks = [spot for spot in range(left, right) if spot % every == 0]
-    axes.set_xticks(ticks, [f"{spot * step_m:,.0f} m" for spot in ticks], size=8, color=_GREY)
+    ticks = [spot for spot in range(left, right) if spot % (sketch.span // 6) == 0]
+    metres = [f"{spot * scenario.step_m:,.0f} m" for spot in ticks]
+    axes.set_xticks(ticks, metres, size=8, color=_GREY)
     axes.tick_params(length=2, color=_GREY)
-    axes.axhspan(-0.85, 0, color="#f1ece0")
+    axes.axhspan(-0.85, 0, color="#f1ece0", lw=0)
     _draw_terrains(axes, sketch, left)
-    axes.plot(range(left, right + 1), [0] * (right + 1 - left), "|-", color="#a1887f", ms=5)
-
+    first = left - sketch.span // 2  # the longest hop in view begins here
+    heights_m = land(first, right + 1 - first)
+    scene = (
+        Flat(axes) if heights_m is None else Profile(axes, heights_m, first, right + 1, scenario)
+    )
+    spots = np.arange(left, right + 1)
+    axes.plot(spots, scene.floor(spots), "|", color="#a1887f", ms=5)
     label: dict[str, Any] = {"ha": "center", "size": 8, "clip_on": True}
+
     hops = [hop for hop in sketch.hops if hop.end >= left]
     for hop in hops:
         colour = _colour(hop.outage)
-        _arc(axes, hop.end - hop.length, hop.end, 0.35, color=colour, lw=2)
-        axes.plot([hop.end] * 2, [0, _MAST], color=_INK, marker="^", markevery=[1], ms=8)
+        scene.link(hop.end - hop.length, hop.end, 0.35, color=colour, lw=2)
+        scene.mast(hop.end, color=_INK, marker="^", ms=8)
         middle = hop.end - hop.length / 2
         if middle >= left and hop.length * 12 >= sketch.span:
             gap, lost = (" ", " lost") if hop.length * 6 >= sketch.span else ("\n", "")
             text = f"{hop.power_mw:.2g}{gap}mW\n{hop.outage:.1%}{lost}"
             axes.text(middle, -0.16, text, va="top", color=colour, **label)
-    if hops and hops[-1].end > left:
+    if hops and hops[-1].end > left and heights_m is None:
         axes.text(hops[-1].end - 0.12, 0.14, "relay", color=_INK, ha="right", size=8)
-    axes.plot([0, 0], [0, _MAST], color=_INK, marker="s", markevery=[1], ms=11, lw=3)
+    scene.mast(0, color=_INK, marker="s", ms=11, lw=3)
     axes.text(0, -0.16, "sink" * (left == 0), va="top", color=_INK, **label)
 
     for order, length in enumerate(sketch.links()):
-        height = 0.6 + 0.65 * length / sketch.problem.max_hop
-        _arc(axes, here - length, here, height, color=_BLUE, ls="--", alpha=0.35 if order else 1)
+        height = 0.6 + 0.65 * length / scenario.max_hop
+        scene.link(here - length, here, height, color=_BLUE, ls="--", alpha=0.35 if order else 1)
     axes.text(here, 1.85, "measuring", color=_BLUE, **label)
-    sway = sketch.span / 80
-    limbs = [-1, 0, 1, 0, 0, -1, 0, 1], [0, 0.25, 0, 0.25, 0.48, 0.3, 0.48, 0.3]
-    axes.plot(here + sway * np.array(limbs[0]), limbs[1], color=_BLUE, lw=2)
-    axes.plot(here, 0.6, "o", color=_BLUE, ms=9)
+    limbs = np.array([[-1, 0, 1, 0, 0, -1, 0, 1], [0, 0.25, 0, 0.25, 0.48, 0.3, 0.48, 0.3]])
+    feet, size = scene.floor(here), 1 if heights_m is None else 0.6
+    axes.plot(here + size * sketch.span / 80 * limbs[0], feet + size * limbs[1], color=_BLUE, lw=2)
+    axes.plot(here, feet + size * 0.6, "o", color=_BLUE, ms=size * 9)
     axes.text(here, -0.62, "at the source" if sketch.at_source else "", color=_BLUE, **label)
 
 

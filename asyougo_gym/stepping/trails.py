@@ -74,6 +74,13 @@ class Trails:
         """Each varied field by path, `row` steps on from here."""
         return {name: self._terrain[row, :, k].copy() for k, name in enumerate(self.ground.varied)}
 
+    def land(self, path: int, first: int, steps: int) -> Array | None:
+        """The heights in metres along a stretch of one path's trail, unless the ground is flat."""
+        if not (relief := self.ground.relief):
+            return None
+        keys, step_m = self.keys[path : path + 1], self.ground.scenario.step_m
+        return relief.heights_m(keys, np.array([first]), steps, step_m)[:, 0]
+
     def _draw(self, paths: Paths, offset: int, steps: int) -> Array:
         keys, ground = self.keys[paths], self.ground
         margin_db = ground.margins_db(paths, keys, self.position[paths] + offset, steps)

@@ -32,7 +32,7 @@ def leaderboard(
         bool, Option("--resume", help="Your agents are unchanged: reuse their finished pieces.")
     ] = False,
     suite: Annotated[
-        str, Option(metavar="NAME", help="paper, or field: a terrain for every trail.")
+        str, Option(metavar="NAME", help="paper; field: a terrain for every trail; or hills.")
     ] = "paper",
     entry: Annotated[
         list[str] | None,

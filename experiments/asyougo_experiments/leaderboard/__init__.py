@@ -20,7 +20,7 @@ from asyougo_experiments.leaderboard.running.lineup import enter_all
 from asyougo_experiments.leaderboard.running.pieces import Outcome, Piece, versions
 from asyougo_experiments.leaderboard.running.reuse import reusable
 from asyougo_experiments.leaderboard.scoring import make_entry
-from asyougo_experiments.leaderboard.suites import PROTOCOLS, TRACKS, Suite, choose, stretches
+from asyougo_experiments.leaderboard.suites import PROTOCOLS, Suite, choose, stretches
 from asyougo_gym import InputError
 from asyougo_gym.errors import whole_number
 
@@ -71,7 +71,7 @@ def run_leaderboard(
         progress: Is told how many pieces are done, and of how many.
         resume: Vouch that your agents are unchanged, so that their finished pieces are reused.
         notify: Is told what is taken from earlier runs. By default it prints to standard error.
-        suite: `paper`, or `field`, where every trail has its own terrain.
+        suite: `paper`; `field`, where every trail has its own terrain; or `hills`.
 
     Returns:
         The ranked board.
@@ -129,7 +129,7 @@ def run_leaderboard(
     for name, seeds in entrants.items():
         digests = [entrant.digest for entrant in seeds]
         source = f"{', '.join(digests)} on {library_digest()}"
-        entries = {t: make_entry(chosen, *(parts[each, t] for each in digests)) for t in TRACKS}
+        entries = {t: make_entry(chosen, *(parts[d, t] for d in digests)) for t in chosen.tracks}
         board.add(name, Origin(source=source, versions=board.versions), entries)
     return _publish(board, Path(out))
 
@@ -162,7 +162,7 @@ def _open(out: Path, chosen: Suite, overwrite: bool) -> Board:
         seed=chosen.seed,
         versions={"python": platform.python_version()} | versions(),
         agents={},
-        scores={track: {} for track in TRACKS},
+        scores={track: {} for track in chosen.tracks},
     )
     resumes = not overwrite and os.path.isfile(out / "results.json")  # noqa: PTH113
     for name in OUTPUTS:

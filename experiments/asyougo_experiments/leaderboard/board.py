@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import ValidationError, model_validator
 
 from asyougo_experiments.leaderboard.records import Entry, Origin, Record
-from asyougo_experiments.leaderboard.suites import REFERENCE, TRACKS, Suite
+from asyougo_experiments.leaderboard.suites import REFERENCE, Suite
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 
-FORMAT = 2
+FORMAT = 3
 MAX_BYTES = 100_000_000
 NEEDED = {
     "known": {"gap"},
@@ -21,13 +21,15 @@ NEEDED = {
     "budgets": {"power_mw", "outage_overshoot", "relays_overshoot"},
 }
 _FIELD_NEEDS = NEEDED | {"budgets": {"power_gap", "outage_excess", "relays_excess"}}
+_HILLS_NEEDS = {"over_planned", "broken", "hop"}
 
 
 class Board(Record):
     """All that `results.json` holds.
 
     Attributes:
-        format: 2 for the field suite or an entry of several seeds, and otherwise 1.
+        format: 3 for the hills suite, 2 for the field suite or an entry of several seeds, and
+            otherwise 1.
         suite: What was walked.
         seed: The suite's.
         versions: Of Python and the libraries.
@@ -35,7 +37,7 @@ class Board(Record):
         scores: Entries by track and agent, best first. All of it is deterministic.
     """
 
-    format: Literal[1, 2] = 1
+    format: Literal[1, 2, 3] = 1
     suite: Suite
     seed: int
     versions: dict[str, str]
@@ -44,7 +46,7 @@ class Board(Record):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if set(self.scores) != set(TRACKS) or self.suite.blocks < 2:
+        if set(self.scores) != set(self.suite.tracks) or self.suite.blocks < 2:
             raise ValueError("its tracks or blocks are not the suite's")
         needed = _FIELD_NEEDS if self.suite.name == "field" else NEEDED
         for track, entries in self.scores.items():
@@ -53,7 +55,8 @@ class Board(Record):
             for name, entry in entries.items():
                 for figures in (entry.figures, *entry.cases.values()):
                     sizes = {len(figure.blocks) for figure in figures.values()}
-                    whole = needed[track] <= figures.keys() and sizes == {self.suite.blocks}
+                    whole = needed.get(track, _HILLS_NEEDS) <= figures.keys()
+                    whole &= sizes == {self.suite.blocks}
                     if entry.status == "ok" and not (whole and entry.cases):
                         raise ValueError(f"{name} lacks figures in the track {track}")
         return self
@@ -64,7 +67,7 @@ class Board(Record):
         Args:
             name: Its name on the board.
         """
-        return {track: self.scores[track][name] for track in TRACKS}
+        return {track: self.scores[track][name] for track in self.suite.tracks}
 
     def failed(self, name: str) -> bool:
         """Whether an agent failed in any track.
@@ -83,10 +86,12 @@ class Board(Record):
             entries: Its entry in each track.
         """
         self.agents[name] = origin
-        for track in TRACKS:
+        for track in self.suite.tracks:
             self.scores[track][name] = entries[track].model_copy(deep=True)
         seeded = any(each.seeds > 1 for track in self.scores.values() for each in track.values())
-        self.format = 2 if seeded or self.suite.name != "paper" else 1
+        self.format = (
+            3 if self.suite.name == "hills" else 2 if seeded or self.suite.name == "field" else 1
+        )
 
 
 def read(path: str | os.PathLike[str]) -> Board:
@@ -169,7 +174,7 @@ def _alike(ours: dict[str, Entry], theirs: dict[str, Entry]) -> bool:
         for entries in (ours, theirs)
     )
     return (
-        all(ours[track].status == theirs[track].status for track in TRACKS)
+        all(ours[track].status == theirs[track].status for track in ours)
         and first.keys() == second.keys()
         and all(np.allclose(first[key], second[key], rtol=1e-4, atol=1e-6) for key in first)
     )

@@ -74,7 +74,7 @@ def rank_board(board: Board) -> None:
             for name, rank in _ranks_by("early_regret", rivals).items():
                 rivals[name].early_rank = rank
         else:
-            ranked = _ranks_by("gap", rivals)
+            ranked = _ranks_by("gap" if track == "known" else "over_planned", rivals)
         for name, rank in ranked.items():
             rivals[name].rank = rank
         order = [*walked.keys() - rivals.keys(), *ranked, *sorted(entries.keys() - walked.keys())]

@@ -59,6 +59,8 @@ def _by_block(suite: Suite, run: Outcomes) -> dict[str, dict[str, Array]]:
     cases[ALL_CASES] = {key: values.mean(axis=0) for key, values in overall.items()}
     if suite.name == "field" and "regret" in keys:
         cases[ALL_CASES]["regret"] = geometric_mean(overall["regret"])
+    for case in cases.values() if "planned" in keys else ():
+        case["over_planned"], case["hop"] = case["cost"] / case["planned"], 1 / case.pop("relays")
     if "power_gap" in keys:  # slack on one terrain makes up for nothing on another
         for case in cases.values():
             for budget in ("outage", "relays"):

@@ -23,11 +23,8 @@ _LEAST_REGRET = 0.1
 
 def render(board: Board) -> str:
     """The text of `index.html`."""
-    walked = {
-        name: entry
-        for name, entry in board.scores["unknown"].items()
-        if entry.curves and name != REFERENCE
-    }
+    unknown = board.scores.get("unknown", {})
+    walked = {name: entry for name, entry in unknown.items() if entry.curves and name != REFERENCE}
     ours = itertools.cycle(itertools.product(_DASHES, plots.COLOURS))
     theirs = itertools.cycle(itertools.product(("#000000", "#a00020"), _DASHES))
     pens: dict[str, dict[str, Any]] = {}
@@ -43,8 +40,8 @@ def render(board: Board) -> str:
     )
     return jinja.from_string(template).render(
         caption=tables.caption(board),
-        contests=overview.contests(board),
-        rivals=[name for name in board.scores["unknown"] if name != REFERENCE],
+        contests=unknown and overview.contests(board),
+        rivals=[name for name in unknown if name != REFERENCE],
         suite=board.suite,
         tables=tables.tables(board),
         failures=tables.failures(board),

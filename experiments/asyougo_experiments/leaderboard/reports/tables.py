@@ -8,9 +8,16 @@ from asyougo_experiments.intervals import Interval
 from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.records import Entry, Figure
 from asyougo_experiments.leaderboard.scoring import ALL_CASES
-from asyougo_experiments.leaderboard.suites import PROTOCOLS, TRACKS
+from asyougo_experiments.leaderboard.suites import PROTOCOLS
 
 _Columns: TypeAlias = dict[str, Callable[[Entry], str]]
+
+_CHAINS: _Columns = {
+    "over planned": lambda e: _text(e.figures["over_planned"], ".3f"),
+    "broken": lambda e: f"{e.figures['broken'].mean:.1%}",
+    "hop": lambda e: f"{e.figures['hop'].mean:.2f}",
+}
+_HILLS = {"forward": ("Never turning back", _CHAINS)}
 
 
 class Table(NamedTuple):
@@ -36,9 +43,10 @@ class Table(NamedTuple):
 def walked(board: Board) -> str:
     """One sentence on what was walked."""
     suite = board.suite
+    name = "Suite" if suite.name == "paper" else f"{suite.name.title()} suite"
     return (
-        f"{'Suite' if suite.name == 'paper' else 'Field suite'} {suite.version} ({suite.size}), "
-        f"seed {suite.seed}: {suite.paths:,} trails of {suite.steps:,} steps in each case."
+        f"{name} {suite.version} ({suite.size}), seed {suite.seed}: {suite.paths:,} trails of "
+        f"{suite.steps:,} steps{' in each case' * (suite.name != 'hills')}."
     )
 
 
@@ -47,14 +55,17 @@ def caption(board: Board) -> str:
     seeds = {name: max(e.seeds for e in board.entries(name).values()) for name in board.agents}
     several = ", ".join(f"{name} ({count})" for name, count in seeds.items() if count > 1)
     return (
-        f"{walked(board)} ± is a 95% interval. Agents that cannot be told apart share a rank; "
-        "optimal is for reference."
+        f"{walked(board)} ± is a 95% interval. Agents that cannot be told apart share a rank"
+        f"{'; optimal is for reference' * (board.suite.name != 'hills')}."
     ) + f" Intervals also cover the training seeds of {several}." * bool(several)
 
 
 def tables(board: Board) -> list[Table]:
     """The tables of all tracks."""
     suite = board.suite
+    if suite.name == "hills":
+        notes = PROTOCOLS[suite.name]["notes"]
+        return [_table(board, t, _HILLS[t][0], notes[t], _HILLS[t][1]) for t in suite.tracks]
     cases = dict.fromkeys(case for e in board.scores["unknown"].values() for case in e.cases)
     known: _Columns = {
         "above optimum": _gap,
@@ -95,25 +106,28 @@ def tables(board: Board) -> list[Table]:
 
 
 def summary(board: Board) -> tuple[list[str], list[list[str]]]:
-    """The header and rows of one short table, with a column for each track."""
-    cells: _Columns = {
-        "unknown": lambda e: _regret(e.figures),
-        "known": _gap,
-        "budgets": lambda e: "yes" if e.keeps_budgets else "no",
-    }
+    """The header and rows of one short table, with columns for each track."""
+    cells: list[tuple[str, str, Callable[[Entry], str]]] = [
+        ("unknown: regret", "unknown", lambda e: _regret(e.figures)),
+        ("known: above optimum", "known", _gap),
+        ("keeps budgets", "budgets", lambda e: "yes" if e.keeps_budgets else "no"),
+    ]
+    if board.suite.name == "hills":
+        shown = ((title, t, cell) for t in _HILLS for title, cell in _HILLS[t][1].items())
+        cells = [(f"{t}: {title}", t, cell) for title, t, cell in shown if title != "hop"]
     marks = {"failed": "failed", "not applicable": "n/a"}
     rows = [
-        [name, *(marks.get((e := board.scores[t][name]).status) or cells[t](e) for t in cells)]
-        for name in board.scores["unknown"]
+        [name, *(marks.get((e := board.scores[t][name]).status) or cell(e) for _, t, cell in cells)]
+        for name in board.scores[cells[0][1]]
     ]
-    return ["agent", "unknown: regret", "known: above optimum", "keeps budgets"], rows
+    return ["agent", *(title for title, *_ in cells)], rows
 
 
 def failures(board: Board) -> list[str]:
     """One line for each agent that failed, with the first cause."""
     causes = {
         name: entry.note
-        for track in reversed(TRACKS)
+        for track in reversed(board.suite.tracks)
         for name, entry in board.scores[track].items()
         if entry.status == "failed"
     }
@@ -124,7 +138,7 @@ def left_out(board: Board) -> list[str]:
     """One line for each agent that applies in no track, with the first reason."""
     return [
         f"{name} applies in no track. {entry.note}"
-        for name, entry in board.scores[TRACKS[0]].items()
+        for name, entry in board.scores[board.suite.tracks[0]].items()
         if all(each.status == "not applicable" for each in board.entries(name).values())
     ]
 

@@ -18,12 +18,13 @@ from asyougo_agents import catalogue, make_agent
 from asyougo_agents.base import NotApplicable
 from asyougo_agents.users.loading import blame
 from asyougo_experiments import files
-from asyougo_experiments.evaluation import log_steps, walk_paths
+from asyougo_experiments.evaluation import log_steps, total_cost, walk_paths
 from asyougo_experiments.leaderboard.running.entrants import Entrant, library_digest, unpacked
 from asyougo_experiments.leaderboard.suites import Stretch, Suite
 from asyougo_gym import InputError
 from asyougo_gym.policies.generators import seeded
-from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.problems import Problem
+from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.solver import NotExact, score, solve
 
 Outcome: TypeAlias = dict[str, Any]
@@ -132,20 +133,33 @@ def variables(wanted: dict[str, str]) -> Iterator[None]:
 def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     world, blocks = stretch.world, suite.blocks
     shipped = isinstance(given, str) and catalogue.is_shipped(given)
+    if shipped and given == "optimal" and world.hills:
+        raise NotApplicable("Hills have no exact optimum. The planned chain is the bound.")
     if shipped and given == "fixed":  # that a wrong guess cannot meet the budgets is no news here
-        agent = catalogue.fixed(stretch.belief, AS_YOU_GO, warn=lambda _: None)
+        agent = catalogue.fixed(stretch.belief, stretch.env, warn=lambda _: None)
     else:
-        agent = make_agent(given, stretch.priced or world, belief=stretch.belief)
+        agent = make_agent(given, stretch.priced or world, belief=stretch.belief, env=stretch.env)
     trained = getattr(agent, "training_steps", 0 if shipped else None)
     about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
     if stretch.track == "known" and (gap := _exact_gap(agent, stretch)) is not None:
         return about | {"exact": True, "figures": {"gap": [gap] * blocks}}
     # Budgets change no trail, and their track asks for no regret.
-    problem, regret = Problem(world.without_budgets()), stretch.track != "budgets"
-    marks = log_steps(suite.steps)
-    totals = walk_paths(agent, problem, suite.walk_seed, stretch.paths, marks, regret)
+    problem, marks = Problem(world.without_budgets(), stretch.env), log_steps(suite.steps)
+    regret, planned = (
+        stretch.track in ("known", "unknown"),
+        Tariff.of(world) if world.hills else None,
+    )
+    walk = suite.walk_seed, stretch.paths, marks, regret
+    totals = walk_paths(agent, problem, *walk, planned=planned)
     per_step = {key: values[:, -1] / suite.steps for key, values in totals.items()}
-    if stretch.track == "known":
+    figures: dict[str, Any]
+    if planned:
+        figures = {key: per_step[key] for key in ("planned", "relays", "returns") if key in totals}
+        figures |= {
+            "cost": total_cost(problem, planned, per_step),
+            "broken": totals["broken"][:, -1],
+        }
+    elif stretch.track == "known":
         figures = {"gap": per_step["regret"] / solve(world).cost}
     elif stretch.track == "unknown":
         figures = {"regret": totals["regret"]}

@@ -12,13 +12,14 @@ from asyougo_experiments import cases
 from asyougo_experiments.evaluation import MAX_PATHS, believe
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import unknown, whole_number
+from asyougo_gym.problems import AS_YOU_GO
 
 PROTOCOLS = {
     name: tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
-    for name in ("paper", "field")
+    for name in ("paper", "field", "hills")
 }
 DATA = PROTOCOLS["paper"]
-TRACKS = "known", "unknown", "budgets"
+TRACKS = "known", "unknown", "budgets"  # unless a protocol lists its own
 REFERENCE = "optimal"  # shown, and not ranked
 _STRETCH_PATHS = 1000
 _FIELD_SEEDS = 2**64
@@ -37,7 +38,7 @@ class Suite(BaseModel):
         early: The step at which early regret is taken.
         tolerance: The share by which a budget may be exceeded.
         seed: Chooses the trails and terrains.
-        name: `paper`, which is not stored, or `field`.
+        name: `paper`, which is not stored, `field` or `hills`.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -51,7 +52,7 @@ class Suite(BaseModel):
     early: int
     tolerance: float
     seed: int
-    name: Literal["paper", "field"] = "paper"
+    name: Literal["paper", "field", "hills"] = "paper"
 
     @model_serializer(mode="wrap")
     def _as_format_1(self, dump: Any) -> dict[str, Any]:
@@ -60,9 +61,14 @@ class Suite(BaseModel):
         }
 
     @property
+    def tracks(self) -> tuple[str, ...]:
+        """The names of its tracks."""
+        return tuple(PROTOCOLS[self.name].get("tracks", TRACKS))
+
+    @property
     def walk_seed(self) -> int:
-        """The `seed` for `evaluate`. The field's trails have seeds from 2^96, beyond training's."""
-        return self.seed + _FIELD_SEEDS * (self.name == "field")
+        """The `seed` for `evaluate`. But for the paper's, trails have seeds from 2^96."""
+        return self.seed + _FIELD_SEEDS * (self.name != "paper")
 
 
 @dataclass(frozen=True)
@@ -70,13 +76,14 @@ class Stretch:
     """Some paths of one case: as many for each block, or all for one.
 
     Attributes:
-        track: One of `TRACKS`.
+        track: One of the suite's.
         case: Its name in the track.
         world: The truth.
         belief: What agents are built from.
         paths: The numbers of its trails.
         block: The one block that they belong to, where each block has its own terrain.
         priced: There, the terrain at the prices whose optimum just meets the budgets.
+        env: The environment's id.
     """
 
     track: str
@@ -86,6 +93,7 @@ class Stretch:
     paths: range
     block: int | None = None
     priced: Scenario | None = None
+    env: str = AS_YOU_GO
 
 
 def choose(
@@ -95,13 +103,15 @@ def choose(
     if not isinstance(name, str) or name not in PROTOCOLS:
         raise InputError(unknown("suite", name, PROTOCOLS))
     size, protocol = "quick" if quick else "full", PROTOCOLS[name]
-    figures = protocol["sizes"][size]
+    figures = {"terrains": 0} | protocol["sizes"][size]
     if paths is not None:
         unit = figures["blocks"] * (figures["terrains"] if name == "paper" else 1)
         if whole_number("paths", paths, 1, MAX_PATHS) % unit:
             raise InputError(f"paths must be a multiple of {unit}, not {paths}.")
         figures = figures | {"paths": paths}
-    shared: dict[str, Any] = {key: protocol[key] for key in ("version", "early", "tolerance")}
+    shared: dict[str, Any] = {
+        key: protocol.get(key, 0) for key in ("version", "early", "tolerance")
+    }
     shared["name"] = name
     return Suite(size=size, seed=whole_number("seed", seed, 0), **shared, **figures)
 
@@ -109,7 +119,7 @@ def choose(
 def stretches(suite: Suite) -> Iterator[Stretch]:
     """Cut a suite up. The cut depends on it alone, so results do not depend on who walks what."""
     protocol, size = PROTOCOLS[suite.name], _STRETCH_PATHS // suite.blocks * suite.blocks
-    for track in TRACKS:
+    for track in suite.tracks:
         for name, case in protocol[track].items():
             guess = {} if track == "known" else case.get("guess", protocol.get("guess", {}))
             grounds = _grounds(suite, track, case)
@@ -117,17 +127,18 @@ def stretches(suite: Suite) -> Iterator[Stretch]:
             for number, (world, priced) in enumerate(grounds):
                 paths = range(number * share, (number + 1) * share)
                 block = number if priced else None
-                belief = believe(world.without_variation(), **guess)
+                plain = Scenario.load(case.get("belief", world.without_variation()))
+                belief, env = believe(plain, **guess), case.get("env", AS_YOU_GO)
                 for first in range(0, share, size):
                     some = paths[first : first + size]
-                    yield Stretch(track, name, world, belief, some, block, priced)
+                    yield Stretch(track, name, world, belief, some, block, priced, env)
 
 
 def _grounds(
     suite: Suite, track: str, case: dict[str, Any]
 ) -> list[tuple[Scenario, Scenario | None]]:
     """The worlds that share a case's paths, each with any prices that meet its budgets."""
-    world = Scenario(**case.get("world", {}))
+    world = Scenario.load(case.get("world", {}))
     if case.get("two_humps"):
         world = world.replace(shadowing_samples_db=cases.two_humped_shadowing_db())
     if (suite.name, track) == ("field", "budgets"):
