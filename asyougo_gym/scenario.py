@@ -45,7 +45,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     },
 }
 # Written out only where they are set, so that version 0.2 can read all else.
-_LATER = "hills", "mast_m", "frequency_mhz"
+_LATER = "hills", "mast_m", "frequency_mhz", "return_price"
 
 _Decibels = Annotated[float, Field(ge=-300, le=300)]
 _Power = Annotated[float, Field(ge=-100, le=100)]
@@ -103,6 +103,7 @@ class Scenario(BaseModel):
         hills: Whether trails cross real elevations, whose diffraction loss is taken off too.
         mast_m: The height of the antennas over hills.
         frequency_mhz: The radio's, for diffraction.
+        return_price: What going back one step costs, in mW, where the walker may.
 
     Examples:
         >>> Scenario(powers_dbm=[5, -7]).replace(relay_price=3).powers_dbm
@@ -141,6 +142,7 @@ class Scenario(BaseModel):
     hills: bool = Field(False, description="true or false")
     mast_m: float = _number(2.0, 0, 1e4)
     frequency_mhz: float = _number(868.0, 1, 1e6)
+    return_price: float = _number(0.25, 0, MAX_PRICE)
 
     def __init__(self, /, **fields: Any) -> None:
         try:

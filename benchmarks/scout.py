@@ -2,17 +2,13 @@
 
 import sys
 
-import gymnasium as gym
 import numpy as np
 
-from asyougo_agents import make_agent
 from asyougo_experiments.cases import BUDGETS, two_humped_shadowing_db
 from asyougo_experiments.evaluation import believe, evaluate
-from asyougo_experiments.intervals import mean_interval, ratio_interval
-from asyougo_gym import Scenario, routes
+from asyougo_gym import Scenario
 from asyougo_gym.ground import Simulated
 from asyougo_gym.physics import streams
-from asyougo_gym.problems.tariff import Tariff
 
 RANGES = Scenario.load("terrains").vary | {"decorrelation_m": (0, 100)}
 GROUNDS = {
@@ -48,26 +44,16 @@ def rivals():
         print(name, walks.at("regret").text(",.0f"), sep=" | ", flush=True)
 
 
-def costs(name, world, paths, steps, ground=Simulated):
-    """Each path's total cost, with a node at the last location."""
-    envs = gym.make_vec("AsYouGo-v0", paths, scenario=world, ground=ground)
-    agent, total = make_agent(name, guess(world)), np.zeros(paths)
-    observations, info = envs.reset(seed=0)
-    agent.reset(paths, 0)
-    for step in range(1, steps + 1):
-        actions = agent.act(observations, info)
-        if step == steps:
-            actions = np.where(actions, actions, Tariff.of(world).best_action(observations[:, 1:]))
-        observations, rewards, _, _, info = envs.step(actions)
-        total -= rewards
-    return total
+def planned(name, world, paths, steps, ground=Simulated):
+    """A walk with a node at the last location."""
+    size = {"paths": paths, "steps": steps, "checkpoints": ()}
+    return evaluate(name, world, belief=guess(world), ground=ground, planned=True, **size)
 
 
 def short():
-    world, paths = Scenario(vary=RANGES), 6000
-    planned = routes.least_costs(routes.link_costs(world, range(paths), 20))[:, -1]
     for name in "scout", "bayes", "learning", "spacing-1", "spacing-2":
-        print(name, ratio_interval(costs(name, world, paths, 20), planned).text(".3f"), sep=" | ")
+        walks = planned(name, Scenario(vary=RANGES), 6000, 20)
+        print(name, walks.at("over_planned").text(".3f"), sep=" | ")
 
 
 def budgets():
@@ -118,7 +104,7 @@ def strange():
     }
     for name, (world, ground) in cases.items():
         agents = "scout", "bayes", "learning-tuned", "spacing-1", "spacing-2"
-        each = (mean_interval(costs(agent, world, 60, 1000, ground) / 1000) for agent in agents)
+        each = (planned(agent, world, 60, 1000, ground).at("cost") for agent in agents)
         print(name, *(cost.text(".3f") for cost in each), sep=" | ", flush=True)
 
 

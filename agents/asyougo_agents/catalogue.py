@@ -18,6 +18,7 @@ from asyougo_agents.paper.explore_forward import (
     ExploreForwardLearning,
 )
 from asyougo_agents.q_learning import QLearning
+from asyougo_agents.retrace import Retrace
 from asyougo_agents.scout import Scout
 from asyougo_agents.users import loading
 from asyougo_gym import InputError, Scenario
@@ -68,6 +69,7 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     "bayes": Bayes,
     "bayes-budget": BayesBudget,
     "scout": Scout,
+    "retrace": Retrace,
     "q-learning": QLearning,
     "random": RandomAgent,
     **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.ALL_NAMES},

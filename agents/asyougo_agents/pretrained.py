@@ -12,7 +12,7 @@ from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import unknown
 from asyougo_gym.policies.summaries import Summaries
-from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.problems import AS_YOU_GO, STEP_BACK
 from asyougo_gym.scenario import ScenarioLike
 
 FORMAT, SUMMARY_FORMAT = 1, 2  # the second takes summaries too, and has ReLU in place of tanh
@@ -29,20 +29,25 @@ class Pretrained(BatchAgent):
         name: `ppo`, `a2c` or `dqn`, trained on the forest; `ppo-lagrangian`, trained there for
             the paper's budgets; or `ppo-terrains`, trained on drawn and changing ground. The
             last remembers links, so it needs `reset` and each step's `info`.
-        env: The environment's id.
+        env: `AsYouGo-v0`, or for `ppo` also `AsYouGoStepBack-v0`.
 
     Attributes:
         about: What was recorded with the weights, such as the `command` that trained them.
     """
 
     stationary = True
-    environments = (AS_YOU_GO,)
+    environments = AS_YOU_GO, STEP_BACK
 
     def __init__(self, scenario: ScenarioLike, name: str, *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)
         if name not in ALL_NAMES:
             raise InputError(unknown("pretrained agent", name, ALL_NAMES))
-        with safe_open(WEIGHTS / f"{name}.safetensors", "numpy") as file:
+        if self.problem.steps_back and name != "ppo":
+            raise NotApplicable(
+                f"The pretrained {name} does not apply to {STEP_BACK}, as ppo does."
+            )
+        stem = name + "-step-back" * self.problem.steps_back
+        with safe_open(WEIGHTS / f"{stem}.safetensors", "numpy") as file:
             self.about = json.loads(file.metadata()["about"])
             self.layers = [
                 (file.get_tensor(f"{layer}.weight"), file.get_tensor(f"{layer}.bias"))

@@ -9,12 +9,13 @@ from asyougo_gym.problems.base import AS_YOU_GO, KINDS, Problem, Walk
 from asyougo_gym.problems.explore_forward import ExploreForward
 from asyougo_gym.problems.finite import Finite
 from asyougo_gym.problems.one_way import OneWay
+from asyougo_gym.problems.step_back import StepBack
 from asyougo_gym.problems.two_way import TwoWay
 
 __all__ = ["AS_YOU_GO", "Problem", "Walk", "register"]
 
 EPISODE_STEPS = 2000
-TWO_WAY, FINITE, EXPLORE_FORWARD = TwoWay.id, Finite.id, ExploreForward.id
+TWO_WAY, FINITE, STEP_BACK, EXPLORE_FORWARD = TwoWay.id, Finite.id, StepBack.id, ExploreForward.id
 
 
 class _Id(str):
@@ -55,4 +56,6 @@ def _enrol(name: str, kind: type[Problem], carrier: type[str] = _Id) -> str:
     return carrier(name)
 
 
-PROBLEMS = tuple(_enrol(kind.id, kind, str) for kind in (OneWay, TwoWay, Finite, ExploreForward))
+PROBLEMS = tuple(
+    _enrol(kind.id, kind, str) for kind in (OneWay, TwoWay, Finite, StepBack, ExploreForward)
+)

@@ -102,9 +102,10 @@ class Problem:
 
         `values` and `observations` are as for `walking_cost`.
         """
-        if not self.steps_back or isinstance(values, Outlook):
+        if not self.steps_back:
             return np.inf
-        return np.asarray(self.return_price + thresholds(values)[..., 0])
+        second = values.returning if isinstance(values, Outlook) else thresholds(values)[..., 0]
+        return np.asarray(self.return_price + second)
 
     def walking_cost(self, tariff: Tariff, values: Values, observations: Array) -> Array:
         """What walking on is worth, in mW: `V(r + 1) - V(1)`, or infinity where it is masked.

@@ -1,6 +1,6 @@
-"""What walking on is worth where shadowing is correlated, and so depends on the link."""
+"""What walking on is worth where the link matters: under correlation, or with a way back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,11 +17,13 @@ class Outlook:
         median_db: The margin of a link without shadowing, by terrain and length.
         std_db: The shadowing, by terrain.
         table: The value in mW, by terrain, length and cell. The cells cut `z` evenly from -7 to 7.
+        returning: `V(2) - V(1)` in mW, by terrain, where the walker may go back.
     """
 
     median_db: Array
     std_db: Array
     table: Array
+    returning: Array = field(default_factory=lambda: np.zeros(1))
 
     def at(self, distance: Array, margin_db: Array) -> Array:
         """The value of walking on from each link, and infinity at `max_hop`.

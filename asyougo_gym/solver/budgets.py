@@ -105,6 +105,8 @@ class _Search:
         if scenario.vary:
             raise NoExactOptimum("for budgets on ground that varies; drop the budgets or vary")
         self.optimiser = optimiser_for(problem)
+        if problem.steps_back:
+            raise NoExactOptimum(f"for budgets on {problem.id}; drop the budgets, and set prices")
         self._lowest_mw, self._full_mw = problem.powers_mw[[0, -1]].tolist()
         self.outage_budget = np.inf if scenario.outage_budget is None else scenario.outage_budget
         self._relay_budget = scenario.relay_budget or np.inf

@@ -1,6 +1,6 @@
 """What the solver returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Score:
     relay_price: float
     total_cost: float | None
     """Expected cost of a whole trail, where trails end."""
+    returns: float = field(default=0.0, kw_only=True)
+    """Per step, where the walker may go back. `cost` includes their price."""
 
     def tariff(self, problem: Problem) -> Tariff:
         """The prices that these figures are at.
@@ -53,9 +55,10 @@ class Solution(Score):
     values: Array
     """V(1) to V(max_hop). Explore-forward has V(1) alone, and no thresholds."""
     thresholds: Array
-    """In mW, for distances 1 to `max_hop - 1`. Empty on ground that is correlated or varies."""
+    """In mW, for distances 1 to `max_hop - 1`. Empty with an `outlook` or `cost_range`."""
     outlook: Outlook | None = None
-    """Under correlation, what takes the thresholds' place. `values` are then means over links."""
+    """Under correlation or with a way back, what takes the thresholds' place. `values` are then
+    means over links."""
     cost_range: tuple[float, float] | None = None
     """On ground that varies, the least and greatest `cost` of a terrain. The rest are means."""
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -29,12 +30,13 @@ class TerrainSolver:
         self._scenario = scenario = problem.scenario
         require_flat(scenario)
         self._tariff = Tariff(problem.powers_mw, *budget_prices(problem))  # refuses budgets
-        if not problem.one_link:
+        if not (problem.one_link or problem.steps_back):
             raise NoExactOptimum(f"on {problem.id} with vary")
         self.correlated = is_correlated(problem)
         worst = {name: scenario.highest(name) for name in VARIABLE}
         hardest = Problem(dict(scenario.without_variation()) | worst, problem.id)
         self._end_chance = optimiser_for(hardest).end_chance
+        self._back: Any = problem.optimiser().rough() if problem.steps_back else None
         self._shadowing = channel.Shadowing(scenario)
         self._cells = 256 * int(np.ceil(max(worst["shadowing_db"], 5) * _CELLS_PER_DB / 256))
         grid = Grid(self._cells, np.array(0))
@@ -46,13 +48,26 @@ class TerrainSolver:
         self._weakest_db = -scenario.powers_dbm[-1] - 15
 
     def solve(self, terrains: Mapping[str, Array]) -> tuple[Array, Outlook | None]:
-        """V by terrain and length, and under correlation what walking on is worth."""
+        """V by terrain and length, and what walking on is worth where that depends on the link."""
         given = [terrains.get(name, getattr(self._scenario, name)) for name in VARIABLE]
         fields = np.array(np.broadcast_arrays(*given))
+        if self._back:
+            return self._one_by_one(fields)
         size = max(1, _CELLS_AT_ONCE // (self._scenario.max_hop * len(self._draws)))
         parts = [self._solve(*fields[:, k : k + size]) for k in range(0, fields.shape[1], size)]
         values, median_db, table = map(np.concatenate, zip(*parts, strict=True))
-        return values, Outlook(median_db, fields[1], table) if self.correlated else None
+        outlook = Outlook(median_db, fields[1], table, np.zeros(len(table)))
+        return values, outlook if self.correlated else None
+
+    def _one_by_one(self, fields: Array) -> tuple[Array, Outlook]:
+        scenario, found = self._scenario, []
+        for exponent, std_db, gain_db, decorrelation_m in fields.T.tolist():
+            median_db = channel.median_margin_db(scenario, None, exponent, gain_db)
+            rho = float(channel.correlation(scenario, decorrelation_m))
+            values, outlook, _ = self._back.on(self._tariff, median_db, std_db, rho)
+            found.append((values[None], *vars(outlook).values()))
+        values, *parts = map(np.concatenate, zip(*found, strict=True))
+        return values, Outlook(*parts)
 
     def _solve(
         self, exponent: Array, std_db: Array, gain_db: Array, decorrelation_m: Array

@@ -16,6 +16,7 @@ from asyougo_gym.solver.terrains import TerrainSolver
 
 # Points along each range, by the number of ranges: for the cost, and for the other figures.
 _FINE, _COARSE = (257, 57, 13, 7), (32, 10, 5, 3)
+_ONE_BY_ONE = 65, 15, 5, 4  # for the cost, where terrains are not solved as a batch
 _DECORRELATION_POINTS = 21  # at least: the cost rises and falls sharply along this one
 
 
@@ -23,10 +24,8 @@ _DECORRELATION_POINTS = 21  # at least: the cost rises and falls sharply along t
 def solve_varied(scenario: Scenario, kind: type[Problem]) -> Solution:
     """The mean over terrains of each one's optimum."""
     solver, ranges = TerrainSolver(kind(scenario, kind.id)), scenario.vary or {}
-    orders = [
-        max(_FINE[len(ranges) - 1], _DECORRELATION_POINTS * (name == "decorrelation_m"))
-        for name in ranges
-    ]
+    order = (_ONE_BY_ONE if kind.steps_back else _FINE)[len(ranges) - 1]
+    orders = [max(order, _DECORRELATION_POINTS * (name == "decorrelation_m")) for name in ranges]
     points, weights = _product(scenario, _with_ends, orders)
     batches = np.array_split(points, 1 + len(points) // 500)  # outlooks are large
     values = np.concatenate([solver.solve(dict(zip(ranges, b.T, strict=True)))[0] for b in batches])
@@ -37,14 +36,15 @@ def solve_varied(scenario: Scenario, kind: type[Problem]) -> Solution:
         scenario, legendre.leggauss, [_COARSE[len(ranges) - 1]] * len(ranges)
     )
     sites = (plain.replace(**dict(zip(ranges, point, strict=True))) for point in points)
-    each = [optimiser_for(kind(site, kind.id)).at(*prices) for site in sites]
-    power_mw, outage, *lengths = weights @ np.array(
-        [[best.power_mw, best.outage, *best.hop_lengths / best.hop] for best in each]
+    optimisers = (optimiser_for(kind(site, kind.id)) for site in sites)
+    each = [(optimiser.rough() or optimiser).at(*prices) for optimiser in optimisers]
+    power_mw, outage, returns, *lengths = weights @ np.array(
+        [[best.power_mw, best.outage, best.returns, *best.hop_lengths / best.hop] for best in each]
     )
     hop, cost = float(1 / sum(lengths)), float(mean[0])
     total = each[0].total_cost and cost * each[0].total_cost / each[0].cost
     figures = cost, float(power_mw), float(outage), hop, hop * np.array(lengths), *prices, total
-    return Solution(*figures, mean, np.empty(0), cost_range=extremes)
+    return Solution(*figures, mean, np.empty(0), cost_range=extremes, returns=float(returns))
 
 
 def _product(

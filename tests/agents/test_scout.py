@@ -96,21 +96,22 @@ def test_the_planner_agrees_with_the_exact_solver(env, metres):
 def test_correlations_are_weighed_by_the_exact_evidence(monkeypatch):
     """Against a multivariate t written from the model, with links missing here and there."""
     monkeypatch.setattr(terrain, "_CHANGES", 1e-30)
-    dice, belief, links = np.random.default_rng(0), terrain.TerrainBelief(Scenario(), 1), []
+    dice, doubt, links = np.random.default_rng(0), terrain.Doubt(), []
+    belief = terrain.TerrainBelief(Scenario(), 1, doubt)
     for step in range(6):
         measured = np.array([step - row in (0, 2, 3) for row in range(5)])
         margins = belief.guess_db + 6 * np.sin(step - np.arange(5)) + dice.normal(0, 3, 5)
-        belief.update(measured[:, None], margins[:, None], np.zeros((5, 1)))
+        belief.update(measured[:, None], margins[:, None], np.zeros((5, 1)), None)
         links += [(step - r, r, margins[r] - belief.guess_db[r]) for r in np.flatnonzero(measured)]
     node, row, departure = np.transpose(links)
     design = np.column_stack([np.ones_like(row), -10 * np.log10(row + 1)])
-    level, slope = terrain._LEVEL_STD_DB, terrain._EXPONENT_STD
-    cross = -terrain._TOGETHER * level * slope
+    level, slope = doubt.level_db, doubt.exponent
+    cross = -doubt.together * level * slope
     line = design @ [[level**2, cross], [cross, slope**2]] @ design.T
     chances = [
         stats.multivariate_t(
             shape=line + 7.7**2 * (node == node[:, None]) * rho ** abs(row - row[:, None]),
-            df=terrain._SHADOWING_WEIGHT,
+            df=doubt.links,
         ).pdf(departure)
         * (terrain._GUESSED_RHO * (rho == 0) + (1 - terrain._GUESSED_RHO) / len(terrain._RHOS))
         for rho in terrain._RHOS

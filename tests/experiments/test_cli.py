@@ -183,13 +183,16 @@ def test_help_has_an_example(cli, command):
 def test_solve_and_evaluate_take_an_id(cli, env):
     best = cli("solve", "--env", env, "--json").json["cost"]
     assert f"cost {best:.7g}" in cli("solve", "--env", env).out
-    run = cli("evaluate", "optimal", "learning", "spacing-2", "--env", env, *SHORT, "--json").json
+    learner = "retrace" if "StepBack" in env else "learning"
+    run = cli("evaluate", "optimal", learner, "spacing-2", "--env", env, *SHORT, "--json").json
     regrets = [agent["regret"]["mean"] for agent in run["agents"].values()]
     assert run["optimal_cost"] == best and regrets[0] == 0 < regrets[2]
 
 
 def test_compare_gives_the_reference_costs(cli):
     methods = cli("compare", "--paths", 600, "--json").json["methods"]
+    back = [figure["mean"] for figure in methods.pop("step back").values()]
+    assert back == pytest.approx([1.59992, 1.239, 1.478], rel=0.003)
     for figures, cost in zip(methods.values(), (1.851092, 1.781, 1.28689, 1.184), strict=True):
         error = figures["cost"]["high"] - figures["cost"]["mean"]
         assert figures["cost"]["mean"] == pytest.approx(cost, abs=1.8 * error + 0.002)

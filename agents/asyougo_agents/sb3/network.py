@@ -65,7 +65,8 @@ def export(model: Any, **about: Any) -> bytes:
         for number, layer in enumerate(acting_layers(model.policy))
         for name, tensor in layer.state_dict().items()
     }
-    max_hop, levels = int(model.observation_space.high[0]), int(model.action_space.n) - 1
+    max_hop = int(model.observation_space.high[0])
+    levels = about.pop("levels", int(model.action_space.n) - 1)
     summarised = model.policy.features_extractor_class is SummaryFeatures
     version = pretrained.SUMMARY_FORMAT if summarised else pretrained.FORMAT
     about |= {"format": version, "max_hop": max_hop, "levels": levels}

@@ -19,7 +19,7 @@ from asyougo_agents.sb3.vec_env import AsYouGoVecEnv
 from asyougo_gym import InputError
 from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.ground import Simulated
-from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
+from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS, Problem
 from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.stepping.arguments import GroundMaker
 
@@ -59,11 +59,16 @@ class FadeEntropy(BaseCallback):
 
 
 def tuned_settings(
-    algorithm: str, *, varied: bool = False, memory: bool = False, **overrides: Any
+    algorithm: str,
+    *,
+    varied: bool = False,
+    memory: bool = False,
+    hills: bool = False,
+    **overrides: Any,
 ) -> dict[str, Any]:
     """SB3's keywords for an algorithm, with ours from `settings.toml` beside them.
 
-    Ours are `paths` and `reward_scale`, `episode_steps` where the ground varies, and
+    Ours are `paths` and `reward_scale`, `episode_steps` on varied ground and hills, and
     `entropy_span` for `ppo-lagrangian`.
 
     Args:
@@ -71,12 +76,13 @@ def tuned_settings(
         varied: Whether the ground varies.
         memory: Whether observations end in the summaries of `SummariseLinks`. The network then
             has ReLU in place of tanh, as values span a wide range over terrains.
+        hills: Whether the ground has hills.
         **overrides: Act as if they stood in `settings.toml`, so a learning rate still falls to 0.
     """
     if algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
     settings: dict[str, Any] = {}
-    for tables in (SETTINGS, SETTINGS["varied"])[: 1 + varied]:
+    for tables in SETTINGS, *[SETTINGS["varied"]] * varied, *[SETTINGS["hills"]] * hills:
         for name in "all", "ppo" if "ppo" in algorithm else algorithm, algorithm:
             settings |= tables.get(name, {})
     settings |= overrides
@@ -113,14 +119,17 @@ def make_model(
         seed: Of the weights, the exploration and the trails.
         stock: Whether to take SB3's defaults on one path, and not the tuned settings.
         memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the
-            ground varies, unless it is `stock` or `recurrent-ppo`.
+            ground varies or has hills, unless it is `stock` or `recurrent-ppo`.
         ground: A `Ground` class, for links of your own.
         **overrides: As for `tuned_settings`.
     """
     scenario, recurrent = Scenario.load(scenario), algorithm == "recurrent-ppo"
-    varied = bool(scenario.vary)
-    memory = (varied and not stock and not recurrent) if memory is None else memory
-    tuned = tuned_settings(algorithm, varied=varied, memory=memory, **overrides)
+    varied, hills = (
+        bool(scenario.vary),
+        bool(ground(scenario, 1, Problem(scenario, env).directions).relief),
+    )
+    memory = ((varied or hills) and not stock and not recurrent) if memory is None else memory
+    tuned = tuned_settings(algorithm, varied=varied, memory=memory, hills=hills, **overrides)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
     settings = overrides if stock else tuned
     envs: VecEnv = AsYouGoVecEnv(

@@ -1,25 +1,36 @@
 """One learner for ground that it was not made for."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 from scipy.special import ndtri
 
-from asyougo_agents.base import BatchAgent
+from asyougo_agents.base import BatchAgent, NotApplicable
 from asyougo_agents.bayes.readings import LinkReader
 from asyougo_agents.bayes.regression import Line
 from asyougo_agents.scout.planner import Guesses, Planner
 from asyougo_agents.scout.prices import Prices
 from asyougo_agents.scout.shape import DRAWS, NORMAL, Shape
-from asyougo_agents.scout.terrain import TerrainBelief
+from asyougo_agents.scout.terrain import Doubt, TerrainBelief
 from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.problems import AS_YOU_GO, FINITE
+from asyougo_gym.problems import AS_YOU_GO, FINITE, STEP_BACK, rule
 from asyougo_gym.scenario import ScenarioLike
 
-_NEGLIGIBLE = 0.015  # a story less likely than this is not solved
-_CAUTION = 5.0  # the variance is inflated by this many links' share of those seen
+_CREST = 0.01, 0.3, 30  # its chance in the end, how much higher at first, and steps to halve that
 _LEAST_STD_DB = 0.5
 _GOLDEN = 0.618034  # its multiples spread evenly
 _MATURE = 30  # links, after which a residual is worth half of one about the true line
+
+
+class _Habits(NamedTuple):
+    doubt: Doubt = Doubt()
+    caution: float = 5.0  # the variance is inflated by this many links' share of those seen
+    negligible: float = 0.015  # a story less likely than this is not solved
+
+
+# With a way back, finding out is cheap, so the guess gives way fast.
+_BOLD = _Habits(Doubt(10, 1.4, 0.3, 3), 4, 0.1)
 
 
 class Scout(BatchAgent):
@@ -30,13 +41,15 @@ class Scout(BatchAgent):
 
     Args:
         scenario: The radio, the prices or budgets, and a first guess at the terrain.
-        env: `AsYouGo-v0` or `AsYouGoFinite-v0`.
+        env: `AsYouGo-v0`, `AsYouGoFinite-v0`, or without budgets `AsYouGoStepBack-v0`.
     """
 
-    environments = AS_YOU_GO, FINITE
+    environments = AS_YOU_GO, FINITE, STEP_BACK
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)
+        if self.problem.steps_back and self.scenario.has_budget:
+            raise NotApplicable("Scout keeps no budgets when it may go back. Set prices instead.")
         self._reader, self._planner = LinkReader(self.scenario), Planner(self.problem)
         self.reset()
 
@@ -73,29 +86,72 @@ class Scout(BatchAgent):
         )
 
     def _forget(self) -> None:
-        self._terrain = TerrainBelief(self.scenario, self._num_paths)
+        self._habits = _BOLD if self.problem.steps_back else _Habits()
+        self._terrain = TerrainBelief(self.scenario, self._num_paths, self._habits.doubt)
         self._shape = Shape(self.problem.max_hop, self._num_paths)
         self._prices = Prices(self.scenario, self._num_paths)
-        self._cost_per_step = np.ones_like(self._terrain.weights)
+        self._cost_per_step, self._second = np.ones((2, *self._terrain.weights.shape))
+        self._had_first = np.ones(self._num_paths, bool)  # a link of one step, at the last location
 
     def _act(self, observations: Array, info: Info) -> Array:
         measured, outages = self._measurements(info)
-        prior = (each.T for each in self._terrain.next_links())
+        prior, missed = [each.T for each in self._terrain.next_links()], None
         margin_db, variance, outages = self._reader.read(measured, outages, *prior)
-        self._learn(measured.T.astype(bool), margin_db.T, variance.T)
-
         last = np.arange(self._num_paths), self.problem.distance(observations) - 1
+        if self.problem.steps_back:
+            *seen, before = self._read_before(observations, prior)
+            missed = np.array([(last[1] == 1) & ~self._had_first, *seen])
+            self._had_first = measured[:, 0] > 0
+        self._learn(measured.T.astype(bool), margin_db.T, variance.T, missed)
+
         self._tariff.outage_price, self._tariff.relay_price = self._prices.now
-        walk, planned = self._walking_cost(last[1], margin_db[last], variance[last])
+        guesses, stories = self._guesses(last[1], margin_db[last], variance[last])
         link = outages[last]
+        if self.problem.steps_back:
+            return self._taken(self._go_back_or_on(observations, link, before, guesses, stories))
+        walk, self._cost_per_step[stories], *spent = self._planner.solve(guesses)
+        walk, *planned = self._mean(stories, walk, *spent)
         place = (self._tariff.least_cost(link) <= walk) | self.problem.must_place(observations)
         actions = self._taken(np.where(place, self._tariff.best_action(link), 0))
         if self.scenario.has_budget:
             self._prices.spend(self.problem.paid_outage(link, actions), actions > 0)
-            self._prices.adjust(planned)
+            self._prices.adjust(np.array(planned))
         return actions
 
-    def _learn(self, measured: Array, margin_db: Array, variance: Array) -> None:
+    def _go_back_or_on(
+        self, observations: Array, link: Array, before: Array, guesses: Guesses, stories: Any
+    ) -> Array:
+        here = self._tariff.least_cost(link)[stories[1]]
+        walk, *solved = self._planner.solve_back(guesses, self._second[stories], here)
+        self._cost_per_step[stories], self._second[stories] = solved
+        # Past a crest a link stays dead, whatever the law so far has been.
+        crest = _CREST[0] + _CREST[1] / (1 + self._terrain.steps / _CREST[2])
+        walk += crest * (here + self.problem.return_price + solved[1] - solved[0] - walk)
+        walk, second = self._mean(stories, walk, solved[1])
+        walk[self.problem.must_place(observations)] = np.inf
+        judged = np.hstack([observations[:, :1], link, before])
+        return rule.choose(
+            self.problem, self._tariff, judged, walk, self.problem.return_price + second
+        )
+
+    def _read_before(self, observations: Array, prior: list[Array]) -> list[Array]:
+        """The margin, its variance and the outages of each path's link from one step back."""
+        at = np.arange(self._num_paths), np.maximum(self.problem.distance(observations) - 2, 0)
+        link, prior = (
+            self.problem.link_before(observations)[:, None],
+            [p[at][:, None] for p in prior],
+        )
+        return [each[:, 0] for each in self._reader.read(np.ones(link.shape[:2]), link, *prior)]
+
+    def _mean(self, stories: Any, *figures: Array) -> Array:
+        """Over each path's stories."""
+        weights = self._terrain.weights[stories]
+        total, *sums = (np.bincount(stories[1], weights * each) for each in (1, *figures))
+        return np.asarray(sums / total)
+
+    def _learn(
+        self, measured: Array, margin_db: Array, variance: Array, missed: Array | None
+    ) -> None:
         terrain = self._terrain
         # A residual says less of the shape if it repeats the link before, or if the line is young.
         worth = measured.astype(float)
@@ -111,19 +167,19 @@ class Scout(BatchAgent):
         residuals = off / np.sqrt(terrain.line.variance)
         mature = terrain.links / (terrain.links + _MATURE)
         terrain.favour(self._shape.support(residuals, worth[:, None] * mature))
-        terrain.update(measured, margin_db, variance)
+        terrain.update(measured, margin_db, variance, missed)
         line, mature = terrain.likeliest()[0], (terrain.weights * mature).sum(axis=0)
         residuals = (departure - line.mean(1, terrain.loss_db[:, None])) / np.sqrt(line.variance)
         self._shape.update(residuals, worth * mature)
 
-    def _walking_cost(self, row: Array, margin_db: Array, variance: Array) -> tuple[Array, Array]:
-        """The mean over stories of the value of walking on, and of the planned spending."""
+    def _guesses(self, row: Array, margin_db: Array, variance: Array) -> tuple[Guesses, Any]:
+        """The channel of each story that is worth solving, and those stories' index."""
         terrain = self._terrain
-        stories = (terrain.weights > _NEGLIGIBLE).nonzero()
-        paths, weights, rho = stories[1], terrain.weights[stories], terrain.rho[stories]
+        stories = (terrain.weights > self._habits.negligible).nonzero()
+        paths, rho = stories[1], terrain.rho[stories]
         line, loss_db = Line(*(part[stories] for part in terrain.line)), terrain.loss_db
         spread = np.maximum(
-            line.variance * (1 + _CAUTION / terrain.links[stories]), _LEAST_STD_DB**2
+            line.variance * (1 + self._habits.caution / terrain.links[stories]), _LEAST_STD_DB**2
         )
         mean_db = terrain.guess_db[:, None] + line.mean(1, loss_db[:, None])
         mean_db += self._shape.bends[:, paths] * np.sqrt(line.variance)
@@ -142,7 +198,5 @@ class Scout(BatchAgent):
         )
         onward = ahead[0], rho * residual / std_db[ahead], np.sqrt(noise) / std_db[ahead]
         prices, cost = self._prices.now[:, paths], self._cost_per_step[stories]
-        guesses = Guesses(mean_db.T, std_db.T, ratios, shared, prices[0], prices[1], cost, *onward)
-        walk, self._cost_per_step[stories], *spent = self._planner.solve(guesses)
-        total, *means = (np.bincount(paths, weights * each) for each in (1, walk, *spent))
-        return means[0] / total, means[1:] / total
+        channels = mean_db.T, std_db.T, ratios, shared
+        return Guesses(*channels, prices[0], prices[1], cost, *onward), stories

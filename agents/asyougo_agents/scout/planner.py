@@ -12,6 +12,7 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.physics import channel
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.solver import returning
 from asyougo_gym.solver.quadrature import live_margins_db
 
 _TABLE_DB, _PRICE_RATIO = 0.05, 1.15
@@ -59,6 +60,7 @@ class Planner:
         self._goes_on, self._budgeted = 1 - problem.optimiser().end_chance, scenario.has_budget
         self._margins_db, self._powers_mw = live_margins_db(scenario, _TABLE_DB), problem.powers_mw
         self._outages = channel.level_outages(self._margins_db, problem.powers_mw)
+        self._return_price = problem.return_price
         self._rungs: dict[float, int] = {}
         self._table = np.empty((2, 0))
 
@@ -78,6 +80,28 @@ class Planner:
                 break
             cost = plans[1].copy()
         return plans
+
+    def solve_back(self, guesses: Guesses, second: Array, here: Array) -> Array:
+        """Where the walker may go back, for each guess: what walking on is worth, λ and D.
+
+        `second` is a first guess at D, and `here` what the hop underfoot costs.
+        """
+        power_mw, outage = self._at_best_power(guesses)
+        costs = power_mw + outage * guesses.outage_price[:, None] + guesses.relay_price[:, None]
+        rho, ratios = guesses.rho[:, None, None], guesses.ratios
+        kernel = _chances(rho * DRAWS[:, None], np.sqrt(1 - rho**2), ratios[:, None], np.float32)
+        terrain = costs.astype(np.float32), ratios * NORMAL, returning.correlated(kernel)
+        cost = guesses.cost
+        for _ in range(_MOST_ROUNDS):
+            found = returning.improve(*terrain, self._return_price, (cost, second))
+            settled = np.abs(found.cost - cost).max() < _SETTLED * cost.min()
+            cost, second = found.cost, found.second
+            if settled:
+                break
+        ahead = guesses.next_row, np.arange(len(cost))
+        stay, back = np.minimum(costs, found.walk)[ahead], here + self._return_price + second
+        walk = np.vecdot(np.minimum(stay, back[:, None]), _next_link(guesses)) - cost
+        return np.array([walk, cost, second])
 
     def _sweep(self, guesses: Guesses, cost: Array) -> Array:
         power_mw, outage = self._at_best_power(guesses)
@@ -131,7 +155,12 @@ class Planner:
 
 def _next_link(guesses: Guesses) -> Array:
     """The chance of each point."""
-    spread = np.maximum(guesses.next_std, CELL * 0.6)[:, None]
-    apart = (DRAWS - guesses.next_mean.clip(DRAWS[0], DRAWS[-1])[:, None]) / spread
-    chances = np.exp(np.maximum(apart**2 / -2, -60)) * guesses.ratios
-    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+    return _chances(guesses.next_mean[:, None], guesses.next_std[:, None], guesses.ratios, float)
+
+
+def _chances(mean: Array, std: Array, ratios: Array, dtype: type) -> Array:
+    """The chance of each point, on a last axis, for a draw of this mean and spread."""
+    apart = np.subtract(DRAWS, mean.clip(DRAWS[0], DRAWS[-1]), dtype=dtype)
+    apart /= np.maximum(std, CELL * 0.6, dtype=dtype)
+    chances = np.exp(np.maximum(apart**2 / -2, -60)) * ratios.astype(dtype)
+    return np.asarray(chances / chances.sum(axis=-1, keepdims=True))

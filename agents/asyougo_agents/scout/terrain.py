@@ -5,6 +5,8 @@ regression for each correlation, on `link - rho * the link before`. All are weig
 they predicted. Arrays run by correlation, then story or length, then path.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import expit, gammaln
 
@@ -16,31 +18,39 @@ from asyougo_gym.physics import channel
 _STORIES = 7
 _RHOS = np.array([0, 0.15, 0.3, 0.43, 0.54, 0.63, 0.71, 0.78, 0.85, 0.91, 0.96])
 _GUESSED_RHO = 0.1  # the prior's share for the scenario's own correlation
-# The doubt in a guess: of the margin at one step, and of the exponent. A higher exponent goes with
-# a weaker first step.
-_LEVEL_STD_DB, _EXPONENT_STD, _TOGETHER = 9.0, 0.8, 0.6
-_SHADOWING_WEIGHT = 8  # in links
 _CHANGES, _IN_STEPS = 0.2, 100  # the prior's rate of changes and of blips, as if it had been seen
 _SLIGHT = 0.05  # a smaller chance of a blip is ignored
 _HABIT_STEPS = 100  # after this long, new terrain is expected to be half like the terrain so far
 
 
+class Doubt(NamedTuple):
+    """How far a guess at the terrain may be out."""
+
+    level_db: float = 9.0
+    """Of the margin at one step."""
+    exponent: float = 0.8
+    together: float = 0.6
+    """A higher exponent goes with a weaker first step."""
+    links: float = 8
+    """That the guess at the shadowing counts for."""
+
+
 class TerrainBelief:
     """`line`, `rho` and `rho_variance` are by story and path, and `weights` are their chances."""
 
-    def __init__(self, scenario: Scenario, paths: int) -> None:
+    def __init__(self, scenario: Scenario, paths: int, doubt: Doubt) -> None:
         self.guess_db, variance = guess(scenario)
         self.loss_db = -10 * np.log10(np.arange(1, scenario.max_hop + 1))  # for each unit exponent
-        cross = -_TOGETHER * _LEVEL_STD_DB * _EXPONENT_STD
-        (aa, ab), (_, bb) = np.linalg.inv([[_LEVEL_STD_DB**2, cross], [cross, _EXPONENT_STD**2]])
-        self._prior = variance * np.array([aa, ab, bb, 0, 0, _SHADOWING_WEIGHT])[:, None, None]
+        cross, self._weight = -doubt.together * doubt.level_db * doubt.exponent, doubt.links
+        (aa, ab), (_, bb) = np.linalg.inv([[doubt.level_db**2, cross], [cross, doubt.exponent**2]])
+        self._prior = variance * np.array([aa, ab, bb, 0, 0, self._weight])[:, None, None]
         guessed = _RHOS[np.abs(_RHOS - channel.correlation(scenario)).argmin()] == _RHOS
         shares = _GUESSED_RHO * guessed + (1 - _GUESSED_RHO) / len(_RHOS)
         self._habit = np.repeat(_HABIT_STEPS * shares[:, None], paths, axis=1)
 
         shape = len(_RHOS), _STORIES, paths
         self._sums = np.array(np.broadcast_to(self._prior[..., None], (6, *shape)))
-        self.links = np.full(shape[1:], float(_SHADOWING_WEIGHT))
+        self.links = np.full(shape[1:], float(self._weight))
         self._log_prior = np.log(shares)[:, None, None] + np.zeros(shape)
         self._log_prior[:, 1:] -= 1e3
         self._start, self._changes, self._blips = np.zeros((3, *shape[1:]))
@@ -49,8 +59,14 @@ class TerrainBelief:
         self._log_empty = _fit(self._prior, self.links[:1, :1])[1]
         self._weigh(*_fit(self._sums, self.links))
 
-    def update(self, measured: Array, margin_db: Array, variance: Array) -> None:
-        """Take in a location's links, by length and path."""
+    def update(
+        self, measured: Array, margin_db: Array, variance: Array, missed: Array | None
+    ) -> None:
+        """Take in a location's links, by length and path.
+
+        `missed` has the same three, by path, for the first link from a relay that was placed on
+        going back.
+        """
         if self.steps:
             self._begin_a_story()
         self.steps += 1
@@ -58,13 +74,24 @@ class TerrainBelief:
         here = np.array(
             [measured, measured * self.loss_db[:, None], measured * departure, variance]
         )
+        new, links = here, measured.sum(axis=0)
         before = np.zeros_like(here)  # the link to the same node, one step ago
+        late = np.zeros((4, 0, len(links)))
+        if missed is not None:
+            late = (
+                missed[0]
+                * np.array([1 + 0 * links, 0 * links, missed[1] - self.guess_db[0], missed[2]])[
+                    :, None
+                ]
+            )
+            self._last[:, :1] += late
+            new, links = np.concatenate([here, late], axis=1), links + missed[0]
         before[:, 1:] = self._last[:, :-1] * measured[1:]
         paired = here * before[0]
         rho = _RHOS[:, None]
         both = (products(paired, before) + products(before, paired)).sum(axis=1)[:, None]
         pairs = (_squares(paired) - rho * both + rho**2 * _squares(before)) / (1 - rho**2)
-        added, links = _squares(here - paired) + pairs, measured.sum(axis=0)
+        added = _squares(here - paired) + pairs + _squares(late)
         self._sums += added[:, :, None]
         self.links += links
         self._log_prior -= (np.log(1 - rho**2) / 2 * before[0].sum(axis=0))[:, None]
@@ -72,7 +99,7 @@ class TerrainBelief:
 
         # This location may be a blip, such as a hollow: new terrain that lasts a single step.
         # A story that it surprises forgets it, as far as a blip is the better explanation.
-        alone = _fit(self._prior + _squares(here), _SHADOWING_WEIGHT + links)[1] - self._log_empty
+        alone = _fit(self._prior + _squares(new), self._weight + links)[1] - self._log_empty
         log_blip = self._log_chances + (alone + np.log(self._rate(self._blips)))
         log_plain = self._log_prior + evidence
         blip = expit(log_blip.max(axis=0) - log_plain.max(axis=0))
@@ -122,7 +149,7 @@ class TerrainBelief:
         heir = gaps.argmin(axis=0)
         self._log_prior[:, heir, paths] += np.log1p(weights[least, paths] / weights[heir, paths])
         self._sums[:, :, least, paths] = self._prior
-        self.links[least, paths] = _SHADOWING_WEIGHT
+        self.links[least, paths] = self._weight
         shares = self._habit / self._habit.sum(axis=0)
         self._log_prior[:, least, paths] = np.log(shares * rate / (1 - rate)) - self._log_empty
         self._blips[least, paths] = (weights * self._blips).sum(axis=0)

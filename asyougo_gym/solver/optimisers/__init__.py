@@ -9,17 +9,20 @@ from asyougo_gym.problems import Problem
 from asyougo_gym.problems.explore_forward import ExploreForward
 from asyougo_gym.problems.finite import Finite
 from asyougo_gym.problems.one_way import OneWay
+from asyougo_gym.problems.step_back import StepBack
 from asyougo_gym.problems.two_way import TwoWay
 from asyougo_gym.solver.optimisers.base import Optimiser
 from asyougo_gym.solver.optimisers.explore_forward import ExploreForwardOptimiser
 from asyougo_gym.solver.optimisers.finite import FiniteOptimiser
 from asyougo_gym.solver.optimisers.one_way import OneWayOptimiser
+from asyougo_gym.solver.optimisers.step_back import StepBackOptimiser
 from asyougo_gym.solver.optimisers.two_way import TwoWayOptimiser
 
 _OPTIMISERS: dict[type[Problem], type[Optimiser]] = {
     OneWay: OneWayOptimiser,
     TwoWay: TwoWayOptimiser,
     Finite: FiniteOptimiser,
+    StepBack: StepBackOptimiser,
     ExploreForward: ExploreForwardOptimiser,
 }
 

@@ -4,8 +4,6 @@ A trial cost per step fixes a policy. That policy's true cost is the next trial:
 method on the optimality equation, and it ends in a handful of rounds.
 """
 
-import abc
-
 import numpy as np
 
 from asyougo_gym.arrays import Array
@@ -27,7 +25,7 @@ def best_levels(problem: Problem, tariff: Tariff) -> tuple[Array, Array]:
     return bands_of(level, problem.scenario)
 
 
-class Optimiser(abc.ABC):
+class Optimiser:
     """A problem's part of the solver. It solves at any prices, starting from the last answer."""
 
     def __init__(self, problem: Problem, panels: int = 40) -> None:
@@ -69,9 +67,9 @@ class Optimiser(abc.ABC):
         """Work out what depends on the outage price alone."""
         self._changes_db, self._levels = best_levels(self.problem, self._tariff)
 
-    @abc.abstractmethod
     def _improve(self, trial: float) -> tuple[Array, Array]:
         """V, and the `hops` for `long_run`, of the best policy if a step were worth `trial`."""
+        raise NotImplementedError
 
     def _at_best_power(self, length: int, jumps_db: Array) -> tuple[Array, Array, Array, Array]:
         draws, weights = self.links.nodes(length, np.concatenate([self._changes_db, jumps_db]))

@@ -36,14 +36,14 @@ def optimiser_for(problem: Problem) -> Optimiser:
     independent = problem.optimiser()
     if not is_correlated(problem):
         return independent
-    if not problem.one_link:
+    if not (problem.one_link or problem.steps_back):
         raise NoExactOptimum(f"on {problem.id} with decorrelation_m")
     if independent.links.shadowing.discrete:
         raise NoExactOptimum(
             "with both decorrelation_m and shadowing_samples_db, as a sample hides the draw that "
             "persists; drop one of them to solve"
         )
-    return CorrelatedOptimiser(independent)
+    return independent if problem.steps_back else CorrelatedOptimiser(independent)
 
 
 class CorrelatedOptimiser(Optimiser):

@@ -10,6 +10,7 @@ from asyougo_experiments.cli.solve import CHANGING, prices
 
 if TYPE_CHECKING:
     from asyougo_experiments.evaluation import Evaluation
+    from asyougo_experiments.intervals import Interval
     from asyougo_gym import Scenario
 
 _COLUMNS = {
@@ -20,6 +21,7 @@ _COLUMNS = {
     "power_mw": ("power (mW)", ".3f"),
     "outage": ("outage", ".2%"),
     "hop": ("hop", ".2f"),
+    "returns": ("extra walking", ".0%"),
 }
 
 
@@ -97,18 +99,25 @@ def _figures(walk: "Evaluation", world: "Scenario") -> dict[str, object]:
     return {key: interval.as_dict() for key, interval in figures.items()}
 
 
+def _shown(walk: "Evaluation", key: str) -> "Interval[float]":
+    figure = walk.at(key)
+    return type(figure)(*(2 * each for each in figure)) if key == "returns" else figure
+
+
 def _show(walks: dict[str, "Evaluation"], world: "Scenario") -> None:
     first = next(iter(walks.values()))
     columns = _columns(first)
     if "broken" in columns and not first.optimum:
         del columns["regret"]
     rows = [
-        [name, *(walk.at(key).text(style) for key, (_, style) in columns.items())]
+        [name, *(_shown(walk, key).text(style) for key, (_, style) in columns.items())]
         for name, walk in walks.items()
     ]
     table(["agent", *(title for title, _ in columns.values())], rows)
     total = "; regret is a total" * ("regret" in columns)
     line(f"Cost, power and outage are per step{total}. ± is a 95% interval.")
+    if "returns" in columns:
+        line(options.WALKING)
     if "broken" in columns:
         cost = first.at("planned").text(".3f")
         line(f"The planned chain, the cheapest with every link known, costs {cost}.")

@@ -17,9 +17,10 @@ AGENT = (
     "its VecNormalize statistics, model.zip+statistics.pkl."
 )
 BROKEN = "A chain is broken if a hop loses half its packets or more."
+WALKING = "Costs include the price of returns, each of which is two more steps of walking."
 _IDS = (
-    "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0, AsYouGoExploreForward-v0, or module:Id for a "
-    "problem of your own."
+    "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0, AsYouGoExploreForward-v0, "
+    "AsYouGoStepBack-v0, or module:Id for a problem of your own."
 )
 
 ScenarioName = Annotated[
@@ -45,6 +46,7 @@ Seed = Annotated[int, Option(help="Names the trails.")]
 OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder for figures and tables.")]
 Jobs = Annotated[int, Option(min=1, max=1024, help="Processes to work at once.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+StepBack = Annotated[bool, Option("--step-back", help="Allow going back one step to place.")]
 Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
 
 

@@ -63,6 +63,11 @@ def _show_optimum(problem: "Problem", best: "Solution") -> None:
         f"Per step: cost {best.cost:.{digits + 2}g}, power {best.power_mw:.{digits}g} mW, "
         f"outage {best.outage:.{digits}g}. Mean hop {best.hop:.{digits}g} steps."
     )
+    if problem.steps_back:
+        line(
+            f"Returns per step {best.returns:.3f}, at a price of {problem.return_price:g}: "
+            f"{2 * best.returns:.0%} extra walking."
+        )
     if best.cost_range:
         low, high = best.cost_range
         line(f"These are means over the terrains, whose costs run from {low:.4f} to {high:.4f}.")

@@ -37,7 +37,7 @@ def train(
         Option(
             "--memory/--no-memory",
             help="Show the policy summaries of the links so far. By default where the ground "
-            "varies, but not with --stock or recurrent-ppo.",
+            "varies or has hills, but not with --stock or recurrent-ppo.",
             show_default=False,
         ),
     ] = None,
@@ -88,6 +88,8 @@ def train(
         )
     else:
         line(f"{_standing(run)}. Saved {out}.")
+        if "returns" in run.scores[-1]:
+            line(f"Extra walking: {2 * run.scores[-1]['returns']:.0%}.")
         if "learned_relay_price" in run.scores[-1]:
             for text in _budgets(run, world):
                 line(text)

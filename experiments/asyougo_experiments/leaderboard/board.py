@@ -21,7 +21,12 @@ NEEDED = {
     "budgets": {"power_mw", "outage_overshoot", "relays_overshoot"},
 }
 _FIELD_NEEDS = NEEDED | {"budgets": {"power_gap", "outage_excess", "relays_excess"}}
-_HILLS_NEEDS = {"over_planned", "broken", "hop"}
+_CHAINS = {"over_planned", "broken", "hop"}
+_NEEDS = {
+    "paper": NEEDED,
+    "field": _FIELD_NEEDS,
+    "hills": {"forward": _CHAINS, "back": _CHAINS | {"returns"}},
+}
 
 
 class Board(Record):
@@ -48,15 +53,14 @@ class Board(Record):
     def _whole(self) -> Self:
         if set(self.scores) != set(self.suite.tracks) or self.suite.blocks < 2:
             raise ValueError("its tracks or blocks are not the suite's")
-        needed = _FIELD_NEEDS if self.suite.name == "field" else NEEDED
+        needed = _NEEDS[self.suite.name]
         for track, entries in self.scores.items():
             if entries.keys() != self.agents.keys():
                 raise ValueError(f"the track {track} does not hold every agent")
             for name, entry in entries.items():
                 for figures in (entry.figures, *entry.cases.values()):
                     sizes = {len(figure.blocks) for figure in figures.values()}
-                    whole = needed.get(track, _HILLS_NEEDS) <= figures.keys()
-                    whole &= sizes == {self.suite.blocks}
+                    whole = needed[track] <= figures.keys() and sizes == {self.suite.blocks}
                     if entry.status == "ok" and not (whole and entry.cases):
                         raise ValueError(f"{name} lacks figures in the track {track}")
         return self

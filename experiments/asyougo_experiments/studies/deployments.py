@@ -1,4 +1,4 @@
-"""The price of never turning back: four ways to deploy, on the same trails."""
+"""The price of never turning back: five ways to deploy, on the same trails."""
 
 import warnings
 from typing import Any
@@ -10,7 +10,7 @@ from asyougo_experiments.intervals import Interval, ratio_interval
 from asyougo_gym import InputError, Scenario, routes
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import whole_number
-from asyougo_gym.problems import EXPLORE_FORWARD, Problem
+from asyougo_gym.problems import EXPLORE_FORWARD, STEP_BACK, Problem
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import at_optimal_prices
 from asyougo_gym.solver.optimisers.correlated import is_correlated
@@ -32,7 +32,8 @@ def compare(
 ) -> dict[str, dict[str, Interval[float]]]:
     """Each method's `FIGURES`, per step of chain built. With budgets, at as-you-go's prices.
 
-    Explore-forward is left out, with a warning, on ground where it has no exact optimum.
+    Stepping back pays its `return_price`. Explore-forward is left out, with a warning,
+    on ground where it has no exact optimum.
 
     Args:
         scenario: The site.
@@ -91,6 +92,9 @@ def _totals(
         "as-you-go": (walk["cost"][:, -1], end, end, end),
         "skipping": (skipping[trails, end], in_reach, end, end),
     }
+    back = evaluate("optimal", world, env=STEP_BACK, checkpoints=(), **run).totals
+    cost, built, returns = (back[key][:, 0] for key in ("cost", "hop", "returns"))
+    columns["step back"] = cost, built + returns, built + 2 * returns, built
     if explores:
         ahead = evaluate("optimal", world, env=EXPLORE_FORWARD, checkpoints=(), **run).totals
         explored, reached = world.max_hop * ahead["relays"][:, 0], ahead["hop"][:, 0]

@@ -30,7 +30,7 @@ __all__ = ["Training", "train"]
 
 _FIGURES = "cost", "power_mw", "outage", "hop"
 _FIRST_SCORE = 1000  # steps
-_STEPS, _CHECKPOINT_S = 1_000_000, 20
+_STEPS, _CHECKPOINT_S, _HILL_STEPS = 1_000_000, 20, 40
 
 
 @dataclass
@@ -43,8 +43,8 @@ class Training:
     """Whether scores are exact. Where they cannot be, they are simulated."""
     scores: list[dict[str, float]] = field(default_factory=list)
     """`steps`, `cost`, `power_mw`, `outage` and `hop` at log-spaced steps, and at the end.
-    `ppo-lagrangian` adds `learned_outage_price` and `learned_relay_price`, and hills add
-    `over_planned`."""
+    `ppo-lagrangian` adds `learned_outage_price` and `learned_relay_price`, hills add
+    `over_planned`, and a way back adds `returns`."""
     interrupted: bool = False
     _stop: BaseException | None = field(default=None, init=False, repr=False)
 
@@ -80,7 +80,7 @@ def train(
         seed: On one machine, the same seed gives the same model.
         stock: Whether to take SB3's defaults on one path, and not the tuned settings.
         memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the
-            ground varies, unless it is `stock` or `recurrent-ppo`.
+            ground varies or has hills, unless it is `stock` or `recurrent-ppo`.
         out: Where to save the model: every 20 seconds, and at the end.
         overwrite: Whether `out` may replace a file.
         tensorboard: A folder to log to.
@@ -191,10 +191,12 @@ def _record(
         exact = score(agent.act, scenario, env=env)
         figures = {name: getattr(exact, name) for name in _FIGURES}
     else:
-        walks = evaluate(
-            agent, scenario, env=env, steps=simulated_steps, checkpoints=(), ground=ground
-        )
-        names = *_FIGURES, *["over_planned"] * ("planned" in walks.totals)
+        size: dict[str, Any] = {"steps": simulated_steps}
+        if ground(scenario, 1, agent.problem.directions).relief:  # short trails, as in training
+            size = {"steps": _HILL_STEPS, "paths": 5 * simulated_steps}
+        walks = evaluate(agent, scenario, env=env, checkpoints=(), ground=ground, **size)
+        names = [*_FIGURES, *["returns"] * agent.problem.steps_back]
+        names += ["over_planned"] * ("planned" in walks.totals)
         figures = {name: walks.at(name).mean for name in names}
         if run.optimum:  # regret is far less noisy than cost
             figures["cost"] = run.optimum.cost + walks.at("regret").mean / simulated_steps

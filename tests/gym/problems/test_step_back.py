@@ -9,17 +9,9 @@ from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import Scenario
 from asyougo_gym.ground import Simulated
 from asyougo_gym.physics import channel, streams
-from asyougo_gym.problems import KINDS, Problem, register
 from asyougo_gym.stepping.trails import trail_keys
 
-BACK = "Back-v0"
-
-
-@pytest.fixture(autouse=True)
-def back():
-    register(type("Back", (Problem,), {"id": BACK, "steps_back": 1, "return_price": 0.25}))
-    yield
-    del gym.registry[BACK], KINDS[BACK]
+BACK = "AsYouGoStepBack-v0"
 
 
 @pytest.mark.parametrize("scenario", ["forest", "correlated", "changing"])
@@ -69,3 +61,15 @@ def test_the_picture_and_the_evaluation_put_the_relay_behind():
     walks = evaluate(lambda o: 10 * (o[0] == 3), env=BACK, paths=1, steps=3)
     assert walks.at("cost").mean == pytest.approx(cost / 3)
     assert (walks.at("returns").mean, walks.at("hop").mean) == pytest.approx((1 / 3, 2))
+
+
+def test_the_last_location_takes_a_node_after_a_return():
+    def policy(observation):
+        return 10 * (observation[0] == 3)
+
+    env, walks = gym.make(BACK), evaluate(policy, env=BACK, paths=1, steps=3, planned=True)
+    env.reset(seed=0)
+    steps = [env.step(action) for action in (0, 0, 10)]
+    last = min(channel.powers_mw(Scenario()) + 125 * steps[-1][0][6:] + 2)
+    assert 3 * walks.at("cost").mean == pytest.approx(last - steps[-1][1])
+    assert (walks.totals["hop"][0, -1], walks.totals["relays"][0, -1]) == (3, 2)

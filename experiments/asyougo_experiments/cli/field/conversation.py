@@ -20,9 +20,11 @@ def converse(session: Walk) -> None:
         text, entry, waiting, offered = typed.tidy(said[:2000]), {}, offered, None
         if text in ("quit", "q", "exit"):
             return
+        if text == "back" and session.step_back:  # just after "GO BACK", it cannot mean an undo
+            text = "place back"
         try:
             if text in ("help", "h", "?"):
-                print(typed.HELP)
+                print(typed.HELP, *[typed.HELP_BACK] * session.step_back, sep="\n")
             elif back := re.fullmatch(r"back ?(\d{0,6})", text):
                 _go_back(session, int(back[1] or 1))
             elif text and not (waiting and text in ("n", "no")):
@@ -52,7 +54,7 @@ def _ask(prompt: str) -> str | None:
 
 
 def _prompt(session: Walk) -> str:
-    step_m, position = session.scenario.step_m, session.position + 1
+    step_m, position = session.scenario.step_m, session.next_position
     node = session.nodes_in_reach[0]
     source = "the last relay" if node else "the sink"
     back_m = (position - node) * step_m
@@ -65,6 +67,11 @@ def _greet(session: Walk) -> None:
         f"Measure every {site.step_m:g} m, with the last node sending at {site.powers_dbm[-1]:g} "
         f"dBm. {session.agent} advises. Type help for what you can say."
     )
+    if not (session.step_back or session.position):
+        _tell(
+            "If you can retrace a step, quit and begin a new journal with --step-back: on real "
+            "ground it breaks far fewer chains."
+        )
     if session.position:
         state = session.status()
         if not state["ended"]:
@@ -91,6 +98,12 @@ def _show(session: Walk, answer: dict[str, Any], lead: str) -> None:
         _tell(f"{lead}You are at the sink.")
     elif answer["advice"] == "walk":
         _tell(f"{where}WALK ON.")
+    elif answer["advice"] == "back":
+        step_m, power = session.scenario.step_m, answer["power_dbm"]
+        _tell(
+            f"{where}GO BACK {step_m:g} m, place a relay set to {power:g} dBm, then measure from "
+            f"{answer['position'] * step_m:g} m again."
+        )
     else:
         what = "The SOURCE is here" if answer.get("ended") else "PLACE a relay here"
         _tell(
@@ -115,6 +128,9 @@ def _show_chain(state: dict[str, Any]) -> None:
     if rows:
         table(("node", "from sink (m)", "hop (m)", "power (dBm)", "outage"), rows, left=())
         _tell(f"End to end, {state['delivery']:.1%} of packets arrive without a retry.")
+    if state.get("returns"):
+        extra = 2 * state["returns"] / state["position"]
+        _tell(f"Returns: {state['returns']}, or {extra:.0%} extra walking.")
     for name, figures in state["budgets"].items():
         kept = "within" if figures["spent"] <= figures["budget"] else "OVER"
         _tell(

@@ -44,6 +44,7 @@ def replay(
     seed: Annotated[int, Option(help="For the agents' random numbers.")] = 0,
     force: options.Force = False,
     json: options.Json = False,
+    step_back: options.StepBack = False,
 ) -> None:
     """Walk agents over measured links, beside the planned chain.
 
@@ -61,9 +62,8 @@ def replay(
     how |= {"tx": tx, "where": where or (), "unsigned": unsigned, "wrapped": wrapped}
     links = tool.read_recording(file, tx_dbm, **how)
     with working(None):
-        found = tool.replay(
-            links, agents, world, every=every, one_way=one_way, guess=guess, seed=seed
-        )
+        how = {"every": every, "one_way": one_way, "guess": guess, "step_back": step_back}
+        found = tool.replay(links, agents, world, seed=seed, **how)
     if plot:
         from asyougo_experiments import plots
         from asyougo_experiments.field.replay.figure import draw
@@ -78,7 +78,7 @@ def replay(
     if json:
         show_json(_report(links, found) | {"every": every, "seed": seed, "guess": guess})
     else:
-        _show(links, found)
+        _show(links, found, step_back)
 
 
 def _figures(chains: list["Chain"], found: "Replay") -> dict[str, Any]:
@@ -89,6 +89,7 @@ def _figures(chains: list["Chain"], found: "Replay") -> dict[str, Any]:
         "over_planned": cost / planned,
         "hop": sum(chain.positions[-1] for chain in chains) / len(outages),
         "worst_outage": max(outages),
+        "returns": fmean(chain.returns / chain.positions[-1] for chain in chains),
         "broken": fmean(chain.broken for chain in chains),
         "chains": [dataclasses.asdict(chain) for chain in chains],
     }
@@ -117,7 +118,7 @@ def _report(links: "Recording", found: "Replay") -> dict[str, Any]:
     }
 
 
-def _show(links: "Recording", found: "Replay") -> None:
+def _show(links: "Recording", found: "Replay", step_back: bool) -> None:
     world, best, (trails, steps, _) = found.scenario, found.best_spacing, found.margins_db.shape
     gaps = abs(found.locations_m[:, 1:] - found.locations_m[:, :-1])
     spread = f" ({gaps.min():.4g} to {gaps.max():.4g} m)" if gaps.max() > 1.01 * gaps.min() else ""
@@ -137,8 +138,12 @@ def _show(links: "Recording", found: "Replay") -> None:
         each, costs = _figures(chains, found), [chain.cost for chain in chains]
         span = f"{min(costs):.2f} to {max(costs):.2f}"
         cells = f"{each['cost']:.4f}", f"{each['over_planned']:.3f}", span, f"{each['hop']:.2f}"
-        rows.append([name, *cells, f"{each['worst_outage']:.1%}", f"{each['broken']:.0%}"])
-    table(["walker", "cost", "over planned", "by trail", "hop", "worst outage", "broken"], rows)
+        shares = f"{each['worst_outage']:.1%}", f"{each['broken']:.0%}"
+        rows.append([name, *cells, *shares, *[f"{2 * each['returns']:.0%}"] * step_back])
+    header = "walker", "cost", "over planned", "by trail", "hop", "worst outage", "broken"
+    table([*header, *["extra walking"] * step_back], rows)
+    if step_back:
+        line(options.WALKING)
     line("Cost is per step. The planned chain and the best spacing are chosen with hindsight.")
     line(options.BROKEN)
     line("The trails share their ground, so there is no interval.")

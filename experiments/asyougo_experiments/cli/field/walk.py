@@ -27,8 +27,11 @@ def walk(
         str | None, Option(metavar="NAME_OR_FILE", help="Your site. By default the journal's.")
     ] = None,
     settings: options.Settings = None,
-    agent: Annotated[str | None, Option(metavar="NAME", help="By default scout.")] = None,
+    agent: Annotated[
+        str | None, Option(metavar="NAME", help="By default scout, or retrace with --step-back.")
+    ] = None,
     json: Annotated[bool, Option("--json", help="Answer each JSON line with one.")] = False,
+    step_back: options.StepBack = False,
 ) -> None:
     """Lay a real chain: give each location's signal, and get advice."""
     try:
@@ -39,7 +42,7 @@ def walk(
         if hasattr(sys.stdin, "reconfigure"):
             sys.stdin.reconfigure(errors="replace")
         with contextlib.redirect_stdout(sys.stderr):
-            session = Walk(journal, site, agent, wary=not json)
+            session = Walk(journal, site, agent, wary=not json, step_back=step_back)
         with session:
             if json:
                 _serve(session)

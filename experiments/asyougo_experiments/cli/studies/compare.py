@@ -38,3 +38,4 @@ def compare(
     ]
     table(("method", "cost", "above planned", "links measured", "steps walked"), rows)
     line("All figures are per step of chain. ± is a 95% interval.")
+    line(f"Only stepping back pays for its walking, at {world.return_price:g} a return.")

@@ -15,7 +15,7 @@ from asyougo_gym.arrays import Array, Info
 from asyougo_gym.env import AsYouGoEnv
 from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.ground.recorded import Recorded
-from asyougo_gym.problems import AS_YOU_GO, FINITE
+from asyougo_gym.problems import AS_YOU_GO, FINITE, STEP_BACK
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import ScenarioLike
 
@@ -37,6 +37,11 @@ class RecordedEnv(AsYouGoEnv):
             link = self.problem.link(self.problem.observe(self._walk, False)[None])
             action = int(Tariff.of(self.scenario).best_action(link)[0])
         observation, reward, _, _, info = super().step(action)
+        if info.get("returned"):  # the last location still takes a node
+            tariff, before = Tariff.of(self.scenario), self.problem.link_before
+            level = tariff.best_action(before(observation[None]))[0] - 1
+            outage = float(before(self.true_observation()[None])[0, level])
+            reward -= tariff.hop_cost(float(tariff.powers_mw[level]), outage)
         return observation, reward, True, False, info | {"forced": forced}
 
 
@@ -58,11 +63,12 @@ def recorded_env(
         every: Locations to a step.
         one_way: Whether to walk only towards higher positions.
         trail: The one trail to walk, from 0. By default each reset draws one.
-        env: Whose spaces to use: `AsYouGo-v0`, or `AsYouGoFinite-v0`, which shows the end.
+        env: Whose spaces to use: `AsYouGo-v0`, `AsYouGoStepBack-v0`, or `AsYouGoFinite-v0`, which
+            shows the end.
         render_mode: As for `gym.make`.
     """
-    if env not in (AS_YOU_GO, FINITE):
-        raise InputError(unknown("environment for a recording", env, (AS_YOU_GO, FINITE)))
+    if env not in (known := (AS_YOU_GO, FINITE, STEP_BACK)):
+        raise InputError(unknown("environment for a recording", env, known))
     trails = cut(recording, scenario, every, one_way)
     signal = trails.signal_dbm
     if trail is not None:

@@ -21,7 +21,7 @@ from asyougo_gym.ground.recorded import Recorded
 from asyougo_gym.physics import channel
 from asyougo_gym.physics.radio import Radio
 from asyougo_gym.policies.generators import seeded
-from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.problems import AS_YOU_GO, STEP_BACK
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.routes import BROKEN, planned_chain
 from asyougo_gym.scenario import ScenarioLike
@@ -36,13 +36,16 @@ class Chain:
         positions: Steps from the sink. The last is the trail's end.
         powers_dbm: Each node's power.
         outages: The outage of each node's hop, from 0 to 1.
-        cost: Per step, in mW: `sum(power + outage_price * outage + relay_price) / steps`.
+        cost: Per step, in mW: `sum(power + outage_price * outage + relay_price) / steps`, with
+            the price of any returns.
+        returns: How often the walker went back one step.
     """
 
     positions: tuple[int, ...]
     powers_dbm: tuple[float, ...]
     outages: tuple[float, ...]
     cost: float
+    returns: int = 0
 
     @property
     def broken(self) -> bool:
@@ -94,6 +97,7 @@ def replay(
     one_way: bool = False,
     guess: Mapping[str, Any] | None = None,
     seed: int = 0,
+    step_back: bool = False,
 ) -> Replay:
     """Walk agents over measured links, each trail from a fresh start.
 
@@ -107,6 +111,7 @@ def replay(
         one_way: Whether to walk only towards higher positions.
         guess: Scenario fields that only the agents believe.
         seed: For the agents' random numbers, and any probe packets.
+        step_back: Whether agents walk `AsYouGoStepBack-v0`, and may go back one step.
     """
     names = [agents] if isinstance(agents, str) else agents
     given = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
@@ -116,12 +121,10 @@ def replay(
             "is the bound, and `fixed` is the optimal rule for what the agents believe."
         )
     seed, trails = whole_number("seed", seed, 0), cut(recording, scenario, every, one_way)
-    world = trails.scenario
+    world, env = trails.scenario, STEP_BACK if step_back else AS_YOU_GO
     belief, believed = starting_belief(world, guess or {})
     check_belief(world, belief)
-    built = {
-        name: build_agent(agent, world, belief, AS_YOU_GO, seed) for name, agent in given.items()
-    }
+    built = {name: build_agent(agent, world, belief, env, seed) for name, agent in given.items()}
     margins_db = trails.signal_dbm - world.sensitivity_dbm
     needed = channel.needed_mw(margins_db.astype(np.float32))
     outages = Radio(world).outages(needed[..., None])
@@ -129,7 +132,7 @@ def replay(
     def chains(name: str, agent: Agent) -> list[Chain]:
         try:
             with seeded(trail_seed(agent_seed(seed), 1)):
-                nodes = _walk(agent, trails, seed)
+                nodes = _walk(agent, trails, seed, env)
         except AgentError as error:
             raise AgentError(f"{name}: {error}") from error
         return [_chain(world, links, *rows.T) for links, rows in zip(outages, nodes, strict=True)]
@@ -142,16 +145,16 @@ def replay(
         trails.locations_m,
         margins_db,
         [_planned(world, trail) for trail in outages],
-        {name: chains(name, build_agent(name, world, None, AS_YOU_GO, seed)) for name in spacings},
+        {name: chains(name, build_agent(name, world, None, env, seed)) for name in spacings},
         {name: chains(name, agent) for name, agent in built.items()},
     )
 
 
-def _walk(agent: Agent, trails: Cut, seed: int) -> list[Array]:
+def _walk(agent: Agent, trails: Cut, seed: int, env: str) -> list[Array]:
     """Each trail's nodes, as rows of action and hop."""
     paths, steps, _ = trails.signal_dbm.shape
     ground = partial(Recorded, signal_dbm=trails.signal_dbm, in_order=True)
-    envs = AsYouGoVectorEnv(paths, trails.scenario, None, "SameStep", ground=ground)
+    envs = AsYouGoVectorEnv(paths, trails.scenario, None, "SameStep", None, env, ground)
     walk = Walk(agent, envs, seed, 0, Tariff.of(trails.scenario))
     nodes = np.array([each for step in range(steps) for each in walk.step(step + 1 == steps)])
     return [rows[rows[:, 1] > 0] for rows in nodes.transpose(2, 0, 1)]
@@ -167,8 +170,15 @@ def _planned(world: Scenario, outages: Array) -> Chain:
 
 
 def _chain(world: Scenario, outages: Array, actions: Array, hops: Array) -> Chain:
-    tariff, positions, levels = Tariff.of(world), hops.cumsum(), actions - 1
+    tariff, positions = Tariff.of(world), hops.cumsum()
+    back, levels = np.divmod(actions - 1, len(world.powers_dbm))
     paid = outages[positions - 1, hops - 1, levels].astype(float)
-    cost = float(tariff.hop_cost(tariff.powers_mw[levels], paid).sum() / len(outages))
+    cost = tariff.hop_cost(tariff.powers_mw[levels], paid).sum() + world.return_price * back.sum()
     powers = tuple(world.powers_dbm[level] for level in levels)
-    return Chain(tuple(positions.tolist()), powers, tuple(paid.tolist()), cost)
+    return Chain(
+        tuple(positions.tolist()),
+        powers,
+        tuple(paid.tolist()),
+        float(cost / len(outages)),
+        int(back.sum()),
+    )

@@ -28,12 +28,15 @@ class Walk:
         path: The journal. If it exists, the walk goes on from its end.
         scenario: The radio, the prices or budgets, and a guess at the terrain. By default the
             journal's, or the forest.
-        agent: A name as the command line takes it. By default the journal's, or `scout`.
+        agent: A name as the command line takes it. By default the journal's, or `scout`; or with
+            `step_back`, `retrace`.
         wary: Question more readings, as suits those that a person types.
+        step_back: Whether the advice may be to go back one step. A journal that has it keeps it.
 
     Attributes:
         scenario: The walk's scenario.
         agent: The agent's name.
+        step_back: Whether this walk may go back.
     """
 
     def __init__(
@@ -43,15 +46,17 @@ class Walk:
         agent: str | None = None,
         *,
         wary: bool = False,
+        step_back: bool = False,
     ) -> None:
         if not isinstance(agent, str | None):
             raise InputError(
                 f"A journal needs the agent's name, such as file.py:Name, not {brief(agent)}."
             )
         given = None if scenario is None else Scenario.load(scenario)
-        self.scenario, self.agent, self._wary = given or Scenario(), agent or "scout", wary
+        self.scenario, self._wary, self.step_back = given or Scenario(), wary, step_back
+        self.agent = agent or ("retrace" if step_back else "scout")
         # Before the file is made, so that a wrong name leaves no journal behind.
-        adviser = None if os.path.lexists(path) else Adviser(self.agent, self.scenario)
+        adviser = None if os.path.lexists(path) else self._new_adviser()
         try:
             self._journal = journal.Journal(Path(path))
             try:
@@ -65,7 +70,12 @@ class Walk:
     @property
     def position(self) -> int:
         """Steps from the sink to the location last measured."""
-        return len(self._chain.stops)
+        return self._chain.stops[-1].position if self._chain.stops else 0
+
+    @property
+    def next_position(self) -> int:
+        """Where the next reading is from: one step on, or the same after going back."""
+        return self._chain.next_position()
 
     @property
     def nodes_in_reach(self) -> tuple[int, ...]:
@@ -82,21 +92,24 @@ class Walk:
                 each older node in reach; `sure=True` to insist on one that was questioned.
 
         Returns:
-            `position`, `advice` ("walk" or "place"), `warnings`, and for a relay its `power_dbm`
-            and `outage`.
+            `position`, `advice` ("walk", "place" or "back"), `warnings`, and for a relay its
+            `power_dbm` and `outage`.
 
         Raises:
             Questioned: The reading is hard to believe.
         """
         return self.enter(more if rssi_dbm is ... else {"rssi_dbm": rssi_dbm, **more})
 
-    def place(self, power_dbm: float | None = None) -> dict[str, Any]:
+    def place(self, power_dbm: float | None = None, *, back: bool = False) -> dict[str, Any]:
         """Say that a relay went here, whatever was advised.
 
         Args:
             power_dbm: Its power. By default the one advised, or else the best.
+            back: Whether it went one step back instead.
         """
-        return self.enter({"placed": True, "power_dbm": power_dbm})
+        return self.enter(
+            {"placed": True, "power_dbm": power_dbm} | ({"back": True} if back else {})
+        )
 
     def skip(self) -> dict[str, Any]:
         """Say that no relay went here, whatever was advised."""
@@ -128,7 +141,7 @@ class Walk:
             strongest_db = chain.stops[-1].strongest_db if chain.stops else -np.inf
             for link in () if entry.sure else stop.links:
                 signals.question(link.signal, self.scenario, strongest_db, self._wary)
-            stop = self._adviser.advise(chain.stops, stop)
+            stop = self._adviser.advise(chain, stop)
             line["advice"] = stop.advice
         self._journal.append(line)
         chain.accept(stop)
@@ -144,11 +157,14 @@ class Walk:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _new_adviser(self) -> Adviser:
+        return Adviser(self.agent, self.scenario, self.step_back)
+
     def _begin(self, adviser: Adviser | None, scenario: Scenario | None, agent: str | None) -> None:
         if not (found := self._journal.read()):
-            self._adviser = adviser or Adviser(self.agent, self.scenario)
-            self._chain = Chain(self.scenario)
-            self._journal.append(journal.header(self.scenario, self.agent))
+            self._adviser = adviser or self._new_adviser()
+            self._chain = Chain(self.scenario, self.step_back)
+            self._journal.append(journal.header(self.scenario, self.agent, self.step_back))
             return
         self._chain, self.scenario, self.agent = found.chain, found.chain.scenario, found.agent
         ours, theirs = (
@@ -164,7 +180,13 @@ class Walk:
                     f"This walk began with {key} {brief(ours[key])}, not {brief(theirs[key])}. To "
                     "resume it, give no scenario or agent. For a new walk, choose another path."
                 )
-        self._adviser = Adviser(self.agent, self.scenario)
+        if self.step_back > self._chain.step_back:
+            raise InputError(
+                "This walk began without --step-back. To resume it, leave that out. For a new "
+                "walk, choose another path."
+            )
+        self.step_back = self._chain.step_back
+        self._adviser = self._new_adviser()
         self._adviser.catch_up(self._chain.stops)
 
 

@@ -8,31 +8,38 @@ import numpy as np
 
 from asyougo_agents import catalogue, make_agent
 from asyougo_agents.users.loading import blame
-from asyougo_experiments.field.walk.chain import Stop
+from asyougo_experiments.field.walk.chain import Chain, Stop
 from asyougo_gym import Scenario
 from asyougo_gym.arrays import Info
 from asyougo_gym.policies.generators import seeded
-from asyougo_gym.problems import Problem
+from asyougo_gym.problems import AS_YOU_GO, STEP_BACK, Problem
 from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.routes import BROKEN
 
 _COPIES = 20  # of the agent, at the last stops. Undoing further means starting again.
+_GOOD = 0.25  # an outage at full power
 
 
 class Adviser:
     """Shows an agent each stop as the environment would."""
 
-    def __init__(self, name: str, scenario: Scenario) -> None:
+    def __init__(self, name: str, scenario: Scenario, step_back: bool = False) -> None:
         # Readings arrive as margins, so there are no probe packets for the agent to count.
-        self._problem = Problem(scenario.without_variation().replace(probe_packets=None))
+        belief = scenario.without_variation().replace(probe_packets=None)
+        self._problem = Problem(belief, STEP_BACK if step_back else AS_YOU_GO)
         self._name, self._tariff = name, Tariff.of(scenario)
         self._start_again()
 
-    def advise(self, stops: list[Stop], new: Stop) -> Stop:
-        """`new`, with the agent's advice for it after `stops`."""
-        self.catch_up(stops)
-        action = self._show(new, None, keep_copy=True)
+    def advise(self, chain: Chain, new: Stop) -> Stop:
+        """`new`, with the agent's advice for it after the chain's stops."""
+        self.catch_up(chain.stops)
+        advice = action = self._show(new, None, keep_copy=True)
+        was_good = new.before and new.before.outages[-1] < _GOOD
+        if was_good and new.link.outages[-1] >= BROKEN and not action:
+            advice = chain.best_action(new, back=True)  # whatever the agent hopes for
+        # Where the advice is not the agent's own, the next `catch_up` tells it so.
         self._shown[-1] = advised = replace(new, advice=action, action=action)
-        return advised
+        return advised if advice == action else replace(new, advice=advice, action=advice)
 
     def catch_up(self, stops: list[Stop]) -> Any:
         """The agent as it is after exactly these stops."""
@@ -46,14 +53,14 @@ class Adviser:
             else:
                 self._start_again()
         for stop in stops[len(self._shown) :]:
-            self._show(stop, stop.action, keep_copy=stop.position > len(stops) - _COPIES)
+            self._show(stop, stop.action, keep_copy=stop.number >= len(stops) - _COPIES)
         return self._agent
 
     def _start_again(self) -> None:
         self._shown: list[Stop] = []
         self._copies: dict[int, Any] = {}
         with seeded(0), blame("The agent's reset"):
-            self._agent = make_agent(self._name, self._problem.scenario)
+            self._agent = make_agent(self._name, self._problem.scenario, env=self._problem.id)
             self._agent.reset(num_paths=1, seed=0)
 
     def _show(self, stop: Stop, done: int | None, keep_copy: bool) -> int:
@@ -65,33 +72,41 @@ class Adviser:
             self._copies[count] = copy.deepcopy(
                 self._agent, {id(problem.scenario): problem.scenario}
             )
+        if stop.again:  # the environment has no choice here, and shows this link at the next step
+            self._shown.append(stop)
+            return 0
         # Where no relay could go at `max_hop`, the agent sees that distance until one does.
         distance = min(stop.link.steps, problem.max_hop)
-        observations = np.array([[distance, *stop.link.outages]], dtype=np.float32)
-        must_place = problem.must_place(observations)
+        observations = np.ones((1, problem.width), dtype=np.float32)
+        seen = [distance, *stop.link.outages, *(stop.before.outages if stop.before else ())]
+        observations[0, : len(seen)] = seen
+        where = np.array([2 if stop.before else 1]), problem.must_place(observations)
         outages = np.zeros((1, problem.max_hop, problem.columns), dtype=np.float32)
         measured = np.zeros((1, problem.max_hop), dtype=bool)
         for link in stop.links:
             row = min(link.steps, problem.max_hop) - 1
             measured[0, row], outages[0, row] = True, link.outages
-        info = {key: np.array([value]) for key, value in self._last_hop().items()}
-        info |= {"action_mask": problem.action_masks(must_place), "measured": measured}
+        info = {key: np.array([value]) for key, value in self._last_hop(stop).items()}
+        info |= {"action_mask": problem.allowed(*where), "measured": measured}
         info |= {"link_outages": outages} | ({} if done is None else {"decided": np.array([done])})
         self._shown.append(stop)  # first, so that an agent which fails part-way is rewound
         with seeded(stop.position), blame("The agent"):
             actions = problem.check_actions(self._agent.act(observations, info), 1)
-        return int(problem.carried_out(actions, must_place)[0])
+        return int(problem.taken(actions, *where)[0])
 
-    def _last_hop(self) -> Info:
+    def _last_hop(self, stop: Stop) -> Info:
         last = self._shown[-1] if self._shown else None
-        action, outage = (last.action, last.outage) if last else (0, 0.0)
-        power_mw = float(self._problem.action_mw[action])
+        if last and last.again and not last.action:
+            last = self._shown[-2]
+        action, outage, back = (last.action, last.outage, last.back) if last else (0, 0.0, False)
+        power_mw, problem = float(self._problem.action_mw[action]), self._problem
+        cost = self._tariff.hop_cost(power_mw, outage, action > 0) + back * problem.return_price
         return {
-            "position": len(self._shown) + 1,
-            "hop": last.link.steps if last and action else 0,
+            "position": stop.position,
+            "hop": last.hop.steps if last and action else 0,
             "power_mw": power_mw,
             "outage": outage,
             "forced": False,
-            "reward": 0.0 - self._tariff.hop_cost(power_mw, outage, action > 0),
+            "reward": 0.0 - cost,
             "episode_start": not last,
-        }
+        } | ({"returned": back} if problem.steps_back else {})

@@ -17,6 +17,7 @@ _ACCEPTS = {
     "power_dbm": "one of the radio's powers",
     "older": "a list with a reading, or {}, for each older node, nearest first",
     "placed": "true or false",
+    "back": "true or false",
     "sure": "true or false",
 }
 
@@ -69,6 +70,7 @@ class Done(_Entry):
 
     placed: bool = True
     power_dbm: float | None = None
+    back: bool = False
 
 
 class Undo(_Entry):

@@ -15,7 +15,7 @@ from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import brief
 from asyougo_gym.reading import marked_encoding
 
-FORMAT = 1
+FORMAT, BACK_FORMAT = 1, 2  # in the second, the walker may go back one step
 MAX_BYTES = 100_000_000
 _KIND = "asyougo walk"
 _OPENING = json.dumps({"journal": _KIND})[:-1].encode()
@@ -28,9 +28,10 @@ class Contents(NamedTuple):
     """How many bytes hold whole entries."""
 
 
-def header(scenario: Scenario, agent: str) -> dict[str, Any]:
+def header(scenario: Scenario, agent: str, step_back: bool = False) -> dict[str, Any]:
     fields = scenario.model_dump(mode="json")
-    return {"journal": _KIND, "format": FORMAT, "agent": agent, "scenario": fields}
+    version = BACK_FORMAT if step_back else FORMAT
+    return {"journal": _KIND, "format": version, "agent": agent, "scenario": fields}
 
 
 def read(data: bytes) -> Contents | None:
@@ -64,9 +65,9 @@ def _open(line: bytes) -> tuple[Chain, str]:
         kind = None
     if kind != _KIND or not isinstance(agent, str) or not isinstance(scenario, dict):
         raise InputError("It is not a walk's journal, and is left as it is. Choose another path.")
-    if version != FORMAT:
-        raise InputError(f"Its format is {brief(version)}, not {FORMAT}. It needs a newer asyougo.")
-    return Chain(Scenario.load(scenario)), agent
+    if version not in (FORMAT, BACK_FORMAT):
+        raise InputError(f"Its format is {brief(version)}, not 1 or 2. It needs a newer asyougo.")
+    return Chain(Scenario.load(scenario), version == BACK_FORMAT), agent
 
 
 def _apply(chain: Chain, fields: Any) -> None:
@@ -75,7 +76,8 @@ def _apply(chain: Chain, fields: Any) -> None:
     entry = parse(fields)
     stop = None if isinstance(entry, Status) else chain.outcome(entry)
     if stop and isinstance(entry, Reading):
-        if type(advice) is not int or not 0 <= advice <= len(chain.scenario.powers_dbm):
+        most = len(chain.scenario.powers_dbm) * (2 if stop.before else 1)
+        if type(advice) is not int or not 0 <= advice <= most:
             raise InputError("It lacks the advice that was given.")
         stop = replace(stop, advice=advice, action=advice)
     if not isinstance(entry, Status):

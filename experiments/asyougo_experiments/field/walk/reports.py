@@ -7,9 +7,10 @@ import numpy as np
 
 from asyougo_experiments.field.walk.chain import Chain, Stop
 from asyougo_gym.physics import channel
+from asyougo_gym.routes import BROKEN
 from asyougo_gym.scenario import VARIABLE
 
-_DEAD, _POOR = 0.5, 0.1  # outages
+_DEAD, _POOR = BROKEN, 0.1  # outages
 _MUCH_BETTER = 4  # times less outage
 
 
@@ -20,11 +21,11 @@ def standing(chain: Chain) -> dict[str, Any]:
     stop, scenario = chain.stops[-1], chain.scenario
     answer: dict[str, Any] = {
         "position": stop.position,
-        "advice": "place" if stop.action else "walk",
+        "advice": "back" if stop.back else "place" if stop.action else "walk",
     }
     if stop.action:
-        answer |= {"power_dbm": scenario.powers_dbm[stop.action - 1], "outage": stop.outage}
-    answer |= {"hop_m": stop.link.steps * scenario.step_m, "warnings": _dangers(chain, stop)}
+        answer |= {"power_dbm": scenario.powers_dbm[stop.level], "outage": stop.outage}
+    answer |= {"hop_m": stop.hop.steps * scenario.step_m, "warnings": _dangers(chain, stop)}
     if better := _much_better(chain, stop):
         answer["better_position"] = better.position
         answer["warnings"].append(
@@ -36,13 +37,13 @@ def standing(chain: Chain) -> dict[str, Any]:
 
 def summary(chain: Chain, agent: Any) -> dict[str, Any]:
     """The nodes, the delivery from end to end, the budgets, and what the agent has learned."""
-    scenario, steps = chain.scenario, len(chain.stops)
+    scenario, steps = chain.scenario, chain.stops[-1].position if chain.stops else 0
     nodes = [
         {
-            "position": stop.position,
-            "distance_m": stop.position * scenario.step_m,
-            "hop_m": stop.link.steps * scenario.step_m,
-            "power_dbm": scenario.powers_dbm[stop.action - 1],
+            "position": stop.position - stop.back,
+            "distance_m": (stop.position - stop.back) * scenario.step_m,
+            "hop_m": stop.hop.steps * scenario.step_m,
+            "power_dbm": scenario.powers_dbm[stop.level],
             "outage": stop.outage,
         }
         for stop in chain.stops
@@ -50,17 +51,21 @@ def summary(chain: Chain, agent: Any) -> dict[str, Any]:
     ]
     spent = {"outage": sum(node["outage"] for node in nodes), "relays": len(nodes)}
     budgets = {"outage": scenario.outage_budget, "relays": scenario.relay_budget}
-    return standing(chain) | {
-        "ended": bool(steps) and chain.stops[-1].is_source,
-        "nodes": nodes,
-        "delivery": math.prod(1 - node["outage"] for node in nodes),
-        "budgets": {
-            name: {"budget": budget, "spent": spent[name] / max(steps, 1)}
-            for name, budget in budgets.items()
-            if budget is not None
-        },
-        "learned": _learned(agent),
-    }
+    return (
+        standing(chain)
+        | {
+            "ended": bool(steps) and chain.stops[-1].is_source,
+            "nodes": nodes,
+            "delivery": math.prod(1 - node["outage"] for node in nodes),
+            "budgets": {
+                name: {"budget": budget, "spent": spent[name] / max(steps, 1)}
+                for name, budget in budgets.items()
+                if budget is not None
+            },
+            "learned": _learned(agent),
+        }
+        | ({"returns": sum(stop.back for stop in chain.stops)} if chain.step_back else {})
+    )
 
 
 def _learned(agent: Any) -> dict[str, float]:
@@ -78,15 +83,19 @@ def _learned(agent: Any) -> dict[str, float]:
 
 
 def _dangers(chain: Chain, stop: Stop) -> list[str]:
-    scenario, link = chain.scenario, stop.link
+    scenario, link = chain.scenario, stop.hop
     if (at_full := float(link.outages[-1])) >= _DEAD:
-        what = "A relay here makes a dead hop" if stop.action else "This link is dead"
+        what = (
+            f"A relay {'there' if stop.back else 'here'} makes a dead hop"
+            if stop.action
+            else "This link is dead"
+        )
         return [f"{what}: even full power loses {at_full:.0%} of packets."]
     if stop.outage >= _DEAD:
         return [f"This power makes a dead hop. Full power would lose {at_full:.0%}."]
     here_db, next_db = channel.median_margin_db(scenario, link.steps + np.arange(2))
     onward = channel.level_outages(link.margin_db + next_db - here_db, chain.tariff.powers_mw)
-    if stop.action or onward[-1] < _DEAD / 2:
+    if stop.action or onward[-1] < _DEAD / 2 or (chain.step_back and not stop.barred):
         return []
     must = ", where a relay must go" * (link.steps + 1 >= scenario.max_hop)
     return [f"The link is fading, and may be dead at the next location{must}."]
@@ -94,10 +103,10 @@ def _dangers(chain: Chain, stop: Stop) -> list[str]:
 
 def _much_better(chain: Chain, stop: Stop) -> Stop | None:
     """The furthest location since the last node that would make a far better hop than this."""
-    at_full = stop.link.outages[-1]
+    at_full = stop.hop.outages[-1]
     if at_full < (_POOR if stop.action else _DEAD):
         return None
-    earlier = reversed(chain.stops[stop.position - stop.link.steps : -1])
+    earlier = reversed(chain.stops[-stop.link.steps : -1])
     most = min(at_full / _MUCH_BETTER, _POOR)
     return next(
         (each for each in earlier if not each.barred and each.link.outages[-1] < most), None

@@ -16,6 +16,7 @@ The advice counts as followed, unless you say:
   place          a relay went here; with its power if you chose it: place 5
   skip           no relay went here
 Also: undo, back 2 (undo two locations), status, end (the source is here), quit."""
+HELP_BACK = "A relay that went one step back: place back; or with its power: place back 5"
 
 _WORDS: dict[str, dict[str, Any]] = {
     "skip": {"placed": False},
@@ -39,8 +40,9 @@ def understand(text: str) -> dict[str, Any]:
     """The entry that a tidied line stands for."""
     if (word := _ALSO.get(text, text)) in _WORDS:
         return _WORDS[word]
-    if place := re.fullmatch(rf"placed?(?: at)? ?({_NUMBER})?", text):
-        return {"placed": True} | ({"power_dbm": float(place[1])} if place[1] else {})
+    if place := re.fullmatch(rf"placed?( back)?(?: at)? ?({_NUMBER})?", text):
+        power = {"power_dbm": float(place[2])} if place[2] else {}
+        return {"placed": True} | power | ({"back": True} if place[1] else {})
     if text.isalpha() and text not in _UNHEARD:
         raise InputError(unknown("word", text, [*_WORDS, "place", "back", "help", "quit"]))
     last, *older = (_signal(part.strip()) for part in text.split(";"))

@@ -17,7 +17,8 @@ _CHAINS: _Columns = {
     "broken": lambda e: f"{e.figures['broken'].mean:.1%}",
     "hop": lambda e: f"{e.figures['hop'].mean:.2f}",
 }
-_HILLS = {"forward": ("Never turning back", _CHAINS)}
+_WALKING: _Columns = {"extra walking": lambda e: f"{2 * e.figures['returns'].mean:.0%}"}
+_HILLS = {"forward": ("Never turning back", _CHAINS), "back": ("Stepping back", _CHAINS | _WALKING)}
 
 
 class Table(NamedTuple):
@@ -114,7 +115,9 @@ def summary(board: Board) -> tuple[list[str], list[list[str]]]:
     ]
     if board.suite.name == "hills":
         shown = ((title, t, cell) for t in _HILLS for title, cell in _HILLS[t][1].items())
-        cells = [(f"{t}: {title}", t, cell) for title, t, cell in shown if title != "hop"]
+        cells = [
+            (f"{t}: " * (h == "over planned") + h, t, cell) for h, t, cell in shown if h != "hop"
+        ]
     marks = {"failed": "failed", "not applicable": "n/a"}
     rows = [
         [name, *(marks.get((e := board.scores[t][name]).status) or cell(e) for _, t, cell in cells)]

@@ -84,7 +84,7 @@ def test_other_files_scenarios_and_agents_are_refused_untouched(path):
     for text, arguments, message in [
         ("distance,rssi", {}, "not a walk's journal"),
         ('{"a": 1}\n', {}, "not a walk's journal"),
-        (whole.replace('"format": 1', '"format": 2'), {}, "newer asyougo"),
+        (whole.replace('"format": 1', '"format": 3'), {}, "newer asyougo"),
         (whole.replace('{"undo": true}', '{"undo'), {}, "Line 7 is damaged"),
         (whole, {"agent": "bayes"}, "agent 'scout', not 'bayes'"),
         (whole, {"scenario": "forest-telosb"}, "sensitivity_dbm -97.0, not -88.0"),
