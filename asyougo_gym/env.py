@@ -65,6 +65,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
 
     metadata = METADATA
     _walk: Walker
+    _view: View | None = None
     _moves: list[tuple[int, float, bool, bool, float]]
 
     def __init__(
@@ -92,14 +93,12 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
 
         Args:
             seed: Names the trails.
-            options: A `scenario`, or fields of one, to use from this episode on. Other keys are
-                ignored.
+            options: A `scenario`, or fields of one, to use from this episode on. A `terrain`,
+                which pins fields of `vary` likewise, or None to free them. Other keys are ignored.
         """
-        changed = self._asked_for(options)
+        if options:
+            self._configure(options, self._asked_for(options), np.ones(1, bool))
         super().reset(seed=seed)
-        if changed:
-            self.close()
-            self._set_up(changed)
         self._episode += 1
         if self.np_random_seed == OWN_GENERATOR:
             seed = int(self.np_random.integers(2**63))
@@ -156,7 +155,9 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
             self._view.close()
 
     def _set_up(self, problem: Problem) -> None:
-        trails = Trails(self.ground(problem.scenario, 1, problem.directions), 1)
+        self._ground = self.ground(problem.scenario, 1, problem.directions)
+        trails = Trails(self._ground, 1)
+        self.close()
         self.problem, self._walk = problem, Walker(problem, trails)
         self._view = (
             View(problem, mode, partial(trails.land, 0)) if (mode := self.render_mode) else None

@@ -49,6 +49,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
     """
 
     _walk: Walkers
+    _views: Sequence[View] = ()
 
     def __init__(
         self,
@@ -90,15 +91,14 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         Args:
             seed: One seed, which path `i` adds `i` to, or one for each path.
             options: A `reset_mask` of the paths to start, if not all. A `scenario`, or fields of
-                one, for all paths from this episode on.
+                one, for all paths from this episode on. A `terrain`, which pins fields of `vary`
+                likewise, to one value or one for each path; None frees them.
         """
         changed = self._asked_for(options)
         chosen, seeds = self._reset_mask(options), path_seeds(seed, self.num_envs)
-        if changed:
-            if not chosen.all():
-                raise InputError("Paths share one scenario. To change it, reset them all.")
-            self.close_extras()
-            self._set_up(changed)
+        if changed and not chosen.all():
+            raise InputError("Paths share one scenario. To change it, reset them all.")
+        self._configure(options, changed, chosen)
         super().reset(seed=None if seed is None else seeds[0])
         self._episodes = self._episodes or Episodes(self, seeded=seed is not None)
         self._episodes.seed(seeds, chosen)
@@ -165,7 +165,8 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
             view.close()
 
     def _set_up(self, problem: Problem) -> None:
-        ground = self.ground(problem.scenario, self.num_envs, problem.directions)
+        self._ground = ground = self.ground(problem.scenario, self.num_envs, problem.directions)
+        self.close_extras()
         surveys = self._full_info or bool(self.render_mode)  # frames show every measured link
         self.problem = problem
         self._walk = Walkers(problem, trails := Trails(ground, self.num_envs), surveys)

@@ -81,7 +81,7 @@ def test_the_zoo_learns_with_our_settings(tmp_path, algorithm):
 def test_the_lower_bounds_work_together(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    bounded = *project["dependencies"], *extras["sb3"], *extras["cluster"]
+    bounded = *project["dependencies"], *extras["sb3"], *extras["cluster"], *extras["data"]
     # An old torch is a download of several GB, so it stays at the pinned version.
     oldest = [each.replace(">=", "==") for each in bounded if not each.startswith("torch")]
     install(tmp_path, "-c", ROOT / "constraints.txt", f"{ROOT}[dev]", *oldest)
@@ -103,5 +103,5 @@ def test_the_tests_that_need_no_torch_pass_on_python_3_14(tmp_path):
     run(python, "-m", "venv", "venv", cwd=tmp_path)
     tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     tools = [each for each in tools["dev"] if not each.startswith("asyougo")]
-    run("venv/bin/pip", "install", "-q", "-e", f"{ROOT}[cluster,docs]", *tools, cwd=tmp_path)
+    run("venv/bin/pip", "install", "-q", "-e", f"{ROOT}[cluster,data,docs]", *tools, cwd=tmp_path)
     assert "passed" in run(tmp_path / "venv/bin/pytest", "-q", "-n", "2", cwd=ROOT)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from asyougo_agents import pretrained
+from asyougo_agents import pretrained, student
 from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import Breadcrumb, FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
@@ -70,6 +70,7 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     "bayes-budget": BayesBudget,
     "scout": Scout,
     "retrace": Retrace,
+    "student": student.Student,
     "q-learning": QLearning,
     "random": RandomAgent,
     **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.ALL_NAMES},
@@ -139,7 +140,9 @@ def make_agent(
     if isinstance(agent, os.PathLike):
         agent = os.fspath(agent)
     if isinstance(agent, str) and not is_shipped(agent):
-        if path := model_path(agent):
+        if (path := model_path(agent)) and student.is_weights(path):
+            return student.Student(problem.scenario, path, env=env)
+        if path:
             return _from_model(path, problem, statistics or statistics_path(agent))
         if ":" in agent:
             found = loading.find(agent, imports := loading.imports_of(agent))

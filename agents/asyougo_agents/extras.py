@@ -4,7 +4,11 @@ import importlib.util
 
 from asyougo_gym import InputError
 
-_MODULES = {"sb3": ("stable_baselines3", "sb3_contrib"), "cluster": ("distributed",)}
+_MODULES = {
+    "sb3": ("stable_baselines3", "sb3_contrib"),
+    "cluster": ("distributed",),
+    "data": ("minari", "h5py"),
+}
 
 
 class MissingExtra(InputError, ImportError):

@@ -19,10 +19,11 @@ class Terrains:
         self._slots = np.array([[_CHANGE_SLOT - 1 - VARIABLE.index(name)] for name in ranges])
         self._change_every = scenario.change_every
         self._latest = np.zeros((len(ranges), paths))
+        self.pins = np.full_like(self._latest, np.nan)  # where a field is not drawn
 
     def along(self, paths: Paths, keys: Array, position: Array, steps: int) -> Array:
         """By field, step and path. Where nothing can change, one step stands for all."""
-        before = self._latest[:, paths]
+        before, pins = self._latest[:, paths], self.pins[:, paths]
         if len(fresh := (position == 1).nonzero()[0]):
             before[:, fresh] = self._draw(keys[fresh], position[fresh])
         values = before[:, None]
@@ -36,6 +37,8 @@ class Terrains:
             number.put(changes, np.arange(len(keys), len(keys) + len(changes)))
             np.maximum.accumulate(number, axis=0, out=number)
             values = np.concatenate([before, drawn], axis=1).take(number, axis=1)
+        if not np.isnan(pins).all():
+            values = np.where(np.isnan(pins[:, None]), values, pins[:, None])
         self._latest[:, paths] = values[:, -1]
         return values
 

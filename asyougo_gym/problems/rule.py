@@ -38,7 +38,10 @@ def loss(
     actions: Array,
     back: Numbers = np.inf,
 ) -> Array:
-    """Each action's regret, given true outages, and the optimum's `walk` and `back`."""
+    """The regret of actions, given true outages, and the optimum's `walk` and `back`.
+
+    `actions` has paths on its last axis, and may have another before it.
+    """
     link, distance = problem.link(observations), problem.distance(observations)
     actions = problem.taken(actions, distance, np.isinf(walk))
     best, extra = np.minimum(tariff.least_cost(link), walk), np.zeros(())

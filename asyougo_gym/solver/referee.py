@@ -72,6 +72,11 @@ class Referee:
         back = problem.returning_cost(values, truth)
         return functools.partial(rule.loss, problem, self.tariff, walk, truth, back=back)
 
+    def every_action(self) -> Array:
+        """What each action would lose if it were taken now, in mW, by path and action."""
+        actions = np.arange(self.problem.action_count)[:, None]
+        return np.ascontiguousarray(self.before()(actions).T)
+
     def before_one(self) -> Any:
         """What `charge_one` must know from before a single environment's step."""
         return self._env.true_observation().tolist() if self._thresholds else self.before()

@@ -11,11 +11,12 @@ from gymnasium.envs.registration import EnvSpec
 
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError, brief, unknown
-from asyougo_gym.ground import Ground
+from asyougo_gym.ground import Ground, Simulated
 from asyougo_gym.problems import Problem
 from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.stepping.many_paths import Walkers
 from asyougo_gym.stepping.one_path import Walker
+from asyougo_gym.stepping.pins import pinned
 
 GroundMaker: TypeAlias = Callable[[Scenario, int, int], Ground]
 SET_AT_RESET = (
@@ -53,6 +54,8 @@ class Configured:
 
     problem: Problem
     _walk: Walker | Walkers
+    _ground: Ground
+    _pins: Mapping[str, Array] = {}
     _spec: EnvSpec | None = None
 
     @property
@@ -71,6 +74,23 @@ class Configured:
     def true_margin_db(self) -> Array:
         """The margin of the link to the last node, in dB, for each path. For scoring."""
         return np.asarray(-10 * np.log10(self._walk.needed_mw(), dtype=float))
+
+    def _configure(self, options: Info | None, changed: Problem | None, chosen: Array) -> None:
+        """Take on a new problem, and the terrain that `options` pin, unless either is refused."""
+        pins = self._pins
+        if changed or "terrain" in (options or ()):
+            asked, scenario = (options or {}).get("terrain", {}), (changed or self.problem).scenario
+            if asked and not isinstance(self._ground, Simulated):
+                raise InputError("A ground of your own has no terrain to pin. Subclass Simulated.")
+            pins = pinned(pins, asked, scenario, chosen)
+        if changed:
+            self._set_up(changed)
+        if pins is not self._pins and isinstance(self._ground, Simulated):
+            self._pins = pins
+            self._ground._terrains.pins = np.reshape(list(pins.values()), (-1, len(chosen)))
+
+    def _set_up(self, problem: Problem) -> None:
+        raise NotImplementedError
 
     def _asked_for(self, options: Info | None) -> Problem | None:
         """The problem that `reset`'s options name, if it is a new one."""

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
-from asyougo_gym.arrays import Info
+from asyougo_gym.arrays import Array, Info
 from asyougo_gym.stepping.arguments import problem_of
 from asyougo_gym.wrappers.infos import entry
 from asyougo_gym.wrappers.pacing import Pace
@@ -36,7 +36,8 @@ class _Refereed:
         """What `solve` gives for the scenario."""
         return self.referee.optimum
 
-    def _judge(self, env: Any) -> None:
+    def _judge(self, env: Any, every_action: bool) -> None:
+        self._every_action = every_action
         problem_of(env)
         self._native, self._pace = env.unwrapped, Pace(self)
         self._referee = self.referee
@@ -51,6 +52,8 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
 
     Args:
         env: An AsYouGo environment.
+        every_action: Also add `info["action_regrets"]`, shape (actions,): what each action would
+            be charged if it were taken next. A masked action has the regret of its stand-in.
 
     Examples:
         >>> env = RecordRegret(gym.make("AsYouGo-v0"))
@@ -59,15 +62,17 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         0.0
     """
 
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env[Any, Any], every_action: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, every_action=every_action)
         super().__init__(env)
-        self._judge(env)
+        self._judge(env, every_action)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start an episode, with no regret."""
         observation, info = self.env.reset(seed=seed, options=options)
         self._pace.reset(info)
+        if self._every_action:
+            info["action_regrets"] = self.referee.every_action()[0]
         return observation, info | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
@@ -77,6 +82,8 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         observation, reward, terminated, truncated, info = self.env.step(action)
         moved = self._pace.step(info, terminated or truncated)
         info["regret"] = referee.charge_one(before, self._native._taken) if moved else 0.0
+        if self._every_action:
+            info["action_regrets"] = self.referee.every_action()[0]
         return observation, reward, terminated, truncated, info
 
 
@@ -85,17 +92,18 @@ class VectorRecordRegret(_Refereed, VectorWrapper):
 
     Args:
         env: From `gym.make_vec`.
+        every_action: Also add `info["action_regrets"]`, shape (paths, actions).
     """
 
-    def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
+    def __init__(self, env: VectorEnv[Any, Any, Any], every_action: bool = False) -> None:
         super().__init__(env)
-        self._judge(env)
+        self._judge(env, every_action)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
         """Start episodes, with no regret."""
         observations, info = self.env.reset(seed=seed, options=options)
         self._pace.reset(info)
-        return observations, info | entry("regret", np.zeros(self.num_envs), info)
+        return observations, self._charged(info, np.zeros(self.num_envs))
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         """Take the actions, and charge them."""
@@ -106,4 +114,11 @@ class VectorRecordRegret(_Refereed, VectorWrapper):
             ended = info["_final_info"]
             info["final_info"] |= entry("regret", regret * ended, info["final_info"])
             regret *= ~ended
-        return observations, rewards, terminated, truncated, info | entry("regret", regret, info)
+        return observations, rewards, terminated, truncated, self._charged(info, regret)
+
+    def _charged(self, info: Info, regret: Array) -> Info:
+        info = info | entry("regret", regret, info)
+        if self._every_action:
+            live = info["_hop"] & ~self._native.awaiting_reset
+            info |= entry("action_regrets", self.referee.every_action() * live[:, None], info)
+        return info

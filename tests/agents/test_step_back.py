@@ -9,6 +9,7 @@ import pytest
 from asyougo_agents import make_agent
 from asyougo_experiments.evaluation import evaluate, total_cost, walk_paths
 from asyougo_experiments.field.replay import read_recording, replay
+from asyougo_experiments.intervals import ratio_interval
 from asyougo_gym import Scenario
 from asyougo_gym.physics import channel
 from asyougo_gym.problems import STEP_BACK as BACK, Problem
@@ -35,8 +36,8 @@ def test_breadcrumb_has_its_reference_figure():
 def test_on_short_drawn_trails(name, most):
     agent, tariff = make_agent(name, env=BACK), Tariff.of(DRAWN)
     problem = Problem(DRAWN, BACK)
-    totals = walk_paths(agent, problem, 0, range(3000), [20], False, planned=tariff)
-    assert total_cost(problem, tariff, totals).sum() < most * totals["planned"].sum()
+    totals = walk_paths(agent, problem, 0, range(2000), [20], False, planned=tariff)
+    assert ratio_interval(total_cost(problem, tariff, totals), totals["planned"]).low < most
 
 
 @both

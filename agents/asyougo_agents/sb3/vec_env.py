@@ -66,12 +66,17 @@ class AsYouGoVecEnv(VecEnv):
         """Give the next `reset` its options, such as a new `scenario`, which all paths share.
 
         Args:
-            options: One dict, or a list of equal ones.
+            options: One dict, or a list of them that differ in no more than `terrain`'s values.
         """
         if isinstance(options, list) and any(each != options[0] for each in options):
-            raise InputError(
-                "Paths share one scenario. Give them all the same options, or use vary."
-            )
+            rest = [{key: each[key] for key in each if key != "terrain"} for each in options]
+            terrains = [each.get("terrain") or {} for each in options]
+            if any(each != rest[0] for each in rest):
+                raise InputError(
+                    "Paths share one scenario. Give them all the same options, or use vary."
+                )
+            names = {name for each in terrains for name in each}
+            options = rest[0] | {"terrain": {n: [each.get(n) for each in terrains] for n in names}}
         super().set_options(options)
 
     def reset(self) -> Array:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import typer
 
-from asyougo_experiments.cli import evaluate, leaderboard, solve, train
+from asyougo_experiments.cli import collect, evaluate, leaderboard, solve, train
 from asyougo_experiments.cli.field import fit, replay, walk
 from asyougo_experiments.cli.output import say
 from asyougo_experiments.cli.studies import assumptions, compare, headline, reproduce
@@ -28,6 +28,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     evaluate.evaluate: "optimal learning bayes --guess path_loss_exponent=4",
     reproduce.reproduce: "--out study",
     train.train: "ppo --out ppo.zip",
+    collect.collect: "optimal --scenario terrains --out optimal-v0",
     leaderboard.leaderboard: "my_agent.py:MyAgent --quick --out results",
     leaderboard.merge: "mine/ theirs/ --out both",
     fit.fit: "survey.csv --tx-dbm 14 --out site.toml",

@@ -46,6 +46,7 @@ def evaluate(
     ] = None,
 ) -> None:
     """Walk agents over the same trails, for cost and regret."""
+    from asyougo_agents import student
     from asyougo_experiments.evaluation import believe, evaluate_all
     from asyougo_gym.problems import Problem
 
@@ -84,6 +85,8 @@ def evaluate(
         line("Agents start from the line and shadowing, and know nothing of the hills.")
     else:
         line("Agents start from the truth. Use --guess to start them from a wrong belief.")
+    if "student" in walks:
+        line(student.CAVEAT)
     _show(walks, world)
 
 

@@ -17,15 +17,18 @@ if TYPE_CHECKING:
 
 def train(
     algorithm: Annotated[
-        str, Argument(help="ppo, a2c, dqn, maskable-ppo, recurrent-ppo or ppo-lagrangian.")
+        str, Argument(help="ppo, a2c, dqn, maskable-ppo, recurrent-ppo, ppo-lagrangian or student.")
     ],
-    out: Annotated[Path, Option(metavar="PATH", help="Where to save the SB3 model.")],
+    out: Annotated[Path, Option(metavar="PATH", help="Where to save the model.")],
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     env: options.Env = options.DEFAULT_ENV,
     steps: Annotated[
         int | None,
-        Option(help="Steps of experience. By default a million, or a resumed run's own."),
+        Option(
+            help="Steps of experience. By default a million, 40 million for student, or a "
+            "resumed run's own."
+        ),
     ] = None,
     seed: Annotated[int, Option(help="The same seed gives the same model.")] = 0,
     stock: Annotated[bool, Option("--stock", help="Use SB3's default settings.")] = False,
@@ -43,7 +46,7 @@ def train(
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the model at --out.")] = False,
 ) -> None:
-    """Train a Stable-Baselines3 baseline, scored as it goes.
+    """Train a Stable-Baselines3 baseline or the student, scored as it goes.
 
     The model is saved every 20 seconds, and on Ctrl-C or SIGTERM.
     """

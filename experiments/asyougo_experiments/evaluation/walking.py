@@ -16,7 +16,8 @@ from asyougo_gym.routes import Yardstick
 from asyougo_gym.wrappers.infos import of_last_action
 
 # Regret is charged on the truth, so agents do not get to see it.
-_HIDDEN = [mask + key for key in ("regret", "final_info", "final_obs") for mask in ("", "_")]
+_SECRET = "regret", "action_regrets", "final_info", "final_obs"
+_HIDDEN = [mask + key for key in _SECRET for mask in ("", "_")]
 _OUTCOME = {"hop", "power_mw", "outage", "forced", "returned"}
 
 
@@ -49,7 +50,7 @@ class Walk:
         if type(agent) is Oracle:
             agent.follow(envs)
         self.observations, self.info = envs.reset(seed=trail_seed(seed, first_path))
-        self.rewards = np.zeros(envs.num_envs)
+        self.rewards, self.actions = np.zeros(envs.num_envs), np.zeros(envs.num_envs, np.int64)
         with blame("The agent's reset"):
             agent.reset(num_paths=envs.num_envs, seed=agent_seed(seed) + first_path)
         keys = (
@@ -77,7 +78,7 @@ class Walk:
             own_regret = envs.referee.before()(actions) if "regret" in self.info else None
             actions = np.where(actions > 0, actions, best)
         self.observations, self.rewards, _, _, info = envs.step(actions)
-        self.info, taken = info, envs.unwrapped._taken
+        self.info, self.actions, taken = info, actions, envs.unwrapped._taken
         regret = of_last_action(info, "regret") if "regret" in info else np.nan
         self.totals["regret"] += regret if own_regret is None else own_regret
         nodes = [self._add(taken, of_last_action(info, "hop"), of_last_action(info, "outage"))]

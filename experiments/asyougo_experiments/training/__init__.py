@@ -1,4 +1,4 @@
-"""Train a Stable-Baselines3 baseline, and score it as it goes. Needs the `sb3` extra."""
+"""Train a baseline or the student, and score it as it goes. Needs the `sb3` extra."""
 
 import contextlib
 import json
@@ -8,13 +8,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from asyougo_agents import sb3
+from asyougo_agents import sb3  # noqa: F401 (first, to say which extra is missing)
 from asyougo_experiments import files
 from asyougo_experiments.evaluation import evaluate, log_steps, optimum_of
 from asyougo_experiments.interrupts import sigterm_as_ctrl_c
-from asyougo_experiments.training import checkpoints
+from asyougo_experiments.training import checkpoints, lessons
+from asyougo_experiments.training.baselines import Baseline
 from asyougo_gym.errors import InputError, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO, Problem
@@ -22,9 +23,6 @@ from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import Solution, at_optimal_prices, score
 from asyougo_gym.solver.scoring import scores_exactly
 from asyougo_gym.stepping.arguments import GroundMaker
-
-if TYPE_CHECKING:
-    from stable_baselines3.common.base_class import BaseAlgorithm
 
 __all__ = ["Training", "train"]
 
@@ -37,7 +35,8 @@ _STEPS, _CHECKPOINT_S, _HILL_STEPS = 1_000_000, 20, 40
 class Training:
     """A model, and how it scored as it learned. `optimum` is the scenario's, or None."""
 
-    model: "BaseAlgorithm"
+    model: Any
+    """An SB3 model, or for `student` a torch module."""
     optimum: Solution | None
     exact: bool
     """Whether scores are exact. Where they cannot be, they are simulated."""
@@ -72,11 +71,12 @@ def train(
     optimum. So are the rewards, except that `ppo-lagrangian` learns prices of its own.
 
     Args:
-        algorithm: `ppo`, `a2c`, `dqn`, `maskable-ppo`, `recurrent-ppo` or `ppo-lagrangian`.
-        scenario: Where it trains and is scored.
+        algorithm: `ppo`, `a2c`, `dqn`, `maskable-ppo`, `recurrent-ppo`, `ppo-lagrangian` or
+            `student`.
+        scenario: Where it trains and is scored. `student` trains on terrains about it.
         env: The environment's id.
         steps: Steps of experience in all, which SB3 rounds up to whole rollouts. None is as many
-            as a resumed run set out to take, or else a million.
+            as a resumed run set out to take, or else a million, and 40 million for `student`.
         seed: On one machine, the same seed gives the same model.
         stock: Whether to take SB3's defaults on one path, and not the tuned settings.
         memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the
@@ -89,8 +89,6 @@ def train(
         resume: Go on from what `out` holds, if it exists. All but `steps` must be as before.
         **settings: Override the tuned settings.
     """
-    from stable_baselines3.common.callbacks import ConvertCallback
-
     problem, path = Problem(scenario, env), None if out is None else Path(out)
     settings |= {
         "env": problem.id,
@@ -117,41 +115,43 @@ def train(
         )
 
     with _one_thread(), sigterm_as_ctrl_c() if path else contextlib.nullcontext():
-        model = sb3.make_model(algorithm, problem.scenario if learns_prices else priced, **settings)
+        learner: Any
+        if algorithm == "student":
+            learner = lessons.Lessons(problem, **settings)
+        else:
+            learner = Baseline(
+                algorithm, problem.scenario if learns_prices else priced, priced, settings
+            )
         if path and notes.pop("format", None):
-            checkpoints.restore(path, model)
-        agent, start = sb3.ModelAgent(priced, model, env=env), model.num_timesteps
-        exact = bool(optimum) and agent.stationary and scores_exactly(agent.problem)
+            learner.restore(path)
+        model, agent = learner.model, learner.agent
+        exact, start = (
+            bool(optimum) and agent.stationary and scores_exactly(agent.problem),
+            model.num_timesteps,
+        )
         run = Training(model, optimum, exact, notes["scores"])
         due = [mark for mark in log_steps(steps)[:-1] if mark >= max(_FIRST_SCORE, start + 1)]
         saved_at = time.monotonic()
 
-        def on_step(*_: object) -> bool:
+        def on_step() -> None:
             nonlocal saved_at
             if path and time.monotonic() - saved_at >= _CHECKPOINT_S:
-                checkpoints.save(path, model, notes, finished=False)
+                learner.save(path, notes, finished=False)
                 saved_at = time.monotonic()
             if due and model.num_timesteps >= due[0]:
                 due[:] = [mark for mark in due if mark > model.num_timesteps]
-                _record(run, agent, ground, simulated_steps=100)
+                _record(run, learner, ground, simulated_steps=100)
             if progress:
                 progress(model.num_timesteps, run)
-            return True
 
-        fade = sb3.FadeEntropy()
-        fade.init_callback(model)
         try:
             if start < steps:
-                callbacks = [fade, ConvertCallback(on_step)]
-                model.learn(
-                    steps - start, callbacks, tb_log_name=algorithm, reset_num_timesteps=not start
-                )
+                learner.learn(steps, on_step)
         except KeyboardInterrupt as stop:
             run.interrupted, run._stop = True, stop
-            fade.on_training_end()
         if path and start < steps:
-            checkpoints.save(path, model, notes, finished=not run.interrupted)
-        _record(run, agent, ground, simulated_steps=2000)
+            learner.save(path, notes, finished=not run.interrupted)
+        _record(run, learner, ground, simulated_steps=2000)
     return run
 
 
@@ -171,7 +171,11 @@ def _notes(path: Path | None, run: dict[str, Any], overwrite: bool, resume: bool
         warnings.warn(f"There is no checkpoint at {path}, so training starts afresh.", stacklevel=3)
     if path:
         files.claim(path, overwrite)
-    return {"run": run, "steps": _STEPS, "scores": []}
+    return {
+        "run": run,
+        "steps": lessons.STEPS if run["algorithm"] == "student" else _STEPS,
+        "scores": [],
+    }
 
 
 def _name(value: Any) -> Any:
@@ -181,11 +185,8 @@ def _name(value: Any) -> Any:
     return getattr(getattr(value, "func", value), "__name__", type(value).__name__)
 
 
-def _record(
-    run: Training, agent: sb3.ModelAgent, ground: GroundMaker, simulated_steps: int
-) -> None:
-    from stable_baselines3.common.vec_env import unwrap_vec_wrapper
-
+def _record(run: Training, learner: Any, ground: GroundMaker, simulated_steps: int) -> None:
+    agent = learner.agent
     scenario, env = agent.scenario, agent.problem.id
     if run.exact:
         exact = score(agent.act, scenario, env=env)
@@ -200,14 +201,7 @@ def _record(
         figures = {name: walks.at(name).mean for name in names}
         if run.optimum:  # regret is far less noisy than cost
             figures["cost"] = run.optimum.cost + walks.at("regret").mean / simulated_steps
-    if learner := unwrap_vec_wrapper(run.model.get_env(), sb3.LearnPrices):  # type: ignore[arg-type]
-        prices = "learned_outage_price", "learned_relay_price"
-        figures |= dict(zip(prices, learner.prices.tolist(), strict=True))
-    run.scores.append({"steps": run.model.num_timesteps, **figures})
-    if hasattr(run.model, "_logger"):  # absent if Ctrl-C came before learning began
-        for name, value in figures.items():
-            run.model.logger.record(f"score/{name}", value)
-        run.model.logger.dump(run.model.num_timesteps)
+    run.scores.append({"steps": run.model.num_timesteps, **learner.log(figures)})
 
 
 @contextlib.contextmanager

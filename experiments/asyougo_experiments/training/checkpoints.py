@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from asyougo_agents import sb3
+from asyougo_agents import sb3, student
 from asyougo_agents.sb3.recipes import seed_trails
 from asyougo_experiments import files
 from asyougo_gym.errors import InputError, brief
@@ -38,9 +38,11 @@ def save(path: Path, model: Any, notes: dict[str, Any], finished: bool) -> None:
 def read_notes(path: Path, run: dict[str, Any]) -> dict[str, Any]:
     """The notes in a checkpoint, if it is of this `run`: the arguments that must stay the same."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            notes = dict(json.loads(archive.read(_NOTES)))
-            damaged = archive.testzip()
+        if student.is_weights(str(path)):
+            notes, damaged = {"format": FORMAT, **student.read(path)[1]["notes"]}, None
+        else:
+            with zipfile.ZipFile(path) as archive:
+                notes, damaged = dict(json.loads(archive.read(_NOTES))), archive.testzip()
     except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
         notes, damaged = {}, "all"
     if damaged:

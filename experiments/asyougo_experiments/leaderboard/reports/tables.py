@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
+from asyougo_agents import student
 from asyougo_experiments import files
 from asyougo_experiments.intervals import Interval
 from asyougo_experiments.leaderboard.board import Board
@@ -42,13 +43,13 @@ class Table(NamedTuple):
 
 
 def walked(board: Board) -> str:
-    """One sentence on what was walked."""
+    """What was walked, and by whom with an advantage."""
     suite = board.suite
     name = "Suite" if suite.name == "paper" else f"{suite.name.title()} suite"
     return (
         f"{name} {suite.version} ({suite.size}), seed {suite.seed}: {suite.paths:,} trails of "
         f"{suite.steps:,} steps{' in each case' * (suite.name != 'hills')}."
-    )
+    ) + f" {student.CAVEAT}" * ("student" in board.agents)
 
 
 def caption(board: Board) -> str:
@@ -164,8 +165,9 @@ def csv(board: Board) -> str:
     for track, entries in board.scores.items():
         for name, entry in entries.items():
             start = track, name, entry.status, entry.rank
+            note = student.CAVEAT if name == "student" else "exact" * entry.exact
             rows += [
-                (*start, case, key, figure.mean, figure.low, figure.high, "exact" * entry.exact)
+                (*start, case, key, figure.mean, figure.low, figure.high, note)
                 for case, figures in {ALL_CASES: entry.figures, **entry.cases}.items()
                 for key, figure in figures.items()
             ] or [(*start, *[None] * 5, entry.note)]

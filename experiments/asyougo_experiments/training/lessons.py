@@ -1,0 +1,174 @@
+"""Teaches `student` what walking on is worth, from the solver's exact action values."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from safetensors.torch import save
+
+from asyougo_agents import student
+from asyougo_agents.student.senses import Senses
+from asyougo_experiments import files
+from asyougo_gym import Scenario
+from asyougo_gym.arrays import Array
+from asyougo_gym.errors import InputError, whole_number
+from asyougo_gym.ground import Simulated
+from asyougo_gym.problems import Problem
+from asyougo_gym.solver.referee import Referee, require_simulated
+from asyougo_gym.stepping.arguments import GroundMaker
+from asyougo_gym.vector import AsYouGoVectorEnv
+
+STEPS = 40_000_000
+_CHUNK, _BATCH, _EPOCHS = 32, 96, 1  # steps that gradients go back, and paths in an update
+_WIDTH, _MEMORY, _RATE = 64, 32, 3e-3
+_SHORTEST, _LONGEST = 48, 3000  # episodes, whose lengths are uniform in their logarithm
+_FOCUS = 0.5
+
+
+def grounds(scenario: Scenario) -> list[tuple[int, float, Scenario]]:
+    """The paths and the weight that each kind of ground gets. Together they are its prior."""
+    exponent, spread = scenario.path_loss_exponent, scenario.shadowing_db
+    drawn = scenario.vary or {
+        "path_loss_exponent": (0.72 * exponent, 1.2 * exponent),
+        "shadowing_db": (0.45 * spread, 1.4 * spread),
+    }
+    persisting = {"decorrelation_m": (0, 5.5 * scenario.step_m)} | drawn
+    kinds: list[tuple[int, float, dict[str, Any]]] = [
+        (384, 2, {}),
+        (384, 2, {"vary": persisting}),
+        (512, 1, {"change_every": scenario.change_every or 100}),
+        (192, 1, {"probe_packets": scenario.probe_packets or 100}),
+        (64, 0.5, {"vary": persisting, "change_every": 500, "probe_packets": 30}),
+    ]
+    plain = {
+        "vary": drawn,
+        "change_every": None,
+        "probe_packets": None,
+        "shadowing_samples_db": None,
+    }
+    return [(paths, weight, scenario.replace(**plain | kind)) for paths, weight, kind in kinds]
+
+
+class Network(torch.nn.Module):
+    """`student.think`, over chunks of steps."""
+
+    num_timesteps = _total_timesteps = 0  # as an SB3 model has
+
+    def __init__(self, features: int) -> None:
+        super().__init__()
+        self.sense, self.memory = torch.nn.Linear(features, _WIDTH), torch.nn.GRU(_WIDTH, _MEMORY)
+        self.judge, self.answer = (
+            torch.nn.Linear(_WIDTH + _MEMORY, _WIDTH),
+            torch.nn.Linear(_WIDTH, 1),
+        )
+
+    def forward(self, features: torch.Tensor, state: torch.Tensor) -> torch.Tensor:
+        """The inverse hyperbolic sine of what walking on is worth, by step and path."""
+        seen = self.sense(features).relu()
+        both = torch.cat([seen, self.memory(seen, state[None])[0]], dim=-1)
+        answer: torch.Tensor = self.answer(self.judge(both).relu())[..., 0]
+        return answer
+
+
+class _Class:
+    """Paths on one kind of ground, which walk as the network says."""
+
+    def __init__(self, paths: int, site: Scenario, dice: np.random.Generator) -> None:
+        self._envs, self._dice = AsYouGoVectorEnv(paths, site, None), dice
+        self._referee, self._senses = Referee(self._envs), Senses(self._envs.problem, paths)
+        # Far beyond the seeds of `evaluate` and the leaderboard.
+        self._seen, self._info = self._envs.reset(seed=int(dice.integers(1, 2**62)) << 128)
+        self._state, self._ends = np.zeros((paths, _MEMORY), np.float32), self._lengths()
+
+    def _lengths(self) -> Array:
+        return _SHORTEST * (_LONGEST / _SHORTEST) ** self._dice.random(self._envs.num_envs)
+
+    def walk(self, weights: dict[str, Array]) -> list[Array]:
+        """A chunk: its first state; and by step the features, hop cost, true worth and choice."""
+        envs, problem = self._envs, self._envs.problem
+        if (ended := self._info["position"] > self._ends).any():
+            self._seen, info = envs.reset(options={"reset_mask": ended})
+            for key in "position", "measured", "link_outages":
+                self._info[key][ended] = info[key][ended]
+            self._state[ended], self._ends = 0, np.where(ended, self._lengths(), self._ends)
+        first, rows = self._state[None].copy(), []
+        for _ in range(_CHUNK):
+            info, free = self._info, ~problem.must_place(self._seen)
+            links = info["measured"], info["link_outages"], problem.distance(self._seen)
+            features, cost, best = self._senses.read(*links, info["position"] == 1)
+            walk, self._state = student.think(
+                weights, features := features.astype(np.float32), self._state
+            )
+            regrets = self._referee.before()(np.array([0 * best, best]))
+            rows.append((features, cost, cost + regrets[0] - regrets[1], free))
+            self._seen, _, _, _, self._info = envs.step(best * ((cost <= walk) | ~free))
+        return [first, *(np.array(each, np.float32) for each in zip(*rows, strict=True))]
+
+
+class Lessons:
+    """A student's training, as `train` drives it. Its `agent` has views of the live weights."""
+
+    def __init__(
+        self, problem: Problem, seed: int, ground: GroundMaker = Simulated, **others: Any
+    ) -> None:
+        require_simulated(ground)
+        if refused := [
+            name for name in others if name != "env" and others[name] not in (None, False)
+        ]:
+            raise InputError(f"student takes no {refused[0].removesuffix('_log')}. Leave it out.")
+        self._scenario, self._seed = problem.scenario, whole_number("seed", seed, 0, 2**32 - 1)
+        self._grounds = grounds(problem.scenario)
+        with torch.random.fork_rng():
+            torch.manual_seed(seed)
+            self.model = Network(Senses.width(problem.max_hop))
+        self._tensors = {key: each.detach().numpy() for key, each in self.model.named_parameters()}
+        self.agent = student.Student(problem.scenario, self._tensors, env=problem.id)
+        self._adam = torch.optim.Adam(self.model.parameters(), betas=(0.9, 0.99))
+
+    def learn(self, steps: int, callback: Callable[[], None]) -> None:
+        """Go on until `steps` in all, with a learning rate that falls to 0 there."""
+        model, dice = self.model, np.random.default_rng([self._seed, self.model.num_timesteps])
+        classes = [_Class(paths, site, dice) for paths, _, site in self._grounds]
+        shares = torch.tensor([weight for paths, weight, _ in self._grounds for _ in range(paths)])
+        model._total_timesteps = steps
+        while model.num_timesteps < steps:
+            chunks = zip(*(each.walk(self._tensors) for each in classes), strict=True)
+            chunk = [torch.from_numpy(np.concatenate(parts, axis=1)) for parts in chunks]
+            self._adam.param_groups[0]["lr"] = _RATE * (1 - model.num_timesteps / steps)
+            for _ in range(_EPOCHS):
+                for some in torch.from_numpy(dice.permutation(len(shares)).reshape(-1, _BATCH)):
+                    self._update(shares[some], *(part[:, some] for part in chunk))
+            model.num_timesteps += _CHUNK * len(shares)
+            callback()
+
+    def log(self, figures: dict[str, float]) -> dict[str, float]:
+        return figures
+
+    def _update(self, shares: torch.Tensor, *chunk: torch.Tensor) -> None:
+        state, features, cost, worth, free = chunk
+        answer = self.model(features, state[0])
+        with torch.no_grad():
+            # A squared error makes the answer the mean worth, given what was seen, which is the
+            # choice of least regret. Its weights, which favour near ties, depend on nothing else.
+            near = 1 / (1 + ((answer - cost.asinh()) / _FOCUS) ** 2)
+            pull = (answer.sinh() - worth) / answer.cosh() * near * free * shares
+        self._adam.zero_grad()
+        (pull * answer).mean().backward()
+        torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0)
+        self._adam.step()
+
+    def save(self, path: Path, notes: dict[str, Any], finished: bool) -> None:
+        """Write the weights, with the `notes` that a resumed run needs."""
+        about = {"format": student.FORMAT, "steps": self.model.num_timesteps, "notes": notes}
+        about["max_hop"] = self._scenario.max_hop
+        files.write(path, save(self.model.state_dict(), {"about": json.dumps(about)}))
+
+    def restore(self, path: Path) -> None:
+        """Take up a saved run. Adam's moments, which last a hundred updates, start afresh."""
+        tensors, about = student.read(path)
+        self.model.num_timesteps = about["steps"]
+        for key, tensor in tensors.items():
+            self._tensors[key][:] = tensor
