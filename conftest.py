@@ -17,6 +17,7 @@ settings.load_profile("seeded")
 
 HAS_TORCH = bool(importlib.util.find_spec("torch"))
 collect_ignore_glob = [] if HAS_TORCH else ["agents/*/sb3/*", "experiments/*/training/*"]
+collect_ignore_glob += [] if importlib.util.find_spec("jax") else ["*functional.py"]
 
 
 def skipped_for_torch(report):
@@ -26,6 +27,8 @@ def skipped_for_torch(report):
         "No module named 'stable_",
         "No module named 'sb3",
         "sb3 extra",
+        "No module named 'jax'",
+        "jax extra",
     )
     if not HAS_TORCH and report.failed and any(words in str(report.longrepr) for words in lacks):
         report.outcome, report.longrepr = "skipped", (report.nodeid, 0, "needs torch")

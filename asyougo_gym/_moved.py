@@ -56,6 +56,7 @@ HOMES = {
     for folder, modules in folders.items()
     for old, _, new in (each.partition(">") for each in modules.split())
 }
+HOMES["asyougo_agents.extras"] = "asyougo_gym.extras"
 # Modules that lost names, and where those are now. They are looked up on demand.
 _SPLIT = {
     "asyougo_gym.policies": ".policies.functions",

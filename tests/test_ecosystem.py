@@ -1,6 +1,7 @@
 """Clean installs, and other people's libraries. These download packages."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -76,6 +77,32 @@ def test_the_zoo_learns_with_our_settings(tmp_path, algorithm):
     settings = "--conf-file", ROOT / "examples" / "zoo_settings.py", "--eval-freq", "-1"
     run(sys.executable, "-m", "rl_zoo3.train", *words.split(), *settings, cwd=tmp_path)
     assert score(as_policy(next(tmp_path.rglob("AsYouGo-v0.zip")))).cost < 2.3
+
+
+REJAX = """
+import jax
+from rejax import PPO
+from asyougo_gym import functional
+env, params = functional.make(full_info=False, one_done=True, max_episode_steps=200)
+ppo = PPO.create(
+    env=env, env_params=params, total_timesteps=500_000, eval_freq=500_000, num_envs=64,
+    num_steps=32, gamma=0.9, learning_rate=1e-3, normalize_rewards=True,
+)
+_, (_, returns) = jax.jit(ppo.train)(jax.random.PRNGKey(0))
+print(*(-returns.mean(axis=1) / 200))
+"""
+
+
+def test_rejaxs_own_ppo_learns(tmp_path):
+    install(tmp_path, f"{ROOT}[jax]", "rejax")
+    before, *_, after = map(float, run("venv/bin/python", "-c", REJAX, cwd=tmp_path).split())
+    assert after < 2.6 < 4 < before
+
+
+def test_the_jax_example_comes_near_the_optimum():
+    said = run(sys.executable, "examples/train_with_jax.py", cwd=ROOT).splitlines()[-1]
+    *gaps, median = map(float, re.findall(r"([\d.]+)%", said))
+    assert len(gaps) == 5 and max(gaps) < 2 and median <= 0.3
 
 
 def test_the_lower_bounds_work_together(tmp_path):

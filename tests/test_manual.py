@@ -75,12 +75,14 @@ def test_links_lead_somewhere(page):
         ("own_problem", "reaches the river"),
         ("own_site", "Exponent 3.5"),
         ("record_a_walk", "Wrote walk.gif"),
+        ("train_with_jax 2 5000", "above the optimum"),
         ("train_with_sb3", "above the optimum"),
         ("train_with_torch", "above the optimum"),
     ],
 )
 def test_examples_run(name, printed, capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "argv", [name])
+    monkeypatch.setattr(sys, "argv", name.split())
+    name = sys.argv[0]
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert printed in capsys.readouterr().out

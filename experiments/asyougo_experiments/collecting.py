@@ -11,12 +11,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from asyougo_agents.extras import require
 from asyougo_experiments import evaluation, files
 from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
 from asyougo_experiments.interrupts import sigterm_as_ctrl_c
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError, whole_number
+from asyougo_gym.extras import require
 from asyougo_gym.ground import Simulated
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem

@@ -1,6 +1,6 @@
 """Stable-Baselines3 baselines and adapters. Needs the `sb3` extra."""
 
-from asyougo_agents.extras import require
+from asyougo_gym.extras import require
 
 require("sb3")
 

@@ -12,6 +12,7 @@ from asyougo_gym.problems import Problem
 from asyougo_gym.problems.tariff import Tariff
 
 _KEPT = np.array([0.6, 0.85, 0.95, 0.985, 1.0])[:, None]  # of a link's weight at each step, by span
+_SCORE_KEPT, _SCORE_SCALE = np.array([[0.85, 0.997], [1, 0.15]])[..., None, None]
 _STEADY = 3  # the span that counted packets are read against
 # A link counts as y, in tens of dB about this line, at x = log10(length) less `_MIDDLE`.
 _FIRST_DB, _SLOPE_DB, _MIDDLE = 45.0, 45.0, 0.4
@@ -29,16 +30,19 @@ class Senses:
         # Six for the line, and four for the steps between successive links to one node.
         self._sums = np.zeros((10, len(_KEPT), paths))
         self._last = np.zeros((2, problem.max_hop, paths))  # what was measured, and its y
+        self._scores = np.zeros(
+            (2, len(_KEPT), paths)
+        )  # of each span's forecasts: lately, and long
 
     @staticmethod
     def width(max_hop: int) -> int:
-        return 8 * len(_KEPT) + 5 + 2 * max_hop
+        return 10 * len(_KEPT) + 5 + 2 * max_hop
 
     def read(
         self, measured: Array, outages: Array, distance: Array, starts: Array
     ) -> tuple[Array, Array, Array]:
         """Take in a location. Gives the features, and the likely cost and best action of a hop."""
-        self._sums[..., starts], self._last[..., starts] = 0, 0
+        self._sums[..., starts] = self._last[..., starts] = self._scores[..., starts] = 0
         x, here = self._x, (distance - 1, np.arange(len(distance)))
         old = self._fit()
         steady = Line(*(part[_STEADY] for part in old))
@@ -59,6 +63,11 @@ class Senses:
         level, slope, root = old.level, old.slope, np.sqrt(old.variance * n)
         shift = sy - level * n - slope * sx
         scatter = syy - 2 * slope * sxy + slope**2 * sxx - level * (2 * shift + level * n)
+        surprise = n * (
+            np.log(old.variance) / 2 + 3 * np.log1p(np.maximum(scatter, 0) / (5 * root**2))
+        )
+        self._scores *= _SCORE_KEPT
+        self._scores += surprise - surprise[_STEADY]
         new[-1] += doubt.sum(axis=0)
         self._sums *= _KEPT
         self._sums += np.concatenate([new, steps])[:, None]
@@ -75,6 +84,7 @@ class Senses:
             np.arcsinh((y[here] - line.mean(1, x[here[0], 0])) / np.sqrt(line.variance)),
             np.arcsinh(shift / root),
             np.log1p(np.maximum(scatter, 0) / root**2) - 0.6,
+            *np.arcsinh(self._scores * _SCORE_SCALE),
         ]
         link = outages[here[::-1]]
         cost = self._tariff.least_cost(link)

@@ -21,11 +21,11 @@ from asyougo_gym.solver.referee import Referee, require_simulated
 from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.vector import AsYouGoVectorEnv
 
-STEPS = 40_000_000
-_CHUNK, _BATCH, _EPOCHS = 32, 96, 1  # steps that gradients go back, and paths in an update
-_WIDTH, _MEMORY, _RATE = 64, 32, 3e-3
+STEPS = 30_000_000
+_CHUNK, _BATCH, _EPOCHS = 32, 96, 2  # steps that gradients go back, and paths in an update
+_WIDTH, _MEMORY, _RATE = 64, 32, 1.2e-2
 _SHORTEST, _LONGEST = 48, 3000  # episodes, whose lengths are uniform in their logarithm
-_FOCUS = 0.5
+_FOCUS = 0.5  # how near a tie, in about its logarithm, a step counts for half
 
 
 def grounds(scenario: Scenario) -> list[tuple[int, float, Scenario]]:
@@ -39,7 +39,7 @@ def grounds(scenario: Scenario) -> list[tuple[int, float, Scenario]]:
     kinds: list[tuple[int, float, dict[str, Any]]] = [
         (384, 2, {}),
         (384, 2, {"vary": persisting}),
-        (512, 1, {"change_every": scenario.change_every or 100}),
+        (512, 1.3, {"change_every": scenario.change_every or 100}),
         (192, 1, {"probe_packets": scenario.probe_packets or 100}),
         (64, 0.5, {"vary": persisting, "change_every": 500, "probe_packets": 30}),
     ]

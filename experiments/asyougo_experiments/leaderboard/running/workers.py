@@ -15,7 +15,6 @@ from typing import Any
 from joblib import Parallel, delayed
 from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
-from asyougo_agents.extras import require
 from asyougo_experiments.leaderboard.running.entrants import Entrant, try_out
 from asyougo_experiments.leaderboard.running.pieces import (
     Outcome,
@@ -25,6 +24,7 @@ from asyougo_experiments.leaderboard.running.pieces import (
     variables,
 )
 from asyougo_gym import InputError
+from asyougo_gym.extras import require
 
 _DIED = "The process running it died, more than once. Look for a crash or a lack of memory."
 _CONNECT_SECONDS = _IDLE_SECONDS = 10

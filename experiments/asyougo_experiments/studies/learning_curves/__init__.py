@@ -7,12 +7,12 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from asyougo_agents import pretrained
-from asyougo_agents.extras import require
 from asyougo_experiments import files, plots
 from asyougo_experiments.evaluation import Progress
 from asyougo_experiments.studies.learning_curves import figures, runs
 from asyougo_experiments.studies.learning_curves.runs import Run
 from asyougo_gym.errors import whole_number
+from asyougo_gym.extras import require
 
 __all__ = ["Run", "make_headline"]
 

@@ -2,12 +2,13 @@
 
 import importlib.util
 
-from asyougo_gym import InputError
+from asyougo_gym.errors import InputError
 
 _MODULES = {
     "sb3": ("stable_baselines3", "sb3_contrib"),
     "cluster": ("distributed",),
     "data": ("minari", "h5py"),
+    "jax": ("jax",),
 }
 
 
