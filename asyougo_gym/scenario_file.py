@@ -1,5 +1,6 @@
 """Scenario files: TOML, as any editor saves it."""
 
+import re
 import tomllib
 import warnings
 from pathlib import Path
@@ -22,6 +23,9 @@ def read(path: Path) -> dict[str, Any]:
         raise InputError("is over the limit of 10 MB. Keep fewer shadowing samples.")
     # Every field is numeric, so bytes of a legacy code page can only be in comments.
     text = data.decode(marked_encoding(data) or "utf-8", errors="replace")
+    # Web pages and word processors put in other spaces and minus signs, which look right.
+    text = re.sub(r"[^\S\r\n\t]", " ", re.sub("[\u200b-\u200f\u2060\ufeff]", "", text))
+    text = re.sub("[\u2212\u2013]", "-", text)
     try:
         fields = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
     except (ValueError, RecursionError) as error:

@@ -111,7 +111,7 @@ def gap(layers):
     return found.cost / solve().cost - 1
 
 
-def main(seeds=5, steps=1_000_000, first=0):
+def main(seeds=5, steps=1_500_000, first=0):
     keys, start = jax.vmap(jax.random.key)(first + jnp.arange(seeds)), time.perf_counter()
     compiled = jax.jit(jax.vmap(lambda key: train(key, steps))).lower(keys).compile()
     ready = time.perf_counter()

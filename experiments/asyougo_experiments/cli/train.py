@@ -26,7 +26,7 @@ def train(
     steps: Annotated[
         int | None,
         Option(
-            help="Steps of experience. By default a million, 30 million for student, or a "
+            help="Steps of experience. By default a million, 40 million for student, or a "
             "resumed run's own."
         ),
     ] = None,

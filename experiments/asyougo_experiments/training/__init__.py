@@ -76,7 +76,7 @@ def train(
         scenario: Where it trains and is scored. `student` trains on terrains about it.
         env: The environment's id.
         steps: Steps of experience in all, which SB3 rounds up to whole rollouts. None is as many
-            as a resumed run set out to take, or else a million, and 30 million for `student`.
+            as a resumed run set out to take, or else a million, and 40 million for `student`.
         seed: On one machine, the same seed gives the same model.
         stock: Whether to take SB3's defaults on one path, and not the tuned settings.
         memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the

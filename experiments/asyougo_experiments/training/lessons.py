@@ -21,7 +21,7 @@ from asyougo_gym.solver.referee import Referee, require_simulated
 from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.vector import AsYouGoVectorEnv
 
-STEPS = 30_000_000
+STEPS = 40_000_000
 _CHUNK, _BATCH, _EPOCHS = 32, 96, 2  # steps that gradients go back, and paths in an update
 _WIDTH, _MEMORY, _RATE = 64, 32, 1.2e-2
 _SHORTEST, _LONGEST = 48, 3000  # episodes, whose lengths are uniform in their logarithm
@@ -37,9 +37,9 @@ def grounds(scenario: Scenario) -> list[tuple[int, float, Scenario]]:
     }
     persisting = {"decorrelation_m": (0, 5.5 * scenario.step_m)} | drawn
     kinds: list[tuple[int, float, dict[str, Any]]] = [
-        (384, 2, {}),
-        (384, 2, {"vary": persisting}),
-        (512, 1.3, {"change_every": scenario.change_every or 100}),
+        (320, 2, {}),
+        (352, 2, {"vary": persisting}),
+        (608, 1.6, {"change_every": scenario.change_every or 100}),
         (192, 1, {"probe_packets": scenario.probe_packets or 100}),
         (64, 0.5, {"vary": persisting, "change_every": 500, "probe_packets": 30}),
     ]

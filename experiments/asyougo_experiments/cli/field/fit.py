@@ -1,5 +1,6 @@
 """`asyougo fit`."""
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,7 +9,7 @@ from typer import Argument, Option
 from asyougo_experiments import files
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.field import table_options as shared
-from asyougo_experiments.cli.output import line, say, show_json, table
+from asyougo_experiments.cli.output import line, say, show_json
 from asyougo_gym.errors import InputError, brief
 
 if TYPE_CHECKING:
@@ -36,7 +37,9 @@ def fit(
     unit: shared.Unit = None,
     snr: shared.Snr = None,
     tx: shared.Tx = None,
-    link: Annotated[str | None, shared.column("--link", "link names")] = None,
+    link: Annotated[
+        str | None, shared.column("--link", "link names", "; or several, as x,y")
+    ] = None,
     floor_dbm: Annotated[float | None, Option(help="Weaker packets were lost.")] = None,
     encoding: shared.Encoding = None,
     wrapped: shared.Wrapped = False,
@@ -50,6 +53,7 @@ def fit(
     settings: options.Settings = None,
     force: options.Force = False,
     json: options.Json = False,
+    verbose: Annotated[bool, Option("--verbose", help="Say how it was read and fitted.")] = False,
 ) -> None:
     """Fit a channel to a radio survey, and write it as a scenario.
 
@@ -72,20 +76,31 @@ def fit(
         from asyougo_experiments.field.survey.figure import draw
 
         files.write(plot, plots.image(draw(fitted), plot.suffix[1:].lower()))
-    if out:
+    verdict, why = site.verdict
+    if out and verdict != "unusable":
         files.write(out, site.toml(", ".join(path.name or str(path) for path in file)))
-    for warning in site.warnings:
-        say(f"Warning: {warning}")
     if json:
         keys = *fitted.standard_errors, "standard_errors", "decorrelation_m", "links", "readings"
         survey, span = fitted.survey, fitted.distances_m[[0, -1]].tolist()
         how = {"taken": survey.taken, "not_taken": survey.not_taken, "left_out": survey.left_out}
-        said = {"range_m": span, "warnings": site.warnings, "notes": site.notes}
-        about = {**said, **how, "scenario": site.scenario.model_dump()}
+        said = {"verdict": verdict, "why": why, "warnings": site.warnings, "notes": site.notes}
+        about = {"range_m": span, **said, **how, "scenario": site.scenario.model_dump()}
         show_json({key: getattr(fitted, key) for key in keys} | about)
-        return
-    _show(site)
-    line(f"Wrote {out}. Next: asyougo solve --scenario {out}" if out else "Pass --out to keep it.")
+    else:
+        _show(site)
+    sys.stdout.flush()  # so that a log of both streams keeps their order
+    for warning in fitted.warnings if verdict == "unusable" else site.warnings:
+        say(f"Warning: {warning}")
+    if verbose and not json:
+        _explain(site)
+    if out and verdict == "unusable":
+        raise InputError(f"The fit is unusable, so {out} is not written. Survey more distances.")
+    if not json and verdict != "unusable":
+        line(
+            f"Wrote {out}. Next: asyougo solve --scenario {out}"
+            if out
+            else "Pass --out to keep it."
+        )
 
 
 def _position(text: str | None) -> tuple[float, float] | None:
@@ -100,23 +115,37 @@ def _position(text: str | None) -> tuple[float, float] | None:
 
 
 def _show(site: "Site") -> None:
+    from asyougo_experiments.field.tables.reasons import Kind
+
+    fitted, scenario, (verdict, why) = site.fit, site.scenario, site.verdict
+    exponent, gain, shadowing = (
+        f"{getattr(fitted, key):.{digits}f} ±{error:.{digits}f}"
+        for (key, error), digits in zip(fitted.standard_errors.items(), (2, 1, 2), strict=True)
+    )
+    nearest, furthest = fitted.distances_m[[0, -1]]
+    line(f"Exponent {exponent}, gain {gain} dB at 1 m, shadowing {shadowing} dB.")
+    line(f"Verdict: {verdict}, as {why}.")
+    dropped = sum(n for why, n in fitted.survey.reasons.items() if why.kind is not Kind.SKIPPED)
+    line(
+        f"Fitted {fitted.readings:,} readings on {fitted.links:,} links, from {nearest:,.5g} to "
+        f"{furthest:,.5g} m{f', and left out {dropped:,}' * bool(dropped)}. --verbose says how."
+    )
+    if verdict != "unusable":
+        lasting = f", with shadowing correlated over {scenario.decorrelation_m:g} m"
+        lasting *= bool(scenario.decorrelation_m)
+        line(f"Hops of up to {scenario.max_hop} steps of {scenario.step_m:g} m{lasting}.")
+
+
+def _explain(site: "Site") -> None:
     from asyougo_experiments.field.tables.reasons import tally
 
-    fitted, scenario = site.fit, site.scenario
-    for taken in fitted.survey.taken:
+    survey = site.fit.survey
+    for taken in survey.taken:
         line(f"Took {taken}.")
-    for passed_over in fitted.survey.not_taken:
+    for passed_over in survey.not_taken:
         line(f"Did not take {passed_over}.")
-    line(f"Left out: {tally(fitted.survey.reasons)}.")
-    nearest, furthest = fitted.distances_m[[0, -1]]
-    line(
-        f"Fitted {fitted.readings:,} readings on {fitted.links:,} links, "
-        f"from {nearest:,.5g} to {furthest:,.5g} m."
-    )
-    errors = fitted.standard_errors.items()
-    rows = [(key, f"{getattr(fitted, key):.3f}", f"{error:.3f}") for key, error in errors]
-    table(("field", "fit", "standard error"), rows)
-    for note in site.notes:
+    line(f"Left out: {tally(survey.reasons)}.")
+    for note in *site.notes, "± is a standard error.":
         line(note)
-    why = ", the longest at which the last hop is workable" * site.step_proposed
-    line(f"Hops of up to {scenario.max_hop} steps of {scenario.step_m:g} m{why}.")
+    if site.step_proposed:
+        line("The step is the longest at which the last hop is workable.")

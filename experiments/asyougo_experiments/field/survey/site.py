@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asyougo_experiments.field.survey.fitting.correlation import INDEPENDENT_M
-from asyougo_experiments.field.survey.fitting.doubts import of_unit
+from asyougo_experiments.field.survey.fitting.doubts import PLAUSIBLE, of_unit
 from asyougo_experiments.field.survey.fitting.regression import Fit
 from asyougo_experiments.files import printable
 from asyougo_gym import InputError, Scenario, scenario_file
@@ -16,6 +16,7 @@ from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.design import WORKABLE_PROBABILITY, workable_probability
 
 _MOST_SAMPLES = 2000
+_NEARER, _FURTHER = 1.5, 1.2  # how far past its ends a survey's line is trusted
 _STEPS_M = np.array([float(f"{n}e{power}") for power in range(-4, 5) for n in range(100, 1000)])
 _NOTES = {
     "sensitivity_dbm": "the weakest signal that the radio receives",
@@ -39,6 +40,18 @@ class Site:
     notes: list[str] = field(default_factory=list)
     """The fit's, and what the scenario takes of correlation."""
 
+    @property
+    def verdict(self) -> tuple[str, str]:
+        """`good`, `doubtful` or `unusable`, and why."""
+        fit = self.fit
+        error = fit.standard_errors["path_loss_exponent"]
+        if fit.path_loss_exponent < max(error, min(2 * error, PLAUSIBLE[0])):
+            return "unusable", "the survey does not show that the signal falls with distance"
+        if fit.doubt:
+            return "doubtful", fit.doubt
+        caveat = "; but mind the warnings on the site" * bool(self.warnings)
+        return "good", f"the line is plausible and well determined{caveat}"
+
     def toml(self, source: str = "a survey") -> str:
         """The scenario's file, with comments on how it was fitted.
 
@@ -52,6 +65,7 @@ class Site:
             *fit.survey.taken,
             *[f"sent at {fit.tx_dbm:g} dBm"]
             * (not fit.survey.is_loss and fit.survey.tx_dbm is None),
+            "Verdict: {}, as {}.".format(*self.verdict),
             *self.notes,
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
@@ -173,9 +187,10 @@ def _of_hops(site: Scenario, fit: Fit, proposed: bool) -> list[str]:
             f"longer independent.{radio if proposed else ' Lengthen step_m, or check the radio.'}"
         )
     nearest, furthest = fit.distances_m[[0, -1]]
-    if site.step_m < nearest or site.step_m * site.max_hop > furthest:
+    if _NEARER * site.step_m < nearest or site.step_m * site.max_hop > _FURTHER * furthest:
         doubts.append(
             f"Hops of {site.step_m:g} to {site.step_m * site.max_hop:g} m lie outside the "
-            f"{nearest:.5g} to {furthest:.5g} m surveyed, so the line is extrapolated."
+            f"{nearest:.5g} to {furthest:.5g} m surveyed, so the line is extrapolated. Check the "
+            "radio that --set gives, or survey those distances."
         )
     return doubts

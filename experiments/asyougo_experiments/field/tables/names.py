@@ -35,6 +35,10 @@ IDENTITY = GATEWAY + (
     r"|\b(nodes?|links?|devices?|dev ?(eui|addr|id)|motes?|tags?|beacons?|anchors?|sensor|mac|bssid"
     r"|addr(ess)?|sender|receiver|transmitter|src|dst|location|spot|point)\b|^(from|to)$"
 )
+POINT = (
+    r"\b(coord\w*|names?|labels?|pos|position|places?|sites?|stations?|waypoints?|marks?|grid)\b"
+)
+PACKET = r"\b(packets?|pkt|frames?|msg|message|payload|data|text|status|crc|date|uuid|hex)\b"
 # These follow from the place or from the signal, so groups by them differ for no fault.
 MEASUREMENT = (
     r"\b(time\w*|sat\w*|[hvp]dop|precision|accuracy|alt|altitude|elevation|speed|course|heading"
@@ -86,6 +90,12 @@ def holds(title: str, role: str) -> bool:
 def roles(title: str) -> set[str]:
     """The kinds of place or signal that a title names."""
     return {role for role in _PLACES_AND_SIGNALS if holds(title, role)}
+
+
+def is_coordinate(title: str) -> bool:
+    """Whether a title names one axis of a position."""
+    axis = r"^((pos\w*|coord\w*|grid|[rt]x) )?([xyz]|easting|northing)( \w\w?| pos\w*| coord\w*)?$"
+    return holds(title, "lat") or holds(title, "lon") or says(title, axis)
 
 
 def names_end(title: str, flag: str) -> bool:

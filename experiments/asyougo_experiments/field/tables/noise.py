@@ -6,7 +6,7 @@ from asyougo_experiments.field.tables import names
 from asyougo_gym.arrays import Array
 
 SNR_DB = -40, 120  # no radio shows one outside these
-_NEAR_THE_NOISE_DB = 2  # LoRa's SNR saturates some way above this
+NEAR_THE_NOISE_DB = 2  # LoRa's SNR saturates some way above this
 
 
 def signal_share_db(snr_db: Array) -> Array:
@@ -23,7 +23,7 @@ def why_not_correct(title: str, rssi_dbm: Array, snr_db: Array) -> str | None:
         return "the SNRs are all blank or 0"
     if names.says(title, names.CORRECTED):
         return "the signal's title says that it is corrected already"
-    weak = snr_db <= _NEAR_THE_NOISE_DB
+    weak = snr_db <= NEAR_THE_NOISE_DB
     rssi_dbm, snr_db = rssi_dbm[weak], snr_db[weak]
     if len(snr_db) < 3 or np.ptp(snr_db) < 3:
         return None

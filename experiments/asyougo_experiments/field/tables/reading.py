@@ -67,7 +67,7 @@ def _layouts(
     account.warnings += failures
     holding = {table.sheet.file for table in tables}
     for name in dict.fromkeys(sheet.file for sheet in sheets if sheet.file not in holding):
-        account.warnings.append(f"{brief(name)} is not taken. It has no rows of numbers.")
+        account.warnings.append(f"{brief(name)} is not taken. It has no rows of numbers. Check it.")
     if len(sheets) > 1:
         read = ", ".join(called(table.sheet) for table, _ in layouts)
         kind = "files" if sheets[0].file else "sheets"

@@ -88,7 +88,7 @@ class Walk:
         Args:
             rssi_dbm: The signal from the last node at full power: a number, several to be
                 averaged, or None if nothing was heard.
-            **more: `snr_db`; `heard` and `sent` in place of an RSSI; `older`, with a reading for
+            **more: `snr_db`; `heard` and `sent`, with or without RSSIs; `older`, with a reading for
                 each older node in reach; `sure=True` to insist on one that was questioned.
 
         Returns:

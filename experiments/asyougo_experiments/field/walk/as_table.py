@@ -13,7 +13,7 @@ def recognises(sample: list[str]) -> bool:
 
 
 def read(text: str) -> Sheet:
-    """The links that were not undone. Counted packets give no strength, and are left out."""
+    """The links that were not undone. Counts alone give no strength, and are left out."""
     if not (found := journal.read(text.encode())):
         raise InputError("This journal holds no walk yet.")
     scenario, rows = found.chain.scenario, []
@@ -21,7 +21,7 @@ def read(text: str) -> Sheet:
         for link in stop.links:
             signal = "" if link.signal.rssi_dbm is None else f"{signals.mean_dbm(link.signal):.4f}"
             ends = ((stop.position - steps) * scenario.step_m for steps in (link.steps, 0))
-            signal = "counted packets" if link.signal.heard else signal
+            signal = "counted packets" if link.signal.heard and not signal else signal
             rows.append(
                 [*(f"{end_m:.4f}" for end_m in ends), signal, f"{scenario.powers_dbm[-1]:g}"]
             )

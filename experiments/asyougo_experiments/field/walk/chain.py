@@ -33,6 +33,8 @@ class Stop:
     nodes: tuple[int, ...]
     """The positions of the last node and of the older ones in reach, nearest first."""
     strongest_db: float
+    weak: signals.Pairs
+    """The latest readings near the noise, which show whether the radio corrects its RSSI."""
     before: Link | None = None
     """From one step back, if a relay may still go there."""
     again: bool = False
@@ -155,13 +157,14 @@ class Chain:
                 f"There are {len(nodes) - 1} older node(s) in reach, not {len(reading.older)}."
             )
         links = []
-        for node, signal in zip(nodes, (reading, *reading.older), strict=False):
+        read, weak = signals.with_noise_once([reading, *reading.older], last.weak if last else ())
+        for node, signal in zip(nodes, read, strict=False):
             if signal.given:
                 margin_db = signals.margin_db(signal, self.scenario, position - node)
                 outages = self._radio.outages(channel.needed_mw(np.array([margin_db], np.float32)))
                 links.append(Link(position - node, signal, margin_db, outages))
         strongest_db = max(last.strongest_db if last else -np.inf, *(k.margin_db for k in links))
-        stop = Stop(len(self.stops), position, links, nodes, strongest_db)
+        stop = Stop(len(self.stops), position, links, nodes, strongest_db, weak)
         if not (last and self.step_back):
             return stop
         return replace(

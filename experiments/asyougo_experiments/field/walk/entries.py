@@ -27,7 +27,7 @@ class _Entry(BaseModel):
 
 
 class Signal(_Entry):
-    """One link, as strengths or as counted packets. With neither, it was not measured."""
+    """One link, as strengths, counted packets or both. With neither, it was not measured."""
 
     rssi_dbm: _Decibels | _Several | None = None
     snr_db: _Decibels | _Several | None = None
@@ -42,9 +42,9 @@ class Signal(_Entry):
     def _whole(self) -> Self:
         if (self.heard is None) != (self.sent is None) or (self.heard or 0) > (self.sent or 0):
             raise InputError("Give heard and sent together, with no more heard than sent.")
-        if self.sent and self.rssi_dbm is not None:
-            raise InputError("Give either rssi_dbm, or heard and sent.")
         count = len(listed(self.rssi_dbm))
+        if self.heard is not None and count > self.heard:
+            raise InputError("Only a packet that is heard has an RSSI. Check heard, or rssi_dbm.")
         if self.snr_db is not None and (not count or len(listed(self.snr_db)) not in (1, count)):
             raise InputError("Give one SNR with the RSSI, or one for each RSSI.")
         return self

@@ -1,6 +1,7 @@
 """The journal: a header, then one JSON line for each entry, on disk before it is answered."""
 
 import contextlib
+import importlib
 import json
 import os
 import sys
@@ -99,9 +100,14 @@ class Journal:
             ) from None
         try:
             _lock(self._file.fileno())
-        except OSError:
+        except (BlockingIOError, PermissionError):  # the second is Windows's
             self.close()
             raise InputError("Another walk has it open. End that one first.") from None
+        except OSError as error:
+            warnings.warn(
+                f"{path} cannot be locked ({error.strerror}). Open it in one walk at a time.",
+                stacklevel=1,
+            )
         self._whole, self._unended = 0, False
 
     def read(self) -> Contents | None:
@@ -121,7 +127,7 @@ class Journal:
             written = 0
             while written < len(line):
                 written += self._file.write(line[written:])
-            os.fsync(self._file.fileno())
+            _flush(self._file.fileno())
         except OSError as error:
             with contextlib.suppress(OSError):
                 self._file.truncate(self._whole)
@@ -139,6 +145,14 @@ class Journal:
 
     def close(self) -> None:
         self._file.close()
+
+
+def _flush(descriptor: int) -> None:
+    """On macOS `fsync` stops at the drive's cache, which a flat battery loses."""
+    os.fsync(descriptor)
+    with contextlib.suppress(ImportError, AttributeError, OSError):  # elsewhere, or a network drive
+        fcntl: Any = importlib.import_module("fcntl")
+        fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def _lock(descriptor: int) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from asyougo_experiments.field.walk import signals
 from asyougo_experiments.field.walk.chain import Chain, Stop
 from asyougo_gym.physics import channel
 from asyougo_gym.routes import BROKEN
@@ -26,6 +27,11 @@ def standing(chain: Chain) -> dict[str, Any]:
     if stop.action:
         answer |= {"power_dbm": scenario.powers_dbm[stop.level], "outage": stop.outage}
     answer |= {"hop_m": stop.hop.steps * scenario.step_m, "warnings": _dangers(chain, stop)}
+    if stop.action and signals.may_flatter(stop.hop.signal, scenario):
+        answer["warnings"].append(
+            "Lost packets have no RSSI, so this hop may be worse than one reading shows. Give "
+            "several readings, or the count heard too."
+        )
     if better := _much_better(chain, stop):
         answer["better_position"] = better.position
         answer["warnings"].append(

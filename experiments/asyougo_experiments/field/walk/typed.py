@@ -8,8 +8,8 @@ from asyougo_gym.errors import InputError, brief, unknown
 HELP = """\
 At each location, type the signal from the last node, sent at full power:
   -71            dBm; or several to average: -71 -73,5
-  -112 snr -4    with the SNR, if the radio shows one
-  18/20          packets heard, of packets sent
+  -112 snr -4    with the SNR, unless the RSSI is corrected by it already
+  18/20          packets heard, of packets sent; best with readings: -95 -93 2/9
   x              nothing heard
   -71; -88; x    then older nodes, nearest first, if you like
 The advice counts as followed, unless you say:
@@ -62,10 +62,11 @@ def with_minus_signs(entry: dict[str, Any]) -> dict[str, Any]:
 def _signal(text: str) -> dict[str, Any]:
     if not text or text in _UNHEARD:
         return {"rssi_dbm": None} if text else {}
-    if counts := re.fullmatch(r"(\d{1,9}) ?(?:/|of) ?(\d{1,9})", text):
-        return {"heard": int(counts[1]), "sent": int(counts[2])}
-    numbers = rf"{_NUMBER}(?: {_NUMBER})*"
-    if found := re.fullmatch(rf"({numbers})(?: ?snr[ :=]*({numbers}))?", text):
-        parts = zip(("rssi_dbm", "snr_db"), found.groups(), strict=True)
-        return {key: list(map(float, part.split())) for key, part in parts if part}
+    numbers, counts = rf"{_NUMBER}(?: {_NUMBER})*", r"(\d{1,9}) ?(?:/|of) ?(\d{1,9})"
+    if found := re.fullmatch(
+        rf"(?:({numbers})(?: ?snr[ :=]*({numbers}))?(?: |$))?(?:{counts})?", text
+    ):
+        parts = zip(("rssi_dbm", "snr_db"), found.groups(), strict=False)
+        counted = {"heard": int(found[3]), "sent": int(found[4])} if found[3] else {}
+        return {key: list(map(float, part.split())) for key, part in parts if part} | counted
     raise InputError(f"Cannot read {brief(text)}. Type a signal such as -71, or help.")

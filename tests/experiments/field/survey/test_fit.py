@@ -47,7 +47,7 @@ def test_public_surveys(cli, surveys, file, options, counts, figures, warning):
     assert (fit["readings"], fit["links"]) == counts
     assert fit["path_loss_exponent"] == pytest.approx(figures[0], abs=0.002)
     assert [fit["reference_gain_db"], fit["shadowing_db"]] == pytest.approx(figures[1:], abs=0.05)
-    assert warning in " ".join(fit["warnings"])
+    assert warning in " ".join(fit["warnings"] + fit["notes"])
 
 
 def test_public_workbook(cli, surveys):

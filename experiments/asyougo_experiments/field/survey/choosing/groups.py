@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from asyougo_experiments.field.tables import names
+from asyougo_experiments.field.tables.columns.companions import may_name_points
 from asyougo_experiments.field.tables.values.packets import Grouping
 from asyougo_experiments.field.tables.values.rows import codes, numbered
 from asyougo_gym.arrays import Array
@@ -48,6 +49,15 @@ def doubt(
     gateways = is_gps and names.says(grouping.title, names.GATEWAY)
     shared = bool(len(first) >= 1.3 * (links.max() + 1))
     by_link = f"--link {_quoted(grouping.choice)}"
+    # A value that has one distance to itself names a point, and not a group of them.
+    merged = len(first) - int(links.max()) - 1
+    is_point = grouping.is_position or may_name_points(grouping.title, grouping.cells)
+    if is_point and not gateways and (grouping.is_position or len(sizes) > 0.9 * len(first)):
+        text = (
+            f"{name} has {len(first):,} points, averaged as {len(first) - merged:,} links by their "
+            f"distance, which understates shadowing. Pass {by_link} if they are separate."
+        )
+        return (1, text) if merged else None
     if gateways or (differ and pooled - apart > _LEAST_DB**2 * len(first)):
         readings = np.bincount(group)
         value = [grouping.cells[row].strip() for row in np.unique(group, return_index=True)[1]]

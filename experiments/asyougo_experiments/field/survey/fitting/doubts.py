@@ -9,9 +9,8 @@ from asyougo_experiments.field.survey.choosing.readings import Survey
 from asyougo_experiments.field.survey.fitting.line import Gains, least_squares
 from asyougo_experiments.field.survey.sampling import some
 from asyougo_experiments.field.tables.reasons import Kind, tally
-from asyougo_gym.arrays import Array
 
-_PLAUSIBLE = 1.5, 6.5
+PLAUSIBLE = 1.5, 6.5
 _PLAUSIBLE_GAIN_DB = -75, 20
 _FEW_LINKS = 10
 _SLIP_DB, _SLIP_CHANCE = 25, 1e-3
@@ -21,7 +20,7 @@ def of_unit(survey: Survey, exponent: float, gain_db: float, error_db: float) ->
     """A wrong unit of distance leaves the exponent alone, and moves the gain at 1 m."""
     low, high = _PLAUSIBLE_GAIN_DB
     placed = survey.ends_m is not None and survey.unit_known
-    if placed or exponent < _PLAUSIBLE[0] or low - error_db <= gain_db <= high + 2 * error_db:
+    if placed or exponent < PLAUSIBLE[0] or low - error_db <= gain_db <= high + 2 * error_db:
         return []
     unit, decades = ("km", 3) if gain_db < low else ("cm", -2)
     other_db = gain_db + 10 * exponent * decades
@@ -37,22 +36,22 @@ def of_unit(survey: Survey, exponent: float, gain_db: float, error_db: float) ->
     ]
 
 
-def of_line(exponent: float, error: float, links: int) -> list[str]:
+def of_exponent(exponent: float) -> list[str]:
+    return [
+        f"The exponent {exponent:.2f} is implausible: free space gives 2, and dense forest "
+        "about 5. Check the columns and units."
+    ] * (not PLAUSIBLE[0] <= exponent <= PLAUSIBLE[1])
+
+
+def of_precision(exponent: float, error: float, links: int) -> list[str]:
     """Of an exponent with the standard error `error`."""
-    doubts = []
-    if not _PLAUSIBLE[0] <= exponent <= _PLAUSIBLE[1]:
-        doubts.append(
-            f"The exponent {exponent:.2f} is implausible: free space gives 2, and dense forest "
-            "about 5. Check the columns and units."
-        )
-    if error > min(0.5, exponent / 4):
-        doubts.append(
-            f"The exponent is poorly determined (standard error {error:.2f}): the model fits "
-            "badly. Survey more links, over a wider range of distances."
-        )
-    if links < _FEW_LINKS:
-        doubts.append(f"There are few links ({links}). Survey more distances.")
-    return doubts
+    doubts = [
+        f"The exponent is poorly determined (standard error {error:.2f}): the model fits "
+        "badly. Survey more links, over a wider range of distances."
+    ] * (error > min(0.5, exponent / 4))
+    return doubts + [f"There are few links ({links}). Survey more distances."] * (
+        links < _FEW_LINKS
+    )
 
 
 def of_slips(got: Gains, is_loss: bool) -> list[str]:
@@ -100,14 +99,7 @@ def of_pile(survey: Survey) -> list[str]:
     ]
 
 
-def of_readings(survey: Survey, counts: Array) -> list[str]:
-    """Of a survey with `counts` readings on its links."""
-    doubts = []
-    if np.median(counts) < 2:
-        doubts.append(
-            "With one reading per link, fading is counted as shadowing, which overstates it."
-        )
+def of_readings(survey: Survey) -> list[str]:
     spoilt = Counter({why: n for why, n in survey.reasons.items() if why.kind is not Kind.SKIPPED})
-    if spoilt.total() > 0.05 * len(survey.levels_db):
-        doubts.append(f"Many readings are unusable: {tally(spoilt)}.")
-    return doubts
+    doubt = f"Many readings are unusable: {tally(spoilt)}. Check that they are no weak links."
+    return [doubt] * (spoilt.total() > 0.05 * len(survey.levels_db))

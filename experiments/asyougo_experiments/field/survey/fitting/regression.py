@@ -31,12 +31,15 @@ class Fit:
     tx_dbm: float
     """0 for path losses, and the highest where each row has its own."""
     warnings: list[str]
+    """What calls for action, worst first."""
     decorrelation_m: float | None = None
     """0 where the survey shows no correlation, and None where it cannot tell."""
     floor_dbm: float | None = None
     """The floor that was allowed for, on the scale of `survey.levels_db`."""
     notes: list[str] = field(default_factory=list)
-    """How it was fitted, where that is not by least squares on independent links."""
+    """How it was fitted, where that is not by least squares on independent, averaged links."""
+    doubt: str = ""
+    """The worst of the `warnings` in a few words, if there are any."""
 
     @property
     def links(self) -> int:
@@ -81,7 +84,8 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
         floor_dbm = _on_survey_scale(floor_dbm, survey, tx_dbm)
         line, note, cut = floor.allow_for(packets, floor_dbm, level)
         notes.append(note)
-    if line.exponent < 1e-9:
+    # Level within its error is no line either, unless that error leaves room for a real one.
+    if line.exponent < 1e-9 or line.exponent < min(2 * line.errors[0], 1 - 2 * line.errors[0]):
         raise InputError(
             f"The signal grows with distance, or does not fall (exponent {line.exponent:.2f}). "
             f"Check the columns and any --origin. Taken: {'; '.join(survey.taken)}."
@@ -108,14 +112,21 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
         cut.append(suspicion)
     elif suspicion:
         notes.append(f"{suspicion} But with neighbours so alike, it may be one run of weak links.")
-    warnings = [
-        *survey.warnings,
-        *doubts.of_slips(got, survey.is_loss),
-        *doubts.of_unit(survey, line.exponent, line.reference_db, errors[1]),
-        *doubts.of_line(line.exponent, errors[0], len(heard)),
-        *cut,
-        *doubts.of_readings(survey, counts[heard]),
-    ]
+    if np.median(counts[heard]) < 2:
+        notes.append(
+            "With one reading per link, fading is counted as shadowing, and overstates it."
+        )
+    concerns = {  # worst first
+        "the exponent is implausible": doubts.of_exponent(line.exponent),
+        "the gain is implausible": doubts.of_unit(
+            survey, line.exponent, line.reference_db, errors[1]
+        ),
+        "readings may be misread or mixed": survey.warnings,
+        "some readings are far too strong": doubts.of_slips(got, survey.is_loss),
+        "weak packets may be missing": cut,
+        "there is too little to go on": doubts.of_precision(line.exponent, errors[0], len(heard)),
+        "many readings are unusable": doubts.of_readings(survey),
+    }
     return Fit(
         line.exponent,
         line.reference_db,
@@ -125,10 +136,11 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
         gain_db - line.gain_db(distances_m),
         survey,
         float(got.tx_dbm.max()),
-        warnings,
+        [warning for each in concerns.values() for warning in each],
         found.decorrelation_m,
         floor_dbm,
         notes,
+        next((why for why in concerns if concerns[why]), ""),
     )
 
 

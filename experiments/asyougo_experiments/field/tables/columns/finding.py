@@ -104,6 +104,8 @@ def _signal_column(
         column = table.named(str(getattr(choices, role)), f"--{role}")
     else:
         found = sorted({*table.usual("rssi"), *table.usual("loss")} - set(besides))
+        if len(found) == 2:  # one may be the other without its noise
+            found = [k for k in found if companions.is_raw(table, k)] or found
         if placed and table.titles == [""]:  # a bare list, in a file named for its distance
             found = [0]
         if not found and (ratios := table.usual("snr")):
@@ -131,12 +133,16 @@ def _signal_column(
 def _no_strength(table: Table, column: int) -> InputError:
     return InputError(
         f"The SNR in {table.label(column)} is no signal strength: it is relative to the noise, and "
-        "stops rising when the signal is strong. Log the RSSI too, or choose it with --rssi."
+        "stops rising when the signal is strong. Log the RSSI too, or choose it with --rssi from: "
+        f"{table.listing()}."
     )
 
 
 def _add_places(layout: Layout, table: Table, choices: Choices) -> None:
-    only_gps = table.usual("lat") and table.usual("lon") and not table.usual("distance")
+    # Loggers fill a column that they cannot work out with 0 or -1.
+    stated = (cell for k in table.usual("distance") for cell in companions.sample(table, k))
+    unfilled = all(cells.quantity(cell)[0] <= 0 for cell in stated)
+    only_gps = table.usual("lat") and table.usual("lon") and unfilled
     gps = choices.uses_gps or bool(only_gps and choices.distance is None)
     for role in ("lat", "lon") if gps else ("distance",):
         if (choice := getattr(choices, role)) is None:

@@ -21,7 +21,9 @@ class Layout:
     """What stands before bare lengths, and may give their unit, as in `Distance (m);5;10;20`."""
     where: dict[int, list[str]] = field(default_factory=dict)
     companions: dict[str, int] = field(default_factory=dict)
-    """The columns of `snr`, `tx` and `link`."""
+    """The columns of `snr`, `tx` and `link`, and of `link+` and so on if several name a link."""
+    is_raw: bool = False
+    """Whether another column shows that the signal has noise in it."""
     groupings: list[int] = field(default_factory=list)
     """Other columns, which may split the rows into groups."""
     taken: list[str] = field(default_factory=list)

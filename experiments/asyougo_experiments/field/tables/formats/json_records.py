@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from asyougo_experiments.field.tables import cells
+from asyougo_experiments.field.tables import cells, names
 from asyougo_gym import InputError
 
 decode = json.JSONDecoder(
@@ -19,6 +19,7 @@ _PREAMBLE = re.compile(r"\A(\s*(//|#|```).*\n)+")
 _BETWEEN = re.compile(r"[\s,]*(```\s*)?")
 _TWO_RECORDS = re.compile(r"\}\s*,\s*\{")
 _NEXT_LIST = re.compile(r"\]\s*\[")
+GATEWAYS = "rxInfo|rx_info|rx_metadata|gateways"  # the keys of an uplink's list of receptions
 _MOST_GARBLED = 100
 _BATCH = 500
 
@@ -73,7 +74,9 @@ def _unwrapped(text: str) -> Iterator[tuple[int, Any]]:
         return
     lists = {k: v for k, v in first.items() if isinstance(v, list) and v and type(v[0]) is dict}
     columns = {k: v for k, v in first.items() if isinstance(v, list)}
-    if len(lists) == 1:
+    if _is_one_record(first, columns):
+        yield line, first
+    elif len(lists) == 1:
         ((key, items),) = lists.items()
         beside = {k: v for k, v in first.items() if k != key}
         opening = re.search(re.escape(json.dumps(key)) + r"\s*:\s*\[", text)
@@ -85,6 +88,18 @@ def _unwrapped(text: str) -> Iterator[tuple[int, Any]]:
             yield line, first | dict(zip(columns, row, strict=True))
     else:
         yield line, first
+
+
+def _is_one_record(value: dict[str, Any], lists: dict[str, Any]) -> bool:
+    """Whether an object is a reading itself, and does not just wrap lists of them."""
+    is_uplink = any(re.fullmatch(GATEWAYS, key) for key in lists)
+    return is_uplink or (_has_signal(value) and not _has_signal(lists))
+
+
+def _has_signal(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(names.roles(k) & {"rssi", "loss"} or _has_signal(v) for k, v in value.items())
+    return isinstance(value, list) and any(map(_has_signal, value))
 
 
 def _values(text: str, at: int, past_end: bool = True) -> Iterator[tuple[int, Any]]:

@@ -25,6 +25,7 @@ from asyougo_gym.reading import marked_encoding, read_within
 Readers = Sequence[ModuleType]
 MAX_BYTES = 200_000_000
 _SAMPLE_LINES = 300
+_MARKUP = re.compile(r"(?is)\s*(?:(?:<[?!].*?>\s*)*<(kml|gpx|html)\b|<\?xml)")
 _CONTROL = re.compile("[\x00-\x08]")
 
 
@@ -67,6 +68,7 @@ def open_sheets(paths: Paths, encoding: str | None = None, others: Readers = ())
             if not folders.stated(sheet.name):
                 sheet.name = lengths.get(name) or sheet.name or name
         sheets += opened
+    uplinks.title_alike(sheets)
     return sheets
 
 
@@ -99,6 +101,11 @@ def _text(stream: io.TextIOWrapper, others: Readers) -> Sheet:
         raise InputError(
             "It is neither text nor a workbook. Unpack it if it is packed, or pass its "
             f"--encoding. {workbooks.SAVE_AGAIN}"
+        )
+    if markup := _MARKUP.match("".join(short[:5])):
+        raise InputError(
+            f"It is {(markup[1] or 'XML').upper()}, which is not read. Export a CSV with a row for "
+            "each reading: its signal, and its distance or its latitude and longitude."
         )
     for reader in *others, uplinks, serial_log:
         if reader.recognises(short):

@@ -24,6 +24,7 @@ class Sheet:
         titles: The header, where the shape leaves no doubt of it. It is then not among `rows`.
         lines: The line of each row, from 1, unless each line is one row.
         guessed_encoding: The code page, if it had to be guessed.
+        paths: In JSON, the keys that lead to each column.
     """
 
     name: str
@@ -33,3 +34,4 @@ class Sheet:
     titles: list[str] | None = None
     lines: Sequence[int] | None = None
     guessed_encoding: str = ""
+    paths: tuple[str, ...] = ()

@@ -3,10 +3,12 @@
 import functools
 import re
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 from asyougo_experiments.field.tables import names
 from asyougo_experiments.field.tables.formats.json_records import (
+    GATEWAYS,
     decode,
     recognises as recognises,
     records,
@@ -25,10 +27,14 @@ def read(text: str) -> Sheet:
     shapes: dict[tuple[str, ...], tuple[str, ...]] = {}
     rows: list[tuple[tuple[str, ...], tuple[str, ...]]] = []
     lines: list[int] = []
+    # Where gateways are listed they give the rows, though a payload may list signals too.
+    listed = re.search(rf'"({GATEWAYS})"\s*:\s*\[\s*{{[^\]]*?"rssi"', text[:1_000_000])
+    gives_rows = _from_gateway if listed else _is_signal
     try:
         for line, record in records(text):
             is_flat = type(record) is dict and plain.issuperset(map(type, record.values()))
-            for flat in [record] if is_flat else [{}] if record is None else _flatten(record, ""):
+            plainly = [record] if is_flat else [{}] if record is None else None
+            for flat in plainly or _flatten(record, "", gives_rows):
                 if (keys := tuple(flat)) not in shapes:
                     shapes[keys] = keys
                     paths |= dict.fromkeys(keys)
@@ -48,10 +54,18 @@ def read(text: str) -> Sheet:
             return list(row[1])
         return list(map(dict(zip(*row, strict=True)).get, kept, blanks)) if row[0] else GARBLED
 
-    return Sheet("", map(spread, rows), titles=_titles(kept), lines=lines)
+    return Sheet("", map(spread, rows), titles=_titles(kept), lines=lines, paths=kept)
 
 
-def _flatten(value: Any, path: str) -> list[_Flat]:
+def title_alike(sheets: list[Sheet]) -> None:
+    """Title the columns of several files as if their records stood in one."""
+    paths = tuple(dict.fromkeys(path for sheet in sheets for path in sheet.paths))
+    titles = dict(zip(paths, _titles(paths), strict=True))
+    for sheet in sheets:
+        sheet.titles = [titles[path] for path in sheet.paths] or sheet.titles
+
+
+def _flatten(value: Any, path: str, gives_rows: Callable[[str], bool]) -> list[_Flat]:
     """A value's cells by path: one row, or one for each item of a list that holds signals."""
     if not isinstance(value, dict):
         value = dict(enumerate(value[:16], 1)) if isinstance(value, list) else {"": value}
@@ -69,9 +83,11 @@ def _flatten(value: Any, path: str) -> list[_Flat]:
             continue
         rows = []
         if isinstance(item, list) and not several:
-            rows = [row for each in item for row in _flatten(each, f"{path}{key}{_EACH}.")]
-        if not any(_is_signal(inner) for row in rows for inner in row):
-            rows = _flatten(item, f"{path}{key}.")
+            rows = [
+                row for each in item for row in _flatten(each, f"{path}{key}{_EACH}.", gives_rows)
+            ]
+        if not any(gives_rows(inner) for row in rows for inner in row):
+            rows = _flatten(item, f"{path}{key}.", gives_rows)
         if len(rows) == 1:
             flat |= rows[0]
         else:
@@ -90,6 +106,11 @@ def _unpacked(text: str) -> Any:
 @functools.lru_cache(4096)
 def _is_signal(path: str) -> bool:
     return bool(names.roles(path.rstrip(".").rpartition(".")[2]) & {"rssi", "loss"})
+
+
+@functools.lru_cache(4096)
+def _from_gateway(path: str) -> bool:
+    return _is_signal(path) and bool(re.search(rf"({GATEWAYS})\[\]", path))
 
 
 def _repeats_rssi(path: str, rows: list[_Flat]) -> bool:

@@ -43,6 +43,7 @@ def _remove_noise(packets: Packets, choices: Choices, account: Account) -> None:
     first, label = packets.tables[0], packets.label("snr")
     title, heard = first.table.titles[first.layout.signals[0]], packets.heard
     why = noise.why_not_correct(title, packets.levels_db[heard], packets.snr_db[heard])
+    why = None if first.layout.is_raw else why
     if why and choices.snr is None:
         account.not_taken.append(f"SNR in {label}, since {why} (--snr overrides this)")
         return

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from asyougo_experiments.field.tables import names
 from asyougo_experiments.field.tables.choices import Choices
 from asyougo_experiments.field.tables.columns.layout import Layout
 from asyougo_experiments.field.tables.columns.selection import called
@@ -25,6 +26,7 @@ class Grouping:
     title: str
     choice: str
     cells: list[str]
+    is_position: bool = False
 
 
 @dataclass(eq=False)
@@ -67,7 +69,12 @@ class Packets:
                 usable = title and rows.table.titles.count(title) == 1 and "=" not in title
                 cells = found.setdefault((title, title if usable else str(column + 1)), [])
                 cells += map(rows.text[column].__getitem__, picked)
-        return [Grouping(*key, cells) for key, cells in found.items() if len(cells) == len(chosen)]
+        whole = [Grouping(*key, cells) for key, cells in found.items() if len(cells) == len(chosen)]
+        if axes := [each for each in whole if names.is_coordinate(each.title)]:
+            choice = ",".join(each.choice for each in axes)
+            position = Grouping(choice, choice, _side_by_side([each.cells for each in axes]), True)
+            whole = [position, *(each for each in whole if each not in axes)]
+        return whole
 
     def label(self, role: str) -> str:
         """The first column taken for a role."""
@@ -92,8 +99,8 @@ def read_packets(
                 f"In {called(table.sheet)}: " * (len(layouts) > 1) + str(error)
             ) from None
         ids = None
-        if "link" in layout.companions:
-            ids = rows.stacked(codes(rows.text[layout.companions["link"]], links))
+        if named := [rows.text[k] for role, k in layout.companions.items() if "link" in role]:
+            ids = rows.stacked(codes(_side_by_side(named), links))
         kept = np.flatnonzero(rows.wanted | rows.lost)
         arrays = rows.wanted, metres, levels, snr_db, tx_dbm, ids, ends_m
         where = np.full(len(kept), source), kept % max(rows.height, 1)
@@ -106,7 +113,16 @@ def read_packets(
         packets.ends_m = None
     elif packets.ends_m is not None and layouts[0][1].is_link_table:
         packets.link_ids = numbered(packets.link_ids, *packets.ends_m[:, :, 0].T)
+    elif packets.ends_m is not None and len(packets.heard):
+        # Two positions are two links, though they lie equally far from the origin.
+        apart = numbered(packets.link_ids, *packets.ends_m[:, 1].round(3).T)
+        if apart.max() > numbered(packets.link_ids, packets.distances_m).max():
+            packets.link_ids = apart
     return packets
+
+
+def _side_by_side(columns: list[list[str]]) -> list[str]:
+    return columns[0] if len(columns) == 1 else list(map(" and ".join, zip(*columns, strict=True)))
 
 
 def _joined(arrays: list[Array | None], sizes: list[int]) -> Any:
