@@ -27,23 +27,19 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
 nav:
   - index.md
-  - Reinforcement learning:
+  - RL research:
+      - training.md
       - environments.md
-      - scenarios.md
-      - hills.md
       - agents.md
       - your-agent.md
-      - scout.md
       - deep-rl.md
-  - Leaderboard: [leaderboard.md, entering.md, suites.md, long-runs.md]
-  - In the field:
-      - own-site.md
-      - survey-files.md
-      - survey-choices.md
-      - survey-fit.md
-      - replay.md
-      - walk.md
-  - Background: [paper.md, assumptions.md, performance.md, architecture.md, contributing.md]
+      - teacher.md
+      - jax.md
+      - leaderboard.md
+      - entering.md
+  - The radio model: [scenarios.md, paper.md, assumptions.md, scout.md, hills.md, stepping-back.md]
+  - The field: [own-site.md, survey-files.md, survey-fit.md, walk.md, replay.md]
+  - Reference: [architecture.md, suites.md, long-runs.md, performance.md, contributing.md]
   - API reference:
       - api/environments.md
       - api/solver.md

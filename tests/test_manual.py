@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*
 # Appended to each command, where the last value of an option wins.
 SMALLER = {
     "evaluate": "--paths 4 --steps 20",
+    "collect": "--paths 4 --steps 20",
     "compare": "--paths 4 --steps 20",
     "train": "--steps 100",
     "leaderboard": "--quick --paths 30 --jobs 1 --only spacing-2",
