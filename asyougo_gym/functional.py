@@ -275,9 +275,8 @@ def make(
     ]
     uncovered += [name for name in ("ground", "render_mode") if fields.pop(name, None)]
     site = scenario_from(scenario, fields)
-    uncovered += ["hills"] * site.hills + ["probe_packets over a million"] * (
-        (site.probe_packets or 0) > 1e6
-    )
+    uncovered += ["hills"] * site.hills
+    uncovered += ["probe_packets over a million"] * ((site.probe_packets or 0) > 1e6)
     if uncovered:
         raise InputError(
             f"The JAX form is {AS_YOU_GO} on flat, simulated ground, and does not cover "

@@ -66,9 +66,7 @@ def training():
     ours, start = example["main"](5) / 5, time.perf_counter()
     train("ppo")
     peer = time.perf_counter() - start
-    print(
-        f"A seed takes {ours:.1f} s, and the shorter train ppo {peer:.0f} s: {peer / ours:.0f} x"
-    )
+    print(f"A seed takes {ours:.1f} s, and the shorter train ppo {peer:.0f} s: {peer / ours:.0f} x")
 
 
 if __name__ == "__main__":

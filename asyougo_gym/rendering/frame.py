@@ -108,13 +108,13 @@ def _draw_trail(axes: Axes, sketch: Sketch, land: Land) -> None:
     if hops and hops[-1].end > left and heights_m is None:
         axes.text(hops[-1].end - 0.12, 0.14, "relay", color=_INK, ha="right", size=8)
     scene.mast(0, color=_INK, marker="s", ms=11, lw=3)
-    axes.text(0, scene.floor(0) - 0.16, "sink" * (left == 0), va="top", color=_INK, **label)
+    axes.text(0, float(scene.floor(0)) - 0.16, "sink" * (left == 0), va="top", color=_INK, **label)
 
     for order, length in enumerate(sketch.links()):
         height = 0.6 + 0.65 * length / scenario.max_hop
         scene.link(here - length, here, height, color=_BLUE, ls="--", alpha=0.35 if order else 1)
     limbs = np.array([[-1, 0, 1, 0, 0, -1, 0, 1], [0, 0.25, 0, 0.25, 0.48, 0.3, 0.48, 0.3]])
-    feet, size = scene.floor(here), 1 if heights_m is None else 0.6
+    feet, size = float(scene.floor(here)), 1 if heights_m is None else 0.6
     axes.text(here, 1.85 if heights_m is None else feet + 0.5, "measuring", color=_BLUE, **label)
     axes.plot(here + size * sketch.span / 80 * limbs[0], feet + size * limbs[1], color=_BLUE, lw=2)
     axes.plot(here, feet + size * 0.6, "o", color=_BLUE, ms=size * 9)

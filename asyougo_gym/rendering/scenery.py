@@ -57,10 +57,8 @@ class Profile(Flat):
 
     def link(self, start: int, end: int, height: float, **style: Any) -> None:
         spots = np.linspace(start, end, 80)
-        sight, land = (
-            np.linspace(self.floor(start), self.floor(end), 80) + self._mast,
-            self.floor(spots),
-        )
+        sight = np.linspace(self.floor(start), self.floor(end), 80) + self._mast
+        land = self.floor(spots)
         self._axes.plot(spots, sight, **style)
         if style.get("alpha", 1) == 1:  # links to older nodes are faint, and would clutter
             self._axes.fill_between(spots, sight, np.maximum(land, sight), color=_IN_THE_WAY, lw=0)

@@ -72,20 +72,16 @@ def collect(
     problem, folder = Problem(scenario, env), Path(os.path.realpath(out))
     row = 120 + 4 * (problem.width + problem.max_hop * problem.columns) + 9 * problem.action_count
     paths = whole_number("paths", paths, 1, evaluation.MAX_PATHS)
-    steps, seed = (
-        whole_number("steps", steps, 1, int(_MOST_BYTES / row)),
-        whole_number("seed", seed, 0, 2**31 - 1),
-    )
+    steps = whole_number("steps", steps, 1, int(_MOST_BYTES / row))
+    seed = whole_number("seed", seed, 0, 2**31 - 1)
     _claim(folder, overwrite)
     evaluation.check_belief(problem.scenario, belief)
     optimum, no_optimum = evaluation.optimum_of(problem, Simulated)
     walker = evaluation.build_agent(agent, problem.scenario, belief, env, seed)
     tariff = optimum.tariff(problem) if optimum else Tariff.of(problem.scenario)
     name = re.sub(r"[^-\w]", "_", folder.name) + "-v0" * (not re.search(r".-v\d+$", folder.name))
-    size, draft = (
-        max(int(_BYTES_AT_ONCE / row / steps), 1),
-        folder.with_name(f".{secrets.token_hex(8)}.part"),
-    )
+    size = max(int(_BYTES_AT_ONCE / row / steps), 1)
+    draft = folder.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with sigterm_as_ctrl_c():
             (draft / "new").mkdir(parents=True)
@@ -105,13 +101,11 @@ def collect(
                     )
             about = {
                 "dataset_id": name,
+                "algorithm_name": agent if isinstance(agent, str) else type(agent).__name__,
                 "minari_version": minari.__version__,
                 "asyougo_format": FORMAT,
             }
-            storage.update_metadata(
-                about
-                | {"algorithm_name": agent if isinstance(agent, str) else type(agent).__name__}
-            )
+            storage.update_metadata(about)
             sizes = {"total_episodes": storage.total_episodes, "total_steps": storage.total_steps}
             _claim(folder, overwrite)  # something may have come since
             if folder.exists():

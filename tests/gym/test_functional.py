@@ -97,10 +97,8 @@ def test_it_pays_each_drawn_terrains_optimum():
         name: each[:, 0] for name, each in walk(*made, every_second, 300, 1000)[0].terrain.items()
     }
     values, _ = TerrainSolver(Problem("terrains")).solve(drawn)
-    limits, exponents = (
-        jnp.asarray(values[:, 1:] - values[:, :1]),
-        jnp.asarray(drawn["path_loss_exponent"]),
-    )
+    limits = jnp.asarray(values[:, 1:] - values[:, :1])
+    exponents = jnp.asarray(drawn["path_loss_exponent"])
 
     def optimal(seen, state):
         mine = jnp.abs(exponents - state.terrain["path_loss_exponent"]).argmin()

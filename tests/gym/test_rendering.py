@@ -29,10 +29,8 @@ def test_text_tells_the_walk_and_a_reset_clears_it():
 
 
 def test_vector_frames_are_those_of_single_environments():
-    envs, env = (
-        gym.make_vec("AsYouGo-v0", 2, render_mode="ansi"),
-        gym.make("AsYouGo-v0", render_mode="ansi"),
-    )
+    envs = gym.make_vec("AsYouGo-v0", 2, render_mode="ansi")
+    env = gym.make("AsYouGo-v0", render_mode="ansi")
     envs.reset(seed=0), env.reset(seed=1)
     for action in (0, 3, 0):
         envs.step([1, action]), env.step(action)

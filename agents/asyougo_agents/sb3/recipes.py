@@ -124,10 +124,8 @@ def make_model(
         **overrides: As for `tuned_settings`.
     """
     scenario, recurrent = Scenario.load(scenario), algorithm == "recurrent-ppo"
-    varied, hills = (
-        bool(scenario.vary),
-        bool(ground(scenario, 1, Problem(scenario, env).directions).relief),
-    )
+    varied = bool(scenario.vary)
+    hills = bool(ground(scenario, 1, Problem(scenario, env).directions).relief)
     memory = ((varied or hills) and not stock and not recurrent) if memory is None else memory
     tuned = tuned_settings(algorithm, varied=varied, memory=memory, hills=hills, **overrides)
     seed = whole_number("seed", seed, 0, 2**32 - 1)

@@ -137,10 +137,8 @@ class Scout(BatchAgent):
     def _read_before(self, observations: Array, prior: list[Array]) -> list[Array]:
         """The margin, its variance and the outages of each path's link from one step back."""
         at = np.arange(self._num_paths), np.maximum(self.problem.distance(observations) - 2, 0)
-        link, prior = (
-            self.problem.link_before(observations)[:, None],
-            [p[at][:, None] for p in prior],
-        )
+        link = self.problem.link_before(observations)[:, None]
+        prior = [p[at][:, None] for p in prior]
         return [each[:, 0] for each in self._reader.read(np.ones(link.shape[:2]), link, *prior)]
 
     def _mean(self, stories: Any, *figures: Array) -> Array:

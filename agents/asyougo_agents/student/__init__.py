@@ -95,10 +95,8 @@ class Student(BatchAgent):
         self._state = np.zeros((self._num_paths, self._weights["memory.weight_hh_l0"].shape[1]))
 
     def _act(self, observations: Array, info: Info) -> Array:
-        starts, distance = (
-            episode_starts(info, len(observations)),
-            self.problem.distance(observations),
-        )
+        starts = episode_starts(info, len(observations))
+        distance = self.problem.distance(observations)
         features, cost, best = self._senses.read(*self._measurements(info), distance, starts)
         self._state[starts] = 0
         walk, self._state = think(self._weights, features, self._state)

@@ -30,9 +30,8 @@ class Senses:
         # Six for the line, and four for the steps between successive links to one node.
         self._sums = np.zeros((10, len(_KEPT), paths))
         self._last = np.zeros((2, problem.max_hop, paths))  # what was measured, and its y
-        self._scores = np.zeros(
-            (2, len(_KEPT), paths)
-        )  # of each span's forecasts: lately, and long
+        # Of each span's forecasts: lately, and over the long run.
+        self._scores = np.zeros((2, len(_KEPT), paths))
 
     @staticmethod
     def width(max_hop: int) -> int:

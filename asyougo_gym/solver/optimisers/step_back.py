@@ -43,10 +43,8 @@ class StepBackOptimiser(Optimiser):
         return StepBackOptimiser(self.problem, _ROUGH)
 
     def at(self, outage_price: float, relay_price: float) -> Solution:
-        scenario, tariff = (
-            self.problem.scenario,
-            Tariff(self.problem.powers_mw, outage_price, relay_price),
-        )
+        scenario = self.problem.scenario
+        tariff = Tariff(self.problem.powers_mw, outage_price, relay_price)
         line = channel.median_margin_db(scenario), scenario.shadowing_db
         values, outlook, per_step = self.on(
             tariff, *line, float(channel.correlation(scenario)), True
@@ -62,10 +60,8 @@ class StepBackOptimiser(Optimiser):
         """V, the outlook and `Round.per_step` on one terrain. The cost alone needs no `figures`."""
         std_db = self._spread_db or max(std_db, 1e-3)
         outages = channel.level_outages(median_db[:, None] + std_db * self._draws, tariff.powers_mw)
-        costs, carry = (
-            np.ascontiguousarray(tariff.least_cost(outages)),
-            returning.independent(self._chances),
-        )
+        costs = np.ascontiguousarray(tariff.least_cost(outages))
+        carry = returning.independent(self._chances)
         if self._persists and rho:
             apart = np.square(self._draws - rho * self._draws[:, None], dtype=np.float32)
             apart -= apart.min(axis=1, keepdims=True)

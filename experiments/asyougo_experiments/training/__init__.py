@@ -125,10 +125,8 @@ def train(
         if path and notes.pop("format", None):
             learner.restore(path)
         model, agent = learner.model, learner.agent
-        exact, start = (
-            bool(optimum) and agent.stationary and scores_exactly(agent.problem),
-            model.num_timesteps,
-        )
+        exact = bool(optimum) and agent.stationary and scores_exactly(agent.problem)
+        start = model.num_timesteps
         run = Training(model, optimum, exact, notes["scores"])
         due = [mark for mark in log_steps(steps)[:-1] if mark >= max(_FIRST_SCORE, start + 1)]
         saved_at = time.monotonic()

@@ -60,10 +60,8 @@ class Network(torch.nn.Module):
     def __init__(self, features: int) -> None:
         super().__init__()
         self.sense, self.memory = torch.nn.Linear(features, _WIDTH), torch.nn.GRU(_WIDTH, _MEMORY)
-        self.judge, self.answer = (
-            torch.nn.Linear(_WIDTH + _MEMORY, _WIDTH),
-            torch.nn.Linear(_WIDTH, 1),
-        )
+        self.judge = torch.nn.Linear(_WIDTH + _MEMORY, _WIDTH)
+        self.answer = torch.nn.Linear(_WIDTH, 1)
 
     def forward(self, features: torch.Tensor, state: torch.Tensor) -> torch.Tensor:
         """The inverse hyperbolic sine of what walking on is worth, by step and path."""

@@ -91,10 +91,8 @@ def test_the_start_of_new_ground_is_pinned():
 def test_single_and_vector_agree_across_ends_copies_and_pickles(env_id, scenario):
     check_env(gym.make(env_id, scenario=scenario).unwrapped, skip_render_check=True)
     arguments = {"scenario": scenario, "max_episode_steps": 50}
-    native, looped = (
-        gym.make_vec(env_id, 3, **arguments),
-        gym.make_vec(env_id, 3, "sync", **arguments),
-    )
+    native = gym.make_vec(env_id, 3, **arguments)
+    looped = gym.make_vec(env_id, 3, "sync", **arguments)
     assert data_equivalence(native.reset(seed=5), looped.reset(seed=5), exact=True)
     for step, actions in enumerate(np.random.default_rng(0).choice([0, 0, 2], (120, 3))):
         if step == 20:

@@ -35,10 +35,8 @@ def test_the_reference_optima(price, metres, cost, returns):
 
 @pytest.mark.parametrize("scenario", ["forest-telosb", "correlated", "terrains"])
 def test_a_huge_price_gives_the_papers_optimum(scenario):
-    best, paper = (
-        solve(Scenario.load(scenario).replace(return_price=1e12), env=BACK),
-        solve(scenario),
-    )
+    best = solve(Scenario.load(scenario).replace(return_price=1e12), env=BACK)
+    paper = solve(scenario)
     assert best.values == pytest.approx(paper.values, rel=3e-4)
     assert best.hop_lengths == pytest.approx(paper.hop_lengths, abs=2e-3) and best.returns == 0
 

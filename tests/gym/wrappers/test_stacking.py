@@ -114,10 +114,8 @@ def test_setting_a_varied_field_warns(setting):
 
 
 def test_optimal_follows_a_new_scenario():
-    env, agent = (
-        RecordRegret(gym.make("AsYouGo-v0", scenario="terrains")),
-        make_agent("optimal", "terrains"),
-    )
+    env = RecordRegret(gym.make("AsYouGo-v0", scenario="terrains"))
+    agent = make_agent("optimal", "terrains")
     agent.follow(env)
     observation, info = env.reset(seed=0, options={"relay_price": 20})
     for _ in range(50):

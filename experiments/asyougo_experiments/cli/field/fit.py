@@ -96,11 +96,8 @@ def fit(
     if out and verdict == "unusable":
         raise InputError(f"The fit is unusable, so {out} is not written. Survey more distances.")
     if not json and verdict != "unusable":
-        line(
-            f"Wrote {out}. Next: asyougo solve --scenario {out}"
-            if out
-            else "Pass --out to keep it."
-        )
+        written = f"Wrote {out}. Next: asyougo solve --scenario {out}"
+        line(written if out else "Pass --out to keep it.")
 
 
 def _position(text: str | None) -> tuple[float, float] | None:

@@ -20,10 +20,7 @@ from asyougo_gym.solver.quadrature import live_margins_db
 
 Pairs: TypeAlias = tuple[tuple[float, float], ...]  # of RSSI and SNR
 _WEAKEST_DBM, _MOST_PAIRS = -170, 50
-_NEAR_DB, _CLEAR_DB = (
-    6,
-    15,
-)  # above the sensitivity: where a floor matters, and where it no longer does
+_NEAR_DB, _CLEAR_DB = 6, 15  # above the sensitivity: where a floor matters, and no longer does
 
 
 class Questioned(InputError):
@@ -61,10 +58,8 @@ def margin_db(signal: Signal, scenario: Scenario, steps: int) -> float:
         ratio = 10 ** np.clip(mean_db / 10, -30, 30) * needed / full_mw
         density = count * (np.log(ratio) - ratio)
     else:  # counts bound a strong link only from below, so the scenario's line, widened, fills in
-        density = (
-            -(((grid_db - channel.median_margin_db(scenario, np.array(steps))) / spread_db) ** 2)
-            / 2
-        )
+        line_db = channel.median_margin_db(scenario, np.array(steps))
+        density = -(((grid_db - line_db) / spread_db) ** 2) / 2
     density += (signal.sent - signal.heard) * np.log(channel.outage(needed, full_mw))
     density -= signal.heard * needed / full_mw
     return float(np.average(grid_db, weights=np.exp(density - density.max())))

@@ -145,10 +145,8 @@ def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
         return about | {"exact": True, "figures": {"gap": [gap] * blocks}}
     # Budgets change no trail, and their track asks for no regret.
     problem, marks = Problem(world.without_budgets(), stretch.env), log_steps(suite.steps)
-    regret, planned = (
-        stretch.track in ("known", "unknown"),
-        Tariff.of(world) if world.hills else None,
-    )
+    regret = stretch.track in ("known", "unknown")
+    planned = Tariff.of(world) if world.hills else None
     walk = suite.walk_seed, stretch.paths, marks, regret
     totals = walk_paths(agent, problem, *walk, planned=planned)
     per_step = {key: values[:, -1] / suite.steps for key, values in totals.items()}

@@ -49,9 +49,8 @@ def of_precision(exponent: float, error: float, links: int) -> list[str]:
         f"The exponent is poorly determined (standard error {error:.2f}): the model fits "
         "badly. Survey more links, over a wider range of distances."
     ] * (error > min(0.5, exponent / 4))
-    return doubts + [f"There are few links ({links}). Survey more distances."] * (
-        links < _FEW_LINKS
-    )
+    few = f"There are few links ({links}). Survey more distances."
+    return doubts + [few] * (links < _FEW_LINKS)
 
 
 def of_slips(got: Gains, is_loss: bool) -> list[str]:

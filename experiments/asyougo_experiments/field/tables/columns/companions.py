@@ -80,13 +80,11 @@ def is_raw(table: Table, signal: int) -> bool:
         raw, clean, snr_db = (
             cells.numbers([row[k] for row in rows], cells.DECIBELS) for k in (signal, other, snr)
         )
-        expected, known = (
-            noise.signal_share_db(snr_db.clip(-99, 99)),
-            np.isfinite(raw + clean + snr_db),
-        )
-        if known.sum() > 2 and np.abs(clean - raw - expected)[known].mean() < min(
-            0.3, -expected[known].mean() / 2
-        ):
+        expected = noise.signal_share_db(snr_db.clip(-99, 99))
+        known = np.isfinite(raw + clean + snr_db)
+        if known.sum() < 3:
+            continue
+        if np.abs(clean - raw - expected)[known].mean() < min(0.3, -expected[known].mean() / 2):
             return True
     return False
 
