@@ -1,10 +1,10 @@
-"""The figures of docs/scout.md. Usage: scout.py [regret] [rivals] [short] [strange]"""
+"""The figures of docs/scout.md. Usage: scout.py [regret] [rivals] [short] [budgets] [strange]"""
 
 import sys
 
 import numpy as np
 
-from asyougo_experiments.cases import two_humped_shadowing_db
+from asyougo_experiments.cases import BUDGETS, two_humped_shadowing_db
 from asyougo_experiments.evaluation import believe, evaluate
 from asyougo_gym import Scenario
 from asyougo_gym.ground import Simulated
@@ -13,8 +13,11 @@ from asyougo_gym.physics import streams
 RANGES = Scenario.load("terrains").vary | {"decorrelation_m": (0, 100)}
 GROUNDS = {
     "forest": Scenario(),
+    "terrains": Scenario.load("terrains"),
     "shadowing of -10 or 10 dB": Scenario(shadowing_samples_db=[-10, 10]),
+    "changing": Scenario.load("changing"),
     "correlated": Scenario.load("correlated"),
+    "100 probe packets": Scenario(probe_packets=100),
 }
 
 
@@ -51,6 +54,15 @@ def short():
     for name in "scout", "bayes", "learning", "spacing-1", "spacing-2":
         walks = planned(name, Scenario(vary=RANGES), 6000, 20)
         print(name, walks.at("over_planned").text(".3f"), sep=" | ")
+
+
+def budgets():
+    for name in "forest", "correlated":
+        world = Scenario.load(name).replace(**BUDGETS)
+        walks = evaluate("scout", world, belief=guess(world), paths=500)
+        power = walks.at("power_mw").mean / walks.optimum.power_mw - 1
+        over = (each.text("+.1%") for each in walks.overshoot(world).values())
+        print(name, *over, f"{power:+.1%}", sep=" | ", flush=True)
 
 
 def bent(change_db):
@@ -97,6 +109,6 @@ def strange():
 
 
 if __name__ == "__main__":
-    sections = {part.__name__: part for part in (regret, rivals, short, strange)}
+    sections = {part.__name__: part for part in (regret, rivals, short, budgets, strange)}
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()

@@ -17,7 +17,7 @@ from asyougo_agents.scout.shape import DRAWS
 from asyougo_experiments.cases import BUDGETS, START_PRICES
 from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.field.replay import read_recording, replay
-from asyougo_gym import Scenario, routes
+from asyougo_gym import Scenario
 from asyougo_gym.physics import channel
 from asyougo_gym.problems import AS_YOU_GO, EXPLORE_FORWARD, FINITE, Problem
 from asyougo_gym.solver import solve
@@ -56,8 +56,7 @@ def test_it_beats_the_other_learners_where_everything_varies_and_on_the_finite_t
 
 def test_the_first_twenty_steps():
     world = Scenario(vary=STUDY["RANGES"])
-    planned = routes.least_costs(routes.link_costs(world, range(2000), 20))[:, -1]
-    assert STUDY["costs"]("scout", world, 2000, 20).sum() / planned.sum() <= 1.42
+    assert STUDY["planned"]("scout", world, 2000, 20).at("over_planned").mean <= 1.42
 
 
 def test_the_corridor():

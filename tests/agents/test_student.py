@@ -74,14 +74,13 @@ def test_it_learns_resumes_and_is_named_by_its_file(cli, monkeypatch):
     monkeypatch.setattr(training, "evaluate", short)
     words = "train", "student", "--out", "mine", "--json", "--steps"
     assert cli(*words, 1).json["steps"] == 49_152
+    before = short("mine", steps=40).at("regret")
     assert "--resume" in cli(*words, 1, code=2).err
     assert "seed" in cli(*words, 1, "--resume", "--seed", 1, code=2).err
     run = cli(*words, 190_000, "--resume").json
-    assert run["scores"][0]["cost"] > run["cost"] and run["cost"] < 2.2
-    assert make_agent("mine").training_steps == 4 * 49_152
-    assert evaluate("mine", paths=40, steps=40).at("regret").mean / 40 == pytest.approx(
-        run["cost"] - 1.851092, abs=1e-5
-    )
+    after = short("mine", steps=40).at("regret")
+    assert after.high < before.low and make_agent("mine").training_steps == 4 * 49_152
+    assert run["cost"] == pytest.approx(1.851092 + after.mean / 2000, abs=1e-5)
     for extra in ["--stock"], ["--env", "AsYouGoFinite-v0"], ["--scenario", "hills"]:
         assert "Error" in cli(*words, 1, "--force", *extra, code=2).err
 

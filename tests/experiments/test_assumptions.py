@@ -42,7 +42,7 @@ def test_compare_leaves_out_only_explore_forward(cli, name):
     run = "--scenario", name, "--paths", 20, "--steps", 200, "--json"
     shown = cli("compare", *run)
     costs = {method: each["cost"]["mean"] for method, each in shown.json["methods"].items()}
-    assert sorted(costs, key=costs.get) == ["planned", "skipping", "as-you-go"]
+    assert sorted(costs, key=costs.get) == ["planned", "step back", "skipping", "as-you-go"]
     assert "Explore-forward is left out" in shown.err
 
 
