@@ -11,7 +11,7 @@ from asyougo_experiments.leaderboard import run_leaderboard
 
 
 def speed(agent):
-    return lambda: len(evaluate(agent, "correlated", paths=300, steps=100).totals)
+    return lambda: len(evaluate(agent, "correlated", paths=300, steps=500).totals)
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.scenario import ScenarioLike
 
 FORMAT = 3
+_BLOCK = 24  # rows in a product: too few for BLAS to start threads, which would only spin
 CAVEAT = "The training of student saw the true terrain, which that of the RL baselines did not."
 
 
@@ -47,13 +48,18 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Array], Info]:
 
 def think(weights: Mapping[str, Array], features: Array, state: Array) -> tuple[Array, Array]:
     """What walking on is worth on each path, in mW, and the next state of torch's GRU."""
+    paths, size = state.shape
 
     def layer(name: str, inputs: Array, end: str = "") -> Array:
-        outputs: Array = inputs @ weights[f"{name}.weight{end}"].T
+        # Sums are in float64, so that rounding, which varies with the batch, tips no action.
+        padded = np.zeros((paths + -paths % _BLOCK, inputs.shape[1]))
+        padded[:paths] = inputs
+        sums = padded.reshape(-1, _BLOCK, inputs.shape[1]) @ weights[f"{name}.weight{end}"].T
+        outputs: Array = sums.reshape(len(padded), -1)[:paths].astype(np.float32)
         outputs += weights[f"{name}.bias{end}"]
         return outputs
 
-    seen, size = np.maximum(layer("sense", features), 0), state.shape[1]
+    seen = np.maximum(layer("sense", features), 0)
     new, old = layer("memory", seen, "_ih_l0"), layer("memory", state, "_hh_l0")
     gates = 0.5 + 0.5 * np.tanh(0.5 * (new[:, : 2 * size] + old[:, : 2 * size]))
     fresh = np.tanh(new[:, 2 * size :] + gates[:, :size] * old[:, 2 * size :])
@@ -89,10 +95,13 @@ class Student(BatchAgent):
         self.reset()
 
     def _forget(self) -> None:
-        # In float64, so that rounding, which varies with the batch, does not tip an action.
-        self._weights = {name: tensor.astype(float) for name, tensor in self._tensors.items()}
+        self._weights = {
+            name: np.asfortranarray(tensor, float) if tensor.ndim > 1 else tensor
+            for name, tensor in self._tensors.items()
+        }
         self._senses = Senses(self.problem, self._num_paths)
-        self._state = np.zeros((self._num_paths, self._weights["memory.weight_hh_l0"].shape[1]))
+        size = self._tensors["memory.weight_hh_l0"].shape[1]
+        self._state = np.zeros((self._num_paths, size), np.float32)
 
     def _act(self, observations: Array, info: Info) -> Array:
         starts = episode_starts(info, len(observations))

@@ -19,6 +19,15 @@ _FIRST_DB, _SLOPE_DB, _MIDDLE = 45.0, 45.0, 0.4
 _PRIOR = np.array([0.3, 0, 0.5, 0, 0, 1.0])[:, None, None]  # the six sums, worth two links
 
 
+def _log(values: Array) -> Array:
+    """In float32, where numpy's is several times as fast."""
+    return np.asarray(np.log(values, dtype=np.float32))
+
+
+def _asinh(values: Array) -> Array:
+    return np.asarray(np.copysign(_log(np.abs(values) + np.sqrt(values * values + 1)), values))
+
+
 class Senses:
     """Each path's running sums. Arrays run by sum, then span or length, then path."""
 
@@ -63,7 +72,7 @@ class Senses:
         shift = sy - level * n - slope * sx
         scatter = syy - 2 * slope * sxy + slope**2 * sxx - level * (2 * shift + level * n)
         surprise = n * (
-            np.log(old.variance) / 2 + 3 * np.log1p(np.maximum(scatter, 0) / (5 * root**2))
+            _log(old.variance) / 2 + 3 * _log(1 + np.maximum(scatter, 0) / (5 * root**2))
         )
         self._scores *= _SCORE_KEPT
         self._scores += surprise - surprise[_STEADY]
@@ -75,24 +84,24 @@ class Senses:
         line, (pairs, dxx, dxy, dyy) = self._fit(), self._sums[6:]
         rough = (dyy - 2 * line.slope * dxy + line.slope**2 * dxx) / (2 * line.variance)
         spans = [
-            np.log1p(self._sums[0]) / 3 - 0.7,
+            _log(1 + self._sums[0]) / 3 - 0.7,
             2 * line.level,
             line.slope,
-            np.log(line.variance) + 0.7,
-            2 * np.tanh(np.log((rough + 1.2) / (pairs + 2))) + 0.6,
-            np.arcsinh((y[here] - line.mean(1, x[here[0], 0])) / np.sqrt(line.variance)),
-            np.arcsinh(shift / root),
-            np.log1p(np.maximum(scatter, 0) / root**2) - 0.6,
-            *np.arcsinh(self._scores * _SCORE_SCALE),
+            _log(line.variance) + 0.7,
+            2 * np.tanh(_log((rough + 1.2) / (pairs + 2))) + 0.6,
+            _asinh((y[here] - line.mean(1, x[here[0], 0])) / np.sqrt(line.variance)),
+            _asinh(shift / root),
+            _log(1 + np.maximum(scatter, 0) / root**2) - 0.6,
+            *_asinh(self._scores * _SCORE_SCALE),
         ]
         link = outages[here[::-1]]
         cost = self._tariff.least_cost(link)
         now = [
             y[here],
-            np.log1p(cost) - 1.5,
+            _log(1 + cost) - 1.5,
             3 * np.sqrt(doubt[here].clip(0)),
             n - 2,
-            np.arcsinh(dy.sum(axis=0)),
+            _asinh(dy.sum(axis=0)),
         ]
         places = np.arange(1, len(x) + 1)[:, None] == distance
         return np.concatenate([*spans, now, places, y / 2]).T, cost, self._tariff.best_action(link)
