@@ -12,9 +12,16 @@ from asyougo_gym.physics import channel
 from asyougo_gym.solver import score, solve
 
 
-@pytest.mark.parametrize("case", GUESSES)
-def test_bayes_regret_in_the_papers_cases(case):
-    assert evaluate("bayes", belief=Scenario(**GUESSES[case]), paths=2000).at("regret").mean <= 5
+@pytest.mark.parametrize(
+    ("case", "paths"),
+    [
+        (1, 300),
+        pytest.param(1, 2000, marks=pytest.mark.slow),
+        pytest.param(2, 2000, marks=pytest.mark.slow),
+    ],
+)
+def test_bayes_regret_in_the_papers_cases(case, paths):
+    assert evaluate("bayes", belief=Scenario(**GUESSES[case]), paths=paths).at("regret").mean <= 5
 
 
 @pytest.mark.parametrize("fields", [*draw_terrains(5, 4), {"probe_packets": 100}], ids=str)
@@ -25,8 +32,14 @@ def test_bayes_beats_the_papers_learner_elsewhere(fields):
     assert ours.high < theirs.low
 
 
-@pytest.mark.parametrize("paths", [400, pytest.param(2000, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("case", GUESSES)
+@pytest.mark.parametrize(
+    ("case", "paths"),
+    [
+        (1, 400),
+        pytest.param(1, 2000, marks=pytest.mark.slow),
+        pytest.param(2, 2000, marks=pytest.mark.slow),
+    ],
+)
 def test_bayes_budget_keeps_its_budgets(case, paths):
     world = Scenario(**BUDGETS)
     belief = world.replace(**GUESSES[case], **START_PRICES)
@@ -36,6 +49,7 @@ def test_bayes_budget_keeps_its_budgets(case, paths):
     assert walks.at("power_mw").mean < 1.04 * walks.optimum.power_mw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budgets", [{"outage_budget": 0.0044}, {"relay_budget": 0.3}])
 def test_bayes_budget_takes_one_budget(budgets):
     walks = evaluate("bayes-budget", Scenario(**budgets), paths=100)
@@ -87,6 +101,7 @@ def test_bayes_copes_with_odd_scenarios(fields):
     assert np.isfinite(agent.values).all()
 
 
+@pytest.mark.slow
 def test_q_learning_learns():
     agent, costs = QLearning(), []
     for steps in 300, 20_000:

@@ -44,6 +44,7 @@ def test_regret_at_step_400(ground, limit):
     assert walks.at("regret").low <= limit
 
 
+@pytest.mark.slow
 def test_it_beats_the_other_learners_where_everything_varies_and_on_the_finite_trail():
     world = Scenario(
         vary={"path_loss_exponent": (3.5, 5.5), "decorrelation_m": (0, 100)}, change_every=100
@@ -54,6 +55,7 @@ def test_it_beats_the_other_learners_where_everything_varies_and_on_the_finite_t
         assert all(ours.high < each.low for each in theirs)
 
 
+@pytest.mark.slow
 def test_the_first_twenty_steps():
     world = Scenario(vary=STUDY["RANGES"])
     assert STUDY["planned"]("scout", world, 2000, 20).at("over_planned").mean <= 1.42

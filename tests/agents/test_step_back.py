@@ -32,6 +32,7 @@ def test_breadcrumb_has_its_reference_figure():
     assert mean == pytest.approx(1.56, abs=high - low + 0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "most"), [("retrace", 1.24), ("scout", 1.21)])
 def test_on_short_drawn_trails(name, most):
     agent, tariff = make_agent(name, env=BACK), Tariff.of(DRAWN)

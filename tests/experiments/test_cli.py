@@ -189,6 +189,7 @@ def test_solve_and_evaluate_take_an_id(cli, env):
     assert run["optimal_cost"] == best and regrets[0] == 0 < regrets[2]
 
 
+@pytest.mark.slow
 def test_compare_gives_the_reference_costs(cli):
     methods = cli("compare", "--paths", 600, "--json").json["methods"]
     back = [figure["mean"] for figure in methods.pop("step back").values()]

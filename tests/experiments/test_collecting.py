@@ -94,6 +94,7 @@ def test_the_agent_never_sees_its_labels():
     assert not [key for key in spy.keys if "regret" in key or "final" in key or "terrain" in key]
 
 
+@pytest.mark.slow
 def test_memory_is_flat(monkeypatch):
     monkeypatch.setattr(collecting, "_BYTES_AT_ONCE", 2e6)
     peaks = []

@@ -15,7 +15,7 @@ from asyougo_gym.problems import Problem
 from asyougo_gym.solver import solve
 from asyougo_gym.solver.terrains import TerrainSolver
 
-POWERS_MW = jnp.asarray(channel.powers_mw(Scenario()))
+POWERS_MW = channel.powers_mw(Scenario())
 
 
 def walk(env, params, policy, paths, steps):
@@ -70,7 +70,12 @@ def test_fed_the_same_links_it_is_the_numpy_environment(full_info):
 
 
 @pytest.mark.parametrize(
-    ("name", "full_info"), [("forest", False), ("correlated", False), ("correlated", True)]
+    ("name", "full_info"),
+    [
+        pytest.param("forest", False, marks=pytest.mark.slow),
+        ("correlated", False),
+        pytest.param("correlated", True, marks=pytest.mark.slow),
+    ],
 )
 def test_it_pays_the_exact_costs(name, full_info):
     best, made = solve(name), functional.make(name, full_info=full_info)
@@ -91,6 +96,7 @@ def test_it_pays_the_exact_costs(name, full_info):
         assert agrees(-walk(*made, policy, 400, 1000)[2][:, 20:].mean(axis=1), cost)
 
 
+@pytest.mark.slow
 def test_it_pays_each_drawn_terrains_optimum():
     made = functional.make("terrains", full_info=False)
     drawn = {
@@ -112,7 +118,7 @@ def test_it_pays_each_drawn_terrains_optimum():
     "fields",
     [
         {"scenario": "changing", "change_every": 20},
-        {"probe_packets": 20},
+        pytest.param({"probe_packets": 20}, marks=pytest.mark.slow),
         {"shadowing_samples_db": [-12, 0, 0, 5], "decorrelation_m": 40},
         {"vary": {"reference_gain_db": (-9, 9), "decorrelation_m": (0, 90)}},
     ],

@@ -65,6 +65,7 @@ def test_ranks_rest_on_paired_differences():
     assert parted < 0.05 + 3 * (0.0475 / 200) ** 0.5
 
 
+@pytest.mark.slow
 def test_intervals_cover_a_fixed_policys_exact_regret(small):
     entrant, covered, runs = enter("spacing-2"), 0, 200
     for seed in range(runs):

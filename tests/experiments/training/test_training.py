@@ -13,7 +13,13 @@ from asyougo_gym.problems import PROBLEMS
 from asyougo_gym.solver import score
 
 
-@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "a2c", "dqn"])
+@pytest.mark.parametrize(
+    "algorithm",
+    [
+        "ppo",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("maskable-ppo", "a2c", "dqn")),
+    ],
+)
 def test_each_algorithm_learns(algorithm):
     # Placing at every step costs 2.47 at best, and a random walker 5.6.
     run = train(algorithm, steps=300_000 if algorithm == "a2c" else 100_000, seed=7)

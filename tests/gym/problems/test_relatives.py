@@ -44,6 +44,7 @@ def test_a_two_way_hop_pays_both_directions_and_one_relay():
         assert -reward == pytest.approx(POWERS_MW[[forward, reverse]].sum() + 125 * outage + 2)
 
 
+@pytest.mark.slow
 def test_the_adaptive_learner_holds_two_way_budgets_from_their_prices():
     world = Scenario(outage_budget=0.012, relay_budget=0.45)
     best = solve(world, env=TWO_WAY)

@@ -64,6 +64,7 @@ def test_few_shadowing_values_keep_both_budgets_and_warn(fields):
     assert walked.outage <= 0.0044 and walked.hop >= 2.285
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_many_samples_come_close_to_the_bound():
     samples = np.random.default_rng(0).normal(0, 7.7, 1000)

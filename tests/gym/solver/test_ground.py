@@ -151,6 +151,7 @@ def test_the_mean_optimal_cost_of_drawn_terrains():
     assert agrees(walks.at("cost"), best.cost, 300) and not walks.totals["regret"].any()
 
 
+@pytest.mark.slow
 def test_regret_on_drawn_terrain_is_the_cost_above_its_optimum():
     world = Scenario(vary={"path_loss_exponent": (4, 5), "decorrelation_m": (0, 100)})
     ours, best = (

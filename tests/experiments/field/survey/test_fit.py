@@ -81,6 +81,7 @@ def test_the_fit_is_least_squares_on_means_in_milliwatts(tmp_path):
     assert errors == pytest.approx([line.stderr, line.intercept_stderr])
 
 
+@pytest.mark.slow
 def test_intervals_cover_the_simulated_channel(tmp_path):
     fits = [fit_survey(simulate(tmp_path / "s", seed), 5) for seed in range(300)]
     for key in fits[0].standard_errors:
