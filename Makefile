@@ -12,7 +12,7 @@ run: .venv/.run
 test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	if $(BIN)/python -m pip show -q torch; then $(BIN)/mypy; else echo "No torch: types are not checked."; fi
+	if $(BIN)/python -m pip show -q torch; then $(BIN)/mypy -n 2; else echo "No torch: types are not checked."; fi
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-slow: .venv/.dev

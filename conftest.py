@@ -20,6 +20,16 @@ collect_ignore_glob = [] if HAS_TORCH else ["agents/*/sb3/*", "experiments/*/tra
 collect_ignore_glob += [] if importlib.util.find_spec("jax") else ["*functional.py"]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("slow_after_first"):
+            if item.function in seen:
+                item.add_marker("slow")
+            seen.add(item.function)
+
+
 def skipped_for_torch(report):
     """On a platform without torch, what fails for the lack of it is skipped."""
     lacks = (

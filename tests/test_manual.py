@@ -76,7 +76,7 @@ def test_links_lead_somewhere(page):
         ("own_problem", "reaches the river"),
         ("own_site", "Exponent 3.5"),
         ("record_a_walk", "Wrote walk.gif"),
-        ("train_with_jax 2 5000", "above the optimum"),
+        pytest.param("train_with_jax 2 5000", "above the optimum", marks=pytest.mark.slow),
         ("train_with_sb3", "above the optimum"),
         ("train_with_torch", "above the optimum"),
     ],

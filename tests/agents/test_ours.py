@@ -24,6 +24,7 @@ def test_bayes_regret_in_the_papers_cases(case, paths):
     assert evaluate("bayes", belief=Scenario(**GUESSES[case]), paths=paths).at("regret").mean <= 5
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("fields", [*draw_terrains(5, 4), {"probe_packets": 100}], ids=str)
 def test_bayes_beats_the_papers_learner_elsewhere(fields):
     world = Scenario(**fields)
@@ -32,14 +33,8 @@ def test_bayes_beats_the_papers_learner_elsewhere(fields):
     assert ours.high < theirs.low
 
 
-@pytest.mark.parametrize(
-    ("case", "paths"),
-    [
-        (1, 400),
-        pytest.param(1, 2000, marks=pytest.mark.slow),
-        pytest.param(2, 2000, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "paths"), [(1, 400), (1, 2000), (2, 2000)])
 def test_bayes_budget_keeps_its_budgets(case, paths):
     world = Scenario(**BUDGETS)
     belief = world.replace(**GUESSES[case], **START_PRICES)

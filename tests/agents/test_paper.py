@@ -76,6 +76,7 @@ def agrees(interval, reference, digits):
     return abs(interval.mean - reference) <= 4 * math.sqrt(2) * error + 0.5 * 10**-digits
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("case", "values", "regrets"),
     [(1, (1.75, 1.846), (10.1, 14.1, 32.8)), (2, (1.69, 1.846), (37.7, 42.2, 61.3))],
@@ -87,6 +88,7 @@ def test_reference_learning(case, values, regrets):
         assert agrees(walks.at("regret", step), regret, 1)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("case", "row"),
     [(1, (1.84, 106.4, 2.18, 0.405, 0.005, 2.35)), (2, (1.74, 122.3, 1.8, 0.414, 0.00466, 2.251))],
@@ -99,6 +101,7 @@ def test_reference_adaptive(case, row):
         assert agrees(walks.at(figure), reference, digits), figure
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("env", ["AsYouGo-v0", "AsYouGoTwoWay-v0", "AsYouGoFinite-v0"])
 def test_values_converge_under_someone_elses_placements(env):
     agent = OptAsYouGoLearning(Scenario(**GUESSES[2]), StepSize(1, 0.85), env=env)
@@ -159,6 +162,7 @@ def test_misuse_says_what_to_do():
             act()
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["learning", "adaptive"])
 def test_tuned_step_sizes_have_less_regret(name):
     world = Scenario(**BUDGETS) if name == "adaptive" else Scenario()

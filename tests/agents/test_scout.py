@@ -36,6 +36,7 @@ def test_regret_at_step_2000(ground):
     )
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("ground", "limit"), list(zip(GROUNDS, (8, 8, 50, 160 / 5, 10, 10), strict=True))
 )
@@ -70,9 +71,8 @@ def test_the_corridor():
     assert np.mean([chain.cost for chain in walked.agents["scout"]]) <= 1.8 * 2.2296
 
 
-@pytest.mark.parametrize(
-    ("paths", "steps"), [(60, 700), pytest.param(500, 2000, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize(("paths", "steps"), [(60, 700), (500, 2000)])
 @pytest.mark.parametrize("ground", ["forest", "correlated"])
 def test_it_keeps_its_budgets(ground, paths, steps):
     world = Scenario.load(ground).replace(**BUDGETS)
@@ -171,6 +171,7 @@ def test_it_copes_with_odd_scenarios(fields):
     assert agent.belief().max_hop == agent.scenario.max_hop
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("budgets", [{"outage_budget": 0.0044}, {"relay_budget": 0.3}])
 def test_it_takes_one_budget(budgets):
     walks = evaluate("scout", Scenario(**budgets), paths=30, steps=500)

@@ -60,6 +60,7 @@ def test_a_guess_gives_way_where_the_signal_hardly_falls(name):
     assert walks.at("hop").mean > 4.2
 
 
+@pytest.mark.slow_after_first
 @both
 @pytest.mark.parametrize("scenario", ["correlated", {"probe_packets": 50}])
 def test_paths_learn_apart_and_heed_the_price(name, scenario):
@@ -72,6 +73,7 @@ def test_paths_learn_apart_and_heed_the_price(name, scenario):
     assert dear.at("returns").mean == 0 < walks.at("returns").low and dear.at("cost").mean < 4.5
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("scenario", ["forest", "correlated"])
 def test_scout_learns_the_optimum(scenario):
     belief = {"path_loss_exponent": 4, "shadowing_db": 7}

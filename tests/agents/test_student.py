@@ -13,6 +13,7 @@ from asyougo_gym import InputError, Scenario
 RANGES = Scenario.load("terrains").vary
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("fields", "most"),
     [

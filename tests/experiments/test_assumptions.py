@@ -37,6 +37,7 @@ def test_the_study_gives_the_reference_costs_and_the_manual_prints_them(cli, mon
     assert "3.834" in cli("assumptions", "--out", "study", "--force").out
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["correlated", "terrains", "changing"])
 def test_compare_leaves_out_only_explore_forward(cli, name):
     run = "--scenario", name, "--paths", 20, "--steps", 200, "--json"

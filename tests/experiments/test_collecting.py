@@ -26,6 +26,7 @@ def in_a_folder(monkeypatch, tmp_path):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("env_id", "scenario"),
     [("AsYouGo-v0", "changing"), (FINITE, "terrains"), (STEP_BACK, {"probe_packets": 9})],

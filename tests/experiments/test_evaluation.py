@@ -22,6 +22,7 @@ def within(interval, exact, end_effect=0.0):
     return abs(interval.mean - exact) <= 2 * (interval.high - interval.mean) + end_effect + 1e-12
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["optimal", "fixed", "spacing-3"])
 @pytest.mark.parametrize("fields", [{}, {"shadowing_samples_db": [-8, 0, 3, 9]}])
 def test_simulation_agrees_with_score(name, fields):
@@ -56,6 +57,7 @@ def test_regret_is_charged_on_the_truth():
     assert within(counted.at("regret"), 2000 * (2.03 - 1.851), 10)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["adaptive", "random", "q-learning", "bayes", "bayes-budget"])
 @pytest.mark.parametrize("probe_packets", [None, 40])
 def test_a_path_does_not_depend_on_its_neighbours(name, probe_packets):
@@ -93,6 +95,7 @@ def test_agents_get_nothing_that_names_the_trail_or_the_truth():
     assert evaluate(Spy(), paths=4, steps=3).at("hop").mean == 1
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_steps():
     peaks = []
     for steps in 300, 3000:

@@ -18,6 +18,7 @@ from asyougo_gym.physics import channel
 from asyougo_gym.problems import FINITE, PROBLEMS
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("agent", "over", "broken"),
     [

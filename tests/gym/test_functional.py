@@ -114,11 +114,12 @@ def test_it_pays_each_drawn_terrains_optimum():
     assert agrees(values[:, 0], solve("terrains").cost)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "fields",
     [
         {"scenario": "changing", "change_every": 20},
-        pytest.param({"probe_packets": 20}, marks=pytest.mark.slow),
+        {"probe_packets": 20},
         {"shadowing_samples_db": [-12, 0, 0, 5], "decorrelation_m": 40},
         {"vary": {"reference_gain_db": (-9, 9), "decorrelation_m": (0, 90)}},
     ],

@@ -22,7 +22,9 @@ def assert_same(ours, theirs):
         for pair in zip(ours, theirs, strict=True):
             assert_same(*pair)
     else:
-        np.testing.assert_array_equal(ours, theirs, strict=True)
+        ours, theirs = np.asarray(ours), np.asarray(theirs)
+        if ours.dtype != theirs.dtype or not np.array_equal(ours, theirs):  # far the quicker
+            np.testing.assert_array_equal(ours, theirs, strict=True)
 
 
 def pair(env_id, mode, wrappers=(), **fields):

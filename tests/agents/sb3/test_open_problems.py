@@ -108,6 +108,7 @@ def test_weights_with_memory_act_as_in_torch(tmp_path, monkeypatch):
     assert np.array_equal(ours.totals["cost"], theirs.totals["cost"])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("ground", "share"), [("terrains", 1 / 2), ("changing", 1 / 4)])
 def test_ppo_terrains_beats_the_papers_learner(ground, share):
     ours, theirs = (

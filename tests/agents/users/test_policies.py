@@ -219,6 +219,7 @@ def frozen(net):
     return torch.jit.freeze(torch.jit.script(net))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(

@@ -13,13 +13,8 @@ from asyougo_gym.problems import PROBLEMS
 from asyougo_gym.solver import score
 
 
-@pytest.mark.parametrize(
-    "algorithm",
-    [
-        "ppo",
-        *(pytest.param(name, marks=pytest.mark.slow) for name in ("maskable-ppo", "a2c", "dqn")),
-    ],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "a2c", "dqn"])
 def test_each_algorithm_learns(algorithm):
     # Placing at every step costs 2.47 at best, and a random walker 5.6.
     run = train(algorithm, steps=300_000 if algorithm == "a2c" else 100_000, seed=7)
@@ -46,6 +41,7 @@ def test_train_saves_an_ordinary_model_that_evaluate_takes(cli):
         assert logged.Scalars(f"score/{figure}")[-1].value == pytest.approx(run.json[figure])
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("env", PROBLEMS[1:])
 def test_train_takes_an_id_and_stock_settings(cli, env):
     run = cli("train", "a2c", "--env", env, "--stock", "--steps", 100, "--out", "m", "--json").json

@@ -20,6 +20,7 @@ def assert_simulated(walks, expected, end_effect=0.003):
     assert cost.mean == pytest.approx(expected, abs=1.8 * (cost.high - cost.mean) + end_effect)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(("correlation", "cost"), [(0, 2.8327), (0.5, 2.7662), (1, 2.66692)])
 def test_two_way_reference(correlation, cost):
     scenario = Scenario(two_way_correlation=correlation)

@@ -55,6 +55,7 @@ def test_impossible_budgets_say_what_is_possible():
     assert solve(PAPER.replace(outage_budget=0.00272)).outage == pytest.approx(0.00272)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("fields", [{"shadowing_db": 0}, {"shadowing_samples_db": [-8, 0, 3, 9]}])
 def test_few_shadowing_values_keep_both_budgets_and_warn(fields):
     scenario = PAPER.replace(**fields)

@@ -20,6 +20,7 @@ def agrees(interval, exact, steps):
     return abs(interval.mean - exact) < 2 * (interval.high - interval.mean) + 3 * exact / steps
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("metres", "best", "papers"),
     [(15, 2.06129, 2.147), (30, 2.06474, 2.783), (60, 1.92592, 3.836), (200, 1.75077, 5.696)],
@@ -67,6 +68,7 @@ def the_papers_rule_by_plain_sums(rho):
     return total / steps
 
 
+@pytest.mark.slow
 def test_the_finite_trail_and_budgets_under_correlation():
     world = Scenario(decorrelation_m=60, outage_budget=0.006, relay_budget=0.45)
     for env in AS_YOU_GO, FINITE:

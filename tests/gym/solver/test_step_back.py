@@ -67,6 +67,7 @@ def test_values_and_regret_follow_from_plain_value_iteration():
         assert info["regret"] == pytest.approx(worth[action] - worth.min(), abs=2e-3)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "scenario", ["forest", "correlated", {"max_hop": 1}, {"shadowing_db": 0}, {"max_hop": 12}]
 )

@@ -192,6 +192,7 @@ def test_an_impossible_floor_is_refused(floor, words):
         regress(forest(0), 5, floor)
 
 
+@pytest.mark.slow_after_first
 @quick_and_full(40, 400)
 @pytest.mark.parametrize(
     ("links", "length", "fading"),
