@@ -75,9 +75,9 @@ def test_links_lead_somewhere(page):
         ("change_the_reward", "With fines"),
         ("own_problem", "reaches the river"),
         ("own_site", "Exponent 3.5"),
-        ("record_a_walk", "Wrote walk.gif"),
+        pytest.param("record_a_walk", "Wrote walk.gif", marks=pytest.mark.slow),
         pytest.param("train_with_jax 2 5000", "above the optimum", marks=pytest.mark.slow),
-        ("train_with_sb3", "above the optimum"),
+        pytest.param("train_with_sb3", "above the optimum", marks=pytest.mark.slow),
         ("train_with_torch", "above the optimum"),
     ],
 )

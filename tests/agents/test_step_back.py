@@ -19,6 +19,7 @@ DRAWN = Scenario(vary=Scenario.load("terrains").vary | {"decorrelation_m": (0, 1
 both = pytest.mark.parametrize("name", ["retrace", "scout"])
 
 
+@pytest.mark.slow_after_first
 @both
 def test_on_hills_they_come_near_the_planned_chain(name):
     walks = evaluate(name, "hills", belief="forest", env=BACK, paths=1000, steps=40)

@@ -66,6 +66,7 @@ def test_it_never_trains_on_the_outside_case():
         assert site.vary["path_loss_exponent"][0] > highest and not site.shadowing_samples_db
 
 
+@pytest.mark.slow
 def test_it_learns_resumes_and_is_named_by_its_file(cli, monkeypatch):
     from asyougo_experiments import training
 

@@ -44,6 +44,7 @@ def trained(algorithm=PPO, wrap=VecNormalize, env="AsYouGo-v0", inner=lambda env
     return model
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     ("algorithm", "wrap"),
     [(PPO, wrap) for wrap in WRAPPERS]

@@ -77,6 +77,7 @@ def test_intervals_cover_a_fixed_policys_exact_regret(small):
     assert covered / runs == pytest.approx(0.95, abs=3 * (0.0475 / runs) ** 0.5)
 
 
+@pytest.mark.slow
 def test_separate_runs_merge_into_the_board_of_one_run(cli, short):
     cli("leaderboard", "learning", "random", *SMALL, "--out", "whole")
     for name in ("learning", "random"):
@@ -121,6 +122,7 @@ def test_names_stay_text(cli):
         assert {row["agent"] for row in csv.DictReader(file)} >= {"'=1+1", "<b>x</b>"}
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on the PATH")
 @pytest.mark.parametrize("width", [375, 1280])
 def test_the_page_in_a_browser(tmp_path, width):

@@ -95,6 +95,7 @@ def test_a_dask_cluster_without_the_agents_files_and_a_killed_worker(run, monkey
     assert not Path("die").exists() and not Path("mine").exists()
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_and_changed_source_runs_again(run):
     expected, pieces = run("one"), len(Path("walks").read_text())
     Path("die").touch(), Path("walks").write_text("")

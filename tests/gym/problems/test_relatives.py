@@ -102,6 +102,7 @@ class LeastPerStep:
         return np.where(observations[:, 0] == length + 1, level + 1, 0)
 
 
+@pytest.mark.slow
 def test_explore_forward_reference():
     best = solve(env=EXPLORE_FORWARD).cost
     assert best == pytest.approx(1.28689, rel=1e-4)

@@ -36,6 +36,7 @@ def links(request):
     return read_recording(path, 0)
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize("name", ["retrace", "scout"])
 def test_it_lays_replays_chain_through_restarts_and_undos(links, name):
     found = replay(links, [name], Scenario(sensitivity_dbm=-88), every=4, step_back=True)

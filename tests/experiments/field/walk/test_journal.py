@@ -40,6 +40,7 @@ def test_a_journal_cut_at_any_byte_resumes_with_its_whole_entries(path, recwarn)
         assert path.read_bytes() == whole or done == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kills", [2, pytest.param(25, marks=pytest.mark.slow)])
 def test_killed_at_random_moments_it_loses_no_answered_entry(path, kills):
     readings, dice = signals(40 * kills), np.random.default_rng(0)

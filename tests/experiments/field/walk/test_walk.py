@@ -41,6 +41,7 @@ def action_of(answer):
     return (None, *Scenario().powers_dbm).index(answer.get("power_dbm"))
 
 
+@pytest.mark.slow_after_first
 @pytest.mark.parametrize(
     "name", ["scout", "bayes", "bayes-budget", "learning", "adaptive", "ppo", "q-learning"]
 )
