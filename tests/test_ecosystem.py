@@ -20,7 +20,9 @@ ROOT = Path(__file__).parents[1]
 
 
 def run(*words, cwd):
-    return subprocess.run(words, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+    done = subprocess.run(words, cwd=cwd, stdout=subprocess.PIPE, text=True)
+    assert done.returncode == 0, done.stdout
+    return done.stdout
 
 
 def install(folder, *requirements):

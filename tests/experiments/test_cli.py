@@ -36,7 +36,7 @@ class Batch:
         return np.where(observations[:, 0] == 2, self.full, 0)
 
 def raises(observation):
-    return 1 // 0
+    return 1 / 0
 
 def too_high(observation):
     return 6
@@ -141,7 +141,7 @@ def test_each_agent_imports_the_modules_beside_itself(cli, helper, source):
         ("evaluate mine.py:number", "not an agent"),
         (
             "evaluate mine.py:raises",
-            "ZeroDivisionError: integer division or modulo by zero (mine.py",
+            "ZeroDivisionError: division by zero (mine.py",
         ),
         ("evaluate mine.py:too_high", "from 0 to 5"),
         ("evaluate mine.py:quits", "SystemExit"),
