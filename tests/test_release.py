@@ -16,12 +16,13 @@ from asyougo_gym import Scenario
 from asyougo_gym.solver import score
 
 SAMPLES = Path(__file__).with_name("samples")
-VERSIONS = "0.1", "0.2"
+VERSIONS = "0.1", "0.2", "0.3"
 TRAILS = {
     key: rows
-    for version in VERSIONS
+    for version in ("0.1", "0.2")
     for key, rows in json.loads((SAMPLES / f"trails-{version}.json").read_text()).items()
 }
+TRAILS_WITH_REWARDS = json.loads((SAMPLES / "trails-0.3.json").read_text())
 # Modules that had no public name and no mention in a manual, and whose code is gone.
 DELETED = {"asyougo_experiments.leaderboard.sources", "asyougo_experiments.leaderboard.watching"}
 DELETED |= {"asyougo_experiments._moved"}
@@ -93,6 +94,20 @@ def test_the_start_of_a_trail_is_pinned(key):
     assert np.array(seen) == pytest.approx(np.array(TRAILS[key]), rel=1e-5)
 
 
+@pytest.mark.parametrize("key", TRAILS_WITH_REWARDS)
+def test_hills_and_steps_back_are_pinned_with_their_rewards(key):
+    env_id, fields = json.loads(key)
+    env = gym.make(env_id, **fields)
+    last = env.action_space.n - 1  # which goes back, where the walker may
+    rows = [[*env.reset(seed=11)[0], 0]]
+    for action in 0, 0, last, last, 3, last, 0, 0, 0, 0, 0:
+        observation, reward, *_ = env.step(action)
+        rows.append([*observation, reward])
+    rows.append([*env.reset()[0], 0])
+    # Heights of some 500 m are float32 too, which leaves a diffraction loss good to 0.001 dB.
+    assert np.array(rows) == pytest.approx(np.array(TRAILS_WITH_REWARDS[key]), rel=3e-4)
+
+
 def test_weights_of_format_1_open(monkeypatch, tmp_path):
     shutil.copy(SAMPLES / "weights-1.safetensors", tmp_path / "dqn.safetensors")
     monkeypatch.setattr(pretrained, "WEIGHTS", tmp_path)
@@ -105,6 +120,11 @@ def test_a_scenario_file_with_varied_ground_opens():
     ranges |= {"reference_gain_db": (-10, 5), "decorrelation_m": (0, 90)}
     expected = Scenario(decorrelation_m=35, change_every=80, vary=ranges)
     assert Scenario.load(SAMPLES / "scenario-1-varied.toml") == expected
+
+
+def test_a_scenario_file_with_hills_opens():
+    expected = Scenario(hills=True, mast_m=4.5, frequency_mhz=433, return_price=1.5)
+    assert Scenario.load(SAMPLES / "scenario-1-hills.toml") == expected
 
 
 def test_a_trained_model_with_summaries_opens():
