@@ -1,5 +1,6 @@
 """Rewards measured against the running cost per step."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,14 @@ class CentreRewards(VecEnvWrapper):
         centred = (rewards + self._cost) * (self._scale / (abs(self._cost) or 1))
         return observations, centred, dones, infos
 
+    def state_dict(self) -> dict[str, Any]:
+        """What it has learned: `centre`, the running cost in mW a step, over `centre_steps`."""
+        return {"centre": self._cost, "centre_steps": self._seen}
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Go on from `state`, which holds what `state_dict` gave."""
+        self._cost, self._seen = float(state["centre"]), int(state["centre_steps"])
+
 
 class CentreEachPath(VecEnvWrapper):
     """`CentreRewards` with a running cost for each path, for ground that varies.
@@ -70,3 +79,11 @@ class CentreEachPath(VecEnvWrapper):
         self._cost += excess / (self._seen + _HEAD_START)
         self._seen[dones] = 0
         return observations, centred.astype(np.float32), dones, infos
+
+    def state_dict(self) -> dict[str, Any]:
+        """As `CentreRewards.state_dict`, with each value of shape `(num_envs,)`."""
+        return {"centre": self._cost.copy(), "centre_steps": self._seen.copy()}
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Go on from `state`, which holds what `state_dict` gave."""
+        self._cost, self._seen = np.array(state["centre"]), np.array(state["centre_steps"])

@@ -1,5 +1,6 @@
 """The Lagrangian method: prices for the budgets, learned from what the walkers spend."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -90,3 +91,22 @@ class LearnPrices(VecEnvWrapper):
         self._sum = np.clip(self._sum + moves, -_LOG_RANGE, _LOG_RANGE)
         self.prices = self._start * np.exp(self._sum + self._damping * excess)
         return observations, rewards.astype(np.float32), dones, infos
+
+    def state_dict(self) -> dict[str, Any]:
+        """What it has learned.
+
+        Returns:
+            `prices`, of outage and a relay in mW; `spent`, the recent power in mW, outage and
+            relays per step; and `over`, the sum in each price's exponent.
+        """
+        return {
+            "prices": self.prices.copy(),
+            "spent": self._recent.copy(),
+            "over": self._sum.copy(),
+        }
+
+    def load_state_dict(self, state: Mapping[str, Any]) -> None:
+        """Go on from `state`, which holds what `state_dict` gave under the same budgets."""
+        self.prices = np.array(state["prices"])
+        self._recent = np.array(state["spent"])
+        self._sum = np.array(state["over"])

@@ -1,5 +1,6 @@
 """Builds an untrained SB3 model from the settings in `settings.toml`."""
 
+import inspect
 import tomllib
 import weakref
 from pathlib import Path
@@ -81,11 +82,7 @@ def tuned_settings(
     """
     if algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
-    settings: dict[str, Any] = {}
-    for tables in SETTINGS, *[SETTINGS["varied"]] * varied, *[SETTINGS["hills"]] * hills:
-        for name in "all", "ppo" if "ppo" in algorithm else algorithm, algorithm:
-            settings |= tables.get(name, {})
-    settings |= overrides
+    settings = _from_file(algorithm, varied, hills) | overrides
     network = {
         "features_extractor_class": SummaryFeatures if memory else LinkFeatures,
         "net_arch": list(settings.pop("layers")),
@@ -97,6 +94,36 @@ def tuned_settings(
     if not callable(settings["learning_rate"]):
         settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
     return settings
+
+
+def default_settings(algorithm: str, *, varied: bool, hills: bool, stock: bool) -> dict[str, Any]:
+    """The value that `make_model` takes for each setting that it is not given."""
+    keywords = inspect.signature(ALGORITHMS[algorithm]).parameters
+    defaults = {name: keyword.default for name, keyword in keywords.items()}
+    defaults |= {"paths": 1, "episode_steps": EPISODE_STEPS, "entropy_span": 1}
+    defaults["memory"] = _needs_memory(algorithm, varied, hills, stock)
+    if not stock:
+        defaults |= _from_file(algorithm, varied, hills)
+    return defaults
+
+
+def _from_file(algorithm: str, varied: bool, hills: bool) -> dict[str, Any]:
+    """The tables of `settings.toml` that apply, with the more specific on top."""
+    sections = [SETTINGS]
+    if varied:
+        sections.append(SETTINGS["varied"])
+    if hills:
+        sections.append(SETTINGS["hills"])
+    family = "ppo" if "ppo" in algorithm else algorithm
+    settings: dict[str, Any] = {}
+    for tables in sections:
+        for name in "all", family, algorithm:
+            settings |= tables.get(name, {})
+    return settings
+
+
+def _needs_memory(algorithm: str, varied: bool, hills: bool, stock: bool) -> bool:
+    return (varied or hills) and not stock and algorithm != "recurrent-ppo"
 
 
 def make_model(
@@ -126,7 +153,11 @@ def make_model(
     scenario, recurrent = Scenario.load(scenario), algorithm == "recurrent-ppo"
     varied = bool(scenario.vary)
     hills = bool(ground(scenario, 1, Problem(scenario, env).directions).relief)
-    memory = ((varied or hills) and not stock and not recurrent) if memory is None else memory
+    if memory is None:
+        memory = _needs_memory(algorithm, varied, hills, stock)
+    for name, value in overrides.items():
+        if isinstance(value, dict):  # SB3 writes into the dicts that it is given
+            overrides[name] = dict(value)
     tuned = tuned_settings(algorithm, varied=varied, memory=memory, hills=hills, **overrides)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
     settings = overrides if stock else tuned

@@ -1,7 +1,6 @@
 """Train a baseline or the student, and score it as it goes. Needs the `sb3` extra."""
 
 import contextlib
-import json
 import os
 import time
 import warnings
@@ -11,12 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from asyougo_agents import sb3  # noqa: F401 (first, to say which extra is missing)
+from asyougo_agents.sb3.recipes import ALGORITHMS
 from asyougo_experiments import files
 from asyougo_experiments.evaluation import evaluate, log_steps, optimum_of
 from asyougo_experiments.interrupts import sigterm_as_ctrl_c
 from asyougo_experiments.training import checkpoints, lessons
+from asyougo_experiments.training.arguments import Arguments
 from asyougo_experiments.training.baselines import Baseline
-from asyougo_gym.errors import InputError, whole_number
+from asyougo_experiments.training.saving import Saver
+from asyougo_gym.errors import InputError, unknown, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
@@ -28,7 +30,11 @@ __all__ = ["Training", "train"]
 
 _FIGURES = "cost", "power_mw", "outage", "hop"
 _FIRST_SCORE = 1000  # steps
-_STEPS, _CHECKPOINT_S, _HILL_STEPS = 1_000_000, 20, 40
+_STEPS = 1_000_000
+_CHECKPOINT_S = 20
+_HILL_STEPS = 40  # of a trail that is scored on hills
+_INTERIM_STEPS = 100  # that are simulated for a score along the way
+_FINAL_STEPS = 2000  # and for the score at a run's end
 
 
 @dataclass
@@ -41,9 +47,9 @@ class Training:
     exact: bool
     """Whether scores are exact. Where they cannot be, they are simulated."""
     scores: list[dict[str, float]] = field(default_factory=list)
-    """`steps`, `cost`, `power_mw`, `outage` and `hop` at log-spaced steps, and at the end.
-    `ppo-lagrangian` adds `learned_outage_price` and `learned_relay_price`, hills add
-    `over_planned`, and a way back adds `returns`."""
+    """`steps`, `cost`, `power_mw`, `outage` and `hop` at log-spaced steps, and wherever the run
+    ended or was stopped. `ppo-lagrangian` adds `learned_outage_price` and `learned_relay_price`,
+    hills add `over_planned`, and a way back adds `returns`."""
     interrupted: bool = False
     _stop: BaseException | None = field(default=None, init=False, repr=False)
 
@@ -83,12 +89,14 @@ def train(
             ground varies or has hills, unless it is `stock` or `recurrent-ppo`.
         out: Where to save the model: every 20 seconds, and at the end.
         overwrite: Whether `out` may replace a file.
-        tensorboard: A folder to log to.
+        tensorboard: A folder to log to. Each run has a folder of its own in it.
         progress: Told the steps so far, and the run, at each step.
         ground: A `Ground` class, for links of your own.
         resume: Go on from what `out` holds, if it exists. All but `steps` must be as before.
         **settings: Override the tuned settings.
     """
+    if algorithm != "student" and algorithm not in ALGORITHMS:
+        raise InputError(unknown("algorithm", algorithm, [*ALGORITHMS, "student"]))
     problem, path = Problem(scenario, env), None if out is None else Path(out)
     settings |= {
         "env": problem.id,
@@ -97,9 +105,10 @@ def train(
         "memory": memory,
         "ground": ground,
     }
-    about = {"algorithm": algorithm, **problem.scenario.model_dump(exclude_defaults=True)}
-    notes = _notes(path, about | settings, overwrite, resume)
-    steps = notes["steps"] = whole_number("steps", notes["steps"] if steps is None else steps, 1)
+    resuming = _resumes(path, overwrite, resume)
+    notes = _notes(path, Arguments(algorithm, problem, settings), resuming)
+    earlier_goal = notes.steps
+    steps = notes.steps = whole_number("steps", notes.steps if steps is None else steps, 1)
     if tensorboard is not None:
         files.claim(Path(tensorboard, "events"), True)
         settings["tensorboard_log"] = os.fspath(tensorboard)
@@ -108,9 +117,10 @@ def train(
     if optimum:
         priced = at_optimal_prices(problem.scenario, env=env)
     elif problem.scenario.has_budget and not learns_prices:
+        reason, _, _advice_on_evaluate = no_optimum.partition(". ")
         warnings.warn(
             f"{algorithm} ignores the budgets, and trains at the stated prices: ppo-lagrangian "
-            f"would learn its own. {no_optimum}",
+            f"would learn its own. {reason}.",
             stacklevel=2,
         )
 
@@ -122,65 +132,89 @@ def train(
             learner = Baseline(
                 algorithm, problem.scenario if learns_prices else priced, priced, settings
             )
-        if path and notes.pop("format", None):
+        if path and resuming:
             learner.restore(path)
         model, agent = learner.model, learner.agent
         exact = bool(optimum) and agent.stationary and scores_exactly(agent.problem)
         start = model.num_timesteps
-        run = Training(model, optimum, exact, notes["scores"])
-        due = [mark for mark in log_steps(steps)[:-1] if mark >= max(_FIRST_SCORE, start + 1)]
-        saved_at = time.monotonic()
-
-        def on_step() -> None:
-            nonlocal saved_at
-            if path and time.monotonic() - saved_at >= _CHECKPOINT_S:
-                learner.save(path, notes, finished=False)
-                saved_at = time.monotonic()
-            if due and model.num_timesteps >= due[0]:
-                due[:] = [mark for mark in due if mark > model.num_timesteps]
-                _record(run, learner, ground, simulated_steps=100)
-            if progress:
-                progress(model.num_timesteps, run)
-
-        try:
-            if start < steps:
-                learner.learn(steps, on_step)
-        except KeyboardInterrupt as stop:
-            run.interrupted, run._stop = True, stop
-        if path and start < steps:
-            learner.save(path, notes, finished=not run.interrupted)
-        _record(run, learner, ground, simulated_steps=2000)
+        run = Training(model, optimum, exact, notes.scores)
+        scored_at_start = bool(run.scores) and run.scores[-1]["steps"] == start
+        if start >= min(steps, earlier_goal) and not scored_at_start:  # it ended, and has no score
+            _record(run, learner, ground, _FINAL_STEPS)
+        if start < steps:
+            _learn(run, learner, notes, ground, Saver(path) if path else None, progress)
     return run
 
 
-def _notes(path: Path | None, run: dict[str, Any], overwrite: bool, resume: bool) -> dict[str, Any]:
-    """What is kept with the model: a checkpoint's, or those of a new run."""
-    run = json.loads(json.dumps(run, default=_name))
-    if path is None and resume:
-        raise InputError("resume needs `out`, the model to go on from.")
-    if path and os.path.isfile(path):  # noqa: PTH113 (however long)
+def _learn(
+    run: Training,
+    learner: Baseline | lessons.Lessons,
+    notes: checkpoints.Notes,
+    ground: GroundMaker,
+    saver: Saver | None,
+    progress: Callable[[int, Training], object] | None,
+) -> None:
+    """Learn until `notes.steps` or an interruption, scoring and saving on the way and after."""
+    model = run.model
+    first_mark = max(_FIRST_SCORE, model.num_timesteps + 1)
+    due = [mark for mark in log_steps(notes.steps)[:-1] if mark >= first_mark]
+    saved_at = time.monotonic()
+
+    def on_step() -> None:
+        nonlocal saved_at
+        if due and model.num_timesteps >= due[0]:
+            due[:] = [mark for mark in due if mark > model.num_timesteps]
+            _record(run, learner, ground, _INTERIM_STEPS)
+        if saver and time.monotonic() - saved_at >= _CHECKPOINT_S:
+            saver.save_if_possible(learner.to_bytes(notes))
+            saved_at = time.monotonic()
+        if progress:
+            progress(model.num_timesteps, run)
+
+    try:
+        if isinstance(learner, Baseline):
+            learner.open_log(notes)
+        learner.learn(notes.steps, on_step)
+        if saver:
+            saver.save(learner.to_bytes(notes))
+    except KeyboardInterrupt as stop:
+        run.interrupted, run._stop = True, stop
+        if saver:
+            saver.save(learner.to_bytes(notes))
+    # Scoring can take longer than a job that is being stopped has left, so the model went first.
+    _record(run, learner, ground, _FINAL_STEPS)
+    if saver:
+        saver.save_if_possible(learner.to_bytes(notes))
+
+
+def _resumes(path: Path | None, overwrite: bool, resume: bool) -> bool:
+    """Whether there is a checkpoint to go on from. If not, `path` must be free to write."""
+    if path is None:
         if resume:
-            return checkpoints.read_notes(path, run)
+            raise InputError("resume needs `out`, the model to go on from.")
+        return False
+    if os.path.isfile(path):  # noqa: PTH113 (however long)
+        if resume:
+            return True
         if not overwrite:
             raise InputError(
                 f"{path} exists already. Pass --resume to go on from it, or --force to replace it."
             )
     elif resume:
         warnings.warn(f"There is no checkpoint at {path}, so training starts afresh.", stacklevel=3)
-    if path:
-        files.claim(path, overwrite)
-    return {
-        "run": run,
-        "steps": lessons.STEPS if run["algorithm"] == "student" else _STEPS,
-        "scores": [],
-    }
+    files.claim(path, overwrite)
+    return False
 
 
-def _name(value: Any) -> Any:
-    """What stands for a setting that JSON cannot hold."""
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    return getattr(getattr(value, "func", value), "__name__", type(value).__name__)
+def _notes(path: Path | None, arguments: Arguments, resuming: bool) -> checkpoints.Notes:
+    """What is kept with the model: a checkpoint's, or those of a new run."""
+    if path and resuming:
+        return checkpoints.read_notes(path, arguments)
+    return checkpoints.Notes(
+        run=arguments.by_content() if path else {},
+        steps=lessons.STEPS if arguments.algorithm == "student" else _STEPS,
+        scores=[],
+    )
 
 
 def _record(run: Training, learner: Any, ground: GroundMaker, simulated_steps: int) -> None:
@@ -199,6 +233,8 @@ def _record(run: Training, learner: Any, ground: GroundMaker, simulated_steps: i
         figures = {name: walks.at(name).mean for name in names}
         if run.optimum:  # regret is far less noisy than cost
             figures["cost"] = run.optimum.cost + walks.at("regret").mean / simulated_steps
+    if run.scores and run.scores[-1]["steps"] == run.model.num_timesteps:
+        run.scores.pop()  # an interim score, which the final one replaces
     run.scores.append({"steps": run.model.num_timesteps, **learner.log(figures)})
 
 

@@ -8,7 +8,7 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
 from asyougo_agents import sb3
-from asyougo_experiments.training import checkpoints
+from asyougo_experiments.training import checkpoints, curves
 from asyougo_gym import Scenario
 
 
@@ -21,6 +21,11 @@ class Baseline:
         self._name, self.model = algorithm, sb3.make_model(algorithm, trained, **settings)
         self.agent = sb3.ModelAgent(scored, self.model, env=settings["env"])
 
+    def open_log(self, notes: checkpoints.Notes) -> None:
+        """Log to the run's own TensorBoard folder, if it has one, and note which that is."""
+        if self.model.tensorboard_log is not None:
+            notes.event_file = curves.open_log(self.model, self._name, notes.event_file)
+
     def learn(self, steps: int, callback: Callable[[], None]) -> None:
         def on_step(*_: object) -> bool:
             callback()
@@ -29,8 +34,8 @@ class Baseline:
         fade, start = sb3.FadeEntropy(), self.model.num_timesteps
         fade.init_callback(self.model)
         try:
-            how = {"tb_log_name": self._name, "reset_num_timesteps": not start}
-            self.model.learn(steps - start, [fade, ConvertCallback(on_step)], **how)
+            callbacks = [fade, ConvertCallback(on_step)]
+            self.model.learn(steps - start, callbacks, reset_num_timesteps=start == 0)
         finally:
             fade.on_training_end()
 
@@ -45,8 +50,8 @@ class Baseline:
             self.model.logger.dump(self.model.num_timesteps)
         return figures
 
-    def save(self, path: Path, notes: dict[str, Any], finished: bool) -> None:
-        checkpoints.save(path, self.model, notes, finished)
+    def to_bytes(self, notes: checkpoints.Notes) -> bytes:
+        return checkpoints.to_bytes(self.model, notes)
 
     def restore(self, path: Path) -> None:
         checkpoints.restore(path, self.model)

@@ -1,7 +1,9 @@
 """A training run on disk: an ordinary SB3 model, whose zip also holds what it needs to go on."""
 
+import dataclasses
 import io
 import json
+import warnings
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,79 +13,112 @@ import numpy as np
 
 from asyougo_agents import sb3, student
 from asyougo_agents.sb3.recipes import seed_trails
-from asyougo_experiments import files
-from asyougo_gym.errors import InputError, brief
+from asyougo_experiments.training import replay_buffers
+from asyougo_experiments.training.arguments import Arguments
+from asyougo_gym.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 _NOTES, _ARRAYS = "asyougo/run.json", "asyougo/state.npz"
-_BUFFER = "observations", "next_observations", "actions", "rewards", "dones", "timeouts"
 _AFRESH = "To train afresh, pass --force in place of --resume."
+# What learning changes in a model beside its weights: the key in the file, and SB3's attribute.
+_COUNTERS = {
+    "steps": "num_timesteps",
+    "updates": "_n_updates",
+    "episodes": "_episode_num",
+    "calls": "_n_calls",
+    "exploration": "exploration_rate",
+}
 
 
-def save(path: Path, model: Any, notes: dict[str, Any], finished: bool) -> None:
-    """Write the model with its `notes`. A finished run drops its replay buffer, which is large."""
-    state = {key: getattr(holder, name) for key, holder, name in _state(model)}
-    buffer = getattr(model, "replay_buffer", None)
-    if buffer and not finished:
-        state |= {name: getattr(buffer, name)[: buffer.size()] for name in _BUFFER}
-        state["next_row"] = buffer.pos
+@dataclasses.dataclass
+class Notes:
+    """What is kept with a model."""
+
+    run: dict[str, Any]
+    """The arguments that must stay the same."""
+    steps: int
+    """How many steps the run set out to take."""
+    scores: list[dict[str, float]]
+    event_file: str | None = None
+    """One that the run wrote for TensorBoard, by which it knows its own folder."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """As they are stored."""
+        return {"format": FORMAT, **dataclasses.asdict(self)}
+
+
+def to_bytes(model: Any, notes: Notes) -> bytes:
+    """The checkpoint of a model."""
+    state = {key: getattr(model, name) for key, name in _COUNTERS.items() if hasattr(model, name)}
+    for wrapper in _learning_wrappers(model):
+        state |= wrapper.state_dict()
+    if hasattr(model, "replay_buffer"):
+        state |= replay_buffers.state_of(model.replay_buffer)
     model.save(saved := io.BytesIO())
     with zipfile.ZipFile(saved, "a") as archive:
-        archive.writestr(_NOTES, json.dumps({"format": FORMAT, **notes}))
+        archive.writestr(_NOTES, json.dumps(notes.as_dict()))
         with archive.open(_ARRAYS, "w", force_zip64=True) as file:
             np.savez(file, **state)
-    files.write(path, saved.getvalue())
+    return saved.getvalue()
 
 
-def read_notes(path: Path, run: dict[str, Any]) -> dict[str, Any]:
-    """The notes in a checkpoint, if it is of this `run`: the arguments that must stay the same."""
-    try:
-        if student.is_weights(str(path)):
-            notes, damaged = {"format": FORMAT, **student.read(path)[1]["notes"]}, None
-        else:
-            with zipfile.ZipFile(path) as archive:
-                notes, damaged = dict(json.loads(archive.read(_NOTES))), archive.testzip()
-    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
-        notes, damaged = {}, "all"
-    if damaged:
-        raise InputError(f"{path} is no checkpoint that can be read. {_AFRESH}")
-    if notes.get("format") != FORMAT:
+def read_notes(path: Path, arguments: Arguments) -> Notes:
+    """The notes in a checkpoint, if it is of a run with these `arguments`."""
+    stored = _stored_notes(path)
+    if stored.get("format") not in (1, FORMAT):
         raise InputError(f"{path} is a checkpoint of a newer format, which needs a newer asyougo.")
-    for name in sorted(run.keys() | notes["run"].keys()):
-        if (old := notes["run"].get(name)) != run.get(name):
-            raise InputError(
-                f"{path} was trained with {name} {brief(old)}, and not {brief(run.get(name))}. "
-                f"Repeat its command to go on. {_AFRESH}"
-            )
-    return notes
+    run, names_only = arguments.by_content(), stored["format"] == 1
+    difference = arguments.difference(stored["run"], arguments.by_name() if names_only else run)
+    if difference:
+        raise InputError(
+            f"{path} was trained with {difference}. Repeat its command to go on. {_AFRESH}"
+        )
+    if names_only and run["ground"] != "Simulated":
+        warnings.warn(
+            f"{path} records only the name of its ground, {run['ground']}. This one is taken to "
+            "be the same.",
+            stacklevel=4,
+        )
+    return Notes(run, stored["steps"], stored["scores"], stored.get("event_file"))
 
 
 def restore(path: Path, model: Any) -> None:
     """Put a checkpoint into a model that was built alike. It goes on along new trails."""
     model.set_parameters(io.BytesIO(data := path.read_bytes()), device="cpu")
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        state = np.load(io.BytesIO(archive.read(_ARRAYS)))
-    for key, holder, name in _state(model):
-        setattr(holder, name, state[key] if state[key].ndim else state[key].item())
+        state = dict(np.load(io.BytesIO(archive.read(_ARRAYS))))
+    for key, name in _COUNTERS.items():
+        if key in state:
+            setattr(model, name, state[key].item())
+    for wrapper in _learning_wrappers(model):
+        wrapper.load_state_dict(state)
     if "next_row" in state:
-        buffer, rows = model.replay_buffer, len(state["rewards"])
-        for name in _BUFFER:
-            getattr(buffer, name)[:rows] = state[name]
-        buffer.pos, buffer.full = int(state["next_row"]), rows == buffer.buffer_size
+        replay_buffers.restore(model.replay_buffer, state)
+    elif hasattr(model, "replay_buffer"):  # format 1 has none for a finished run
+        warnings.warn(
+            f"{path} holds no replay buffer, so training goes on with an empty one.", stacklevel=4
+        )
     model.set_random_seed((model.seed + model.num_timesteps) % 2**32)
     seed_trails(model)
 
 
-def _state(model: Any) -> Iterator[tuple[str, Any, str]]:
-    """What learning changes beside the weights: its key in the file, its holder and attribute."""
-    yield "steps", model, "num_timesteps"
-    yield "updates", model, "_n_updates"
-    if hasattr(model, "_n_calls"):
-        yield "calls", model, "_n_calls"
+def _stored_notes(path: Path) -> dict[str, Any]:
+    try:
+        if student.is_weights(str(path)):
+            return {"format": 1, **student.read(path)[1]["notes"]}  # format 1 does not say so
+        with zipfile.ZipFile(path) as archive:
+            if archive.testzip() is None:
+                return dict(json.loads(archive.read(_NOTES)))
+    except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
+        pass
+    raise InputError(f"{path} is no checkpoint that can be read. {_AFRESH}")
+
+
+def _learning_wrappers(
+    model: Any,
+) -> Iterator[sb3.LearnPrices | sb3.CentreRewards | sb3.CentreEachPath]:
     env = model.env
     while hasattr(env, "venv"):
-        if isinstance(env, sb3.LearnPrices):
-            yield from (("prices", env, "prices"), ("spent", env, "_recent"), ("over", env, "_sum"))
-        elif isinstance(env, sb3.CentreRewards | sb3.CentreEachPath):
-            yield from (("centre", env, "_cost"), ("centre_steps", env, "_seen"))
+        if isinstance(env, sb3.LearnPrices | sb3.CentreRewards | sb3.CentreEachPath):
+            yield env
         env = env.venv

@@ -11,13 +11,14 @@ from safetensors.torch import save
 
 from asyougo_agents import student
 from asyougo_agents.student.senses import Senses
-from asyougo_experiments import files
+from asyougo_experiments.training.checkpoints import Notes
 from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array
-from asyougo_gym.errors import InputError, whole_number
+from asyougo_gym.errors import InputError, NoExactOptimum, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import Problem
-from asyougo_gym.solver.referee import Referee, require_simulated
+from asyougo_gym.solver.prices import require_simulated
+from asyougo_gym.solver.referee import Referee
 from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.vector import AsYouGoVectorEnv
 
@@ -26,6 +27,16 @@ _CHUNK, _BATCH, _EPOCHS = 32, 96, 2  # steps that gradients go back, and paths i
 _WIDTH, _MEMORY, _RATE = 64, 32, 1.2e-2
 _SHORTEST, _LONGEST = 48, 3000  # episodes, whose lengths are uniform in their logarithm
 _FOCUS = 0.5  # how near a tie, in about its logarithm, a step counts for half
+
+
+class NoTeacher(NoExactOptimum):
+    """`NoExactOptimum`, worded for `train student`."""
+
+    def __str__(self) -> str:
+        return (
+            f"`train student` learns from the exact optimum, and there is none {self.args[0]}. "
+            "The other algorithms, such as `train ppo`, need none."
+        )
 
 
 def grounds(scenario: Scenario) -> list[tuple[int, float, Scenario]]:
@@ -106,17 +117,30 @@ class _Class:
         return [first, *(np.array(each, np.float32) for each in zip(*rows, strict=True))]
 
 
+def _require_teacher(ground: GroundMaker, sites: list[Scenario]) -> None:
+    """Refuse, before any training, sites where the solver has no action values to teach."""
+    try:
+        require_simulated(ground)
+        for site in sites:
+            envs = AsYouGoVectorEnv(1, site, None)
+            envs.reset(seed=0)
+            Referee(envs).before()
+    except NoExactOptimum as error:
+        raise NoTeacher(*error.args) from None
+
+
 class Lessons:
     """A student's training, as `train` drives it. Its `agent` has views of the live weights."""
 
     def __init__(
         self, problem: Problem, seed: int, ground: GroundMaker = Simulated, **others: Any
     ) -> None:
-        require_simulated(ground)
         if refused := [
             name for name in others if name != "env" and others[name] not in (None, False)
         ]:
             raise InputError(f"student takes no {refused[0].removesuffix('_log')}. Leave it out.")
+        if problem.scenario.has_budget:
+            raise InputError("student takes no budgets. Set prices, or train ppo-lagrangian.")
         self._scenario, self._seed = problem.scenario, whole_number("seed", seed, 0, 2**32 - 1)
         self._grounds = grounds(problem.scenario)
         with torch.random.fork_rng():
@@ -124,6 +148,7 @@ class Lessons:
             self.model = Network(Senses.width(problem.max_hop))
         self._tensors = {key: each.detach().numpy() for key, each in self.model.named_parameters()}
         self.agent = student.Student(problem.scenario, self._tensors, env=problem.id)
+        _require_teacher(ground, [site for _, _, site in self._grounds])
         self._adam = torch.optim.Adam(self.model.parameters(), betas=(0.9, 0.99))
 
     def learn(self, steps: int, callback: Callable[[], None]) -> None:
@@ -158,11 +183,15 @@ class Lessons:
         torch.nn.utils.clip_grad_norm_(self.model.parameters(), 1.0)
         self._adam.step()
 
-    def save(self, path: Path, notes: dict[str, Any], finished: bool) -> None:
-        """Write the weights, with the `notes` that a resumed run needs."""
-        about = {"format": student.FORMAT, "steps": self.model.num_timesteps, "notes": notes}
-        about["max_hop"] = self._scenario.max_hop
-        files.write(path, save(self.model.state_dict(), {"about": json.dumps(about)}))
+    def to_bytes(self, notes: Notes) -> bytes:
+        """The file of weights, with the `notes` that a resumed run needs."""
+        about = {
+            "format": student.FORMAT,
+            "steps": self.model.num_timesteps,
+            "notes": notes.as_dict(),
+            "max_hop": self._scenario.max_hop,
+        }
+        return save(self.model.state_dict(), {"about": json.dumps(about)})
 
     def restore(self, path: Path) -> None:
         """Take up a saved run. Adam's moments, which last a hundred updates, start afresh."""

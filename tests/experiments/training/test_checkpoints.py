@@ -14,21 +14,13 @@ from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 from asyougo_agents.sb3 import AsYouGoVecEnv, LearnPrices, make_model
 from asyougo_experiments import training
 from asyougo_experiments.cases import BUDGETS
-from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.training import checkpoints, train
 from asyougo_gym import Scenario
 from asyougo_gym.ground import Recorded
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "checkpoint-1.zip"
 SMALL = {"paths": 4, "layers": [4], "n_steps": 16, "batch_size": 64}
-
-
-@pytest.fixture(autouse=True)
-def short_simulations(monkeypatch):
-    def short(*arguments, **keywords):
-        return evaluate(*arguments, **keywords | {"paths": 4, "steps": 50})
-
-    monkeypatch.setattr(training, "evaluate", short)
+pytestmark = pytest.mark.usefixtures("short_simulations")
 
 
 def at(step, then):

@@ -1,18 +1,8 @@
 import pytest
 from stable_baselines3 import PPO
 
-from asyougo_experiments import training
-from asyougo_experiments.evaluation import evaluate
-
 BUDGETS = "--set", "outage_budget=0.0044", "--set", "relay_budget=0.4376"
-
-
-@pytest.fixture(autouse=True)
-def short_simulations(monkeypatch):
-    def short(*arguments, **keywords):
-        return evaluate(*arguments, **keywords | {"paths": 4, "steps": 50})
-
-    monkeypatch.setattr(training, "evaluate", short)
+pytestmark = pytest.mark.usefixtures("short_simulations")
 
 
 def test_a_model_carries_its_memory_into_evaluate(cli):
