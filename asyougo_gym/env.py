@@ -16,12 +16,16 @@ from asyougo_gym.rendering import METADATA, View
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import Configured, GroundMaker, scenario_from
 from asyougo_gym.stepping.episodes import OWN_GENERATOR
+from asyougo_gym.stepping.moves import Move, OneMove, PlainRules, is_ours
 from asyougo_gym.stepping.one_path import Walker
 from asyougo_gym.stepping.trails import Trails, trail_keys
 
 __all__ = ["AsYouGoEnv"]
 
 _KEYS_AT_ONCE = 64  # episodes can be short
+_WALK_ON: OneMove = Move(
+    action=0, forced=False, returned=False, hop=0, power_mw=0.0, outage=0.0, cost=0.0
+)
 
 
 class AsYouGoEnv(Configured, gym.Env[Array, Any]):
@@ -66,7 +70,6 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     metadata = METADATA
     _walk: Walker
     _view: View | None = None
-    _moves: list[tuple[int, float, bool, bool, float]]
 
     def __init__(
         self,
@@ -108,7 +111,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         if not (turn := self._episode % _KEYS_AT_ONCE):
             self._keys = trail_keys(self._seed_key, self._episode + np.arange(_KEYS_AT_ONCE))
         self._walk.start(self._keys[turn])
-        return self._observe(0, 0.0, 0.0, False, False)
+        return self._observe(_WALK_ON)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
         """Walk on, or place a relay, then take one step and measure.
@@ -119,25 +122,23 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         Returns:
             The observation, the reward in minus mW, terminated, truncated and info.
         """
-        if type(action) is not int or not 0 <= action < self._actions:
-            action = self.problem.check_action(action)
-        walker = self._walk
-        if not walker.position:
+        if not self._walk.position:
             raise gym.error.ResetNeeded("Call reset() before step().")
-        self._taken, power_mw, forced, returned, price = self._moves[action]
-        if self._taken:
-            hop, outage = walker.distance - returned, walker.outage(self._taken)
-            reward = price - self._tariff.hop_cost(power_mw, outage)
+        if self._plain_rules:
+            move = self._plain_rules.move_one(action, self._must_place)
         else:
-            hop, outage, reward = 0, 0.0, 0.0
+            move = self._move(action)
+        self._taken = move.action
+        reward = 0.0 - move.cost  # unlike -cost, never -0.0
         terminated = self._at_end
-        walker.move_on(hop)
-        observation, info = self._observe(hop, power_mw, outage, forced, returned)
+
+        self._walk.move_on(move.hop)
+        observation, info = self._observe(move)
         return observation, reward, terminated, False, info
 
     def action_masks(self) -> Array:
         """Which actions are allowed here, as booleans."""
-        return self._choices[self._must_place][self._walk.distance > 1][0].astype(bool)
+        return self._action_mask.astype(bool)
 
     def terrain(self) -> dict[str, float]:
         """The values underfoot of the fields in `vary`. For scoring, not for agents."""
@@ -163,39 +164,73 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
             View(problem, mode, partial(trails.land, 0)) if (mode := self.render_mode) else None
         )
         self._tariff = Tariff.of(problem.scenario)
-        self._actions, self._steps_back = problem.action_count, problem.steps_back
-        self._choices = [[_choices(problem, must, far) for far in (1, 2)] for must in (False, True)]
+        self._plain_rules = None if is_ours(problem) else PlainRules(problem, self._walk)
+        self._action_mask = np.ones(problem.action_count, dtype=np.int8)
+        if is_ours(problem):
+            # A step looks these up in plain lists, since numpy is slow at so few numbers.
+            self._action_mw: list[float] = problem.action_mw.tolist()
+            self._action_masks = _every_mask(problem)
 
-    def _observe(
-        self, hop: int, power_mw: float, outage: float, forced: bool, returned: bool
-    ) -> tuple[Array, Info]:
+    def _move(self, action: Any) -> OneMove:
+        """What an action comes to under a built-in id: `PlainRules.move`, without numpy."""
+        if type(action) is not int or not 0 <= action < len(self._action_mw):
+            action = self.problem.check_action(action)
+        if action == 0 and not self._must_place:
+            return _WALK_ON
+
+        distance, full_power = self._walk.distance, self.problem.full_power
+        if action == 0:  # walking on is masked, so a relay goes in at full power
+            taken = full_power
+        elif action > full_power and distance == 1:  # going back is masked, so it goes in here
+            taken = action - full_power
+        else:
+            taken = action
+        forced = taken != action
+        returned = taken > full_power
+
+        hop = distance - 1 if returned else distance
+        power_mw, outage = self._action_mw[taken], self._walk.outage(taken)
+        cost = self._tariff.hop_cost(power_mw, outage)
+        if returned:
+            cost += self.problem.return_price
+        return Move(taken, forced, returned, hop, power_mw, outage, cost)
+
+    def _observe(self, last_move: OneMove) -> tuple[Array, Info]:
+        """Measure at a new location, and note what may be done there."""
         problem, walker = self.problem, self._walk
-        self._at_end = at_end = bool(problem.ends_here(walker))
-        self._must_place = must_place = at_end or walker.distance == problem.max_hop
-        mask, self._moves = self._choices[must_place][walker.distance > 1]
+        if self._plain_rules:
+            situation = self._plain_rules.situation()
+            self._at_end = bool(situation.at_end[0])
+            self._must_place = bool(situation.must_place[0])
+            self._action_mask = situation.action_mask[0]
+            observation = situation.observations[0]
+        else:
+            self._at_end = bool(problem.ends_here(walker))
+            self._must_place = self._at_end or walker.distance == problem.max_hop
+            self._action_mask = self._action_masks[self._must_place][walker.distance]
+            observation = problem.observe(walker, False)
         measured, link_outages = walker.survey()
         info = {
-            "action_mask": mask.copy(),
+            "action_mask": self._action_mask.copy(),
             "position": walker.position,
             "measured": measured,
             "link_outages": link_outages,
-            "hop": hop,
-            "power_mw": power_mw,
-            "outage": outage,
-            "forced": forced,
+            "hop": last_move.hop,
+            "power_mw": last_move.power_mw,
+            "outage": last_move.outage,
+            "forced": last_move.forced,
         }
-        if self._steps_back:
-            info["returned"] = returned
+        if problem.steps_back:
+            info["returned"] = last_move.returned
         if self._view:
             self._view.record(info, self._at_end, walker.terrain())
-        return problem.observe(walker, False), info
+        return observation, info
 
 
-def _choices(problem: Problem, must_place: bool, distance: int) -> tuple[Array, list[Any]]:
-    """The mask, and what each action comes to, in a plain list: indexing arrays is slow."""
-    asked = np.arange(problem.action_count)
-    where = np.full(len(asked), distance), np.full(len(asked), must_place)
-    taken = problem.taken(asked, *where)
-    back = taken > problem.full_power
-    parts = taken, problem.action_mw[taken], taken != asked, back, -problem.return_price * back
-    return problem.allowed(*where)[0], list(zip(*(part.tolist() for part in parts), strict=True))
+def _every_mask(problem: Problem) -> dict[bool, list[Array]]:
+    """The action masks, by whether a relay must be placed, and then by distance from 0."""
+    distances = np.arange(problem.max_hop + 1)
+    return {
+        must_place: list(problem.allowed(distances, np.full(len(distances), must_place)))
+        for must_place in (False, True)
+    }

@@ -19,11 +19,13 @@ from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import Configured, GroundMaker, scenario_from
 from asyougo_gym.stepping.episodes import Episodes, path_seeds
 from asyougo_gym.stepping.many_paths import Walkers
+from asyougo_gym.stepping.moves import Move, Moves, PlainRules, Situation, is_ours
 from asyougo_gym.stepping.trails import Trails
 
 __all__ = ["AsYouGoVectorEnv"]
 
 _NEVER = 2**62  # steps
+_ZERO = np.array(0.0)  # numpy would convert a plain number at every step
 _NO_HOP = {"hop": np.int64, "power_mw": np.float64, "outage": np.float64, "forced": np.bool_}
 
 
@@ -118,22 +120,24 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
             each of shape (paths,); and info, whose arrays start with the path axis.
         """
         problem, walkers, idle = self.problem, self._walk, self._idle()
-        actions = problem.check_actions(actions, self.num_envs)
-        asked, actions = actions, problem.taken(actions, walkers.distance, self._must_place)
-        self._taken = actions
+        if self._plain_rules:
+            asked = self._plain_rules.check_actions(actions, self.num_envs)
+            moves = self._plain_rules.move(asked, self._must_place)
+        else:
+            moves = self._move(problem.check_actions(actions, self.num_envs))
+        self._taken = moves.action
         hops = {
-            "hop": walkers.distance * actions.astype(bool),
-            "power_mw": problem.action_mw.take(actions),
-            "outage": walkers.outage(actions),
-            "forced": actions != asked,
+            "hop": moves.hop,
+            "power_mw": moves.power_mw,
+            "outage": moves.outage,
+            "forced": moves.forced,
         }
         if problem.steps_back:
-            hops["returned"] = actions > problem.full_power
-            hops["hop"] -= hops["returned"]
-        rewards = self._reward_unless_out.take(actions)
-        rewards -= self._outage_price * hops["outage"]
+            hops["returned"] = moves.returned
+        rewards = _ZERO - moves.cost  # unlike -cost, never -0.0
         terminated, truncated = self._at_end, walkers.position >= self._max_steps
-        walkers.move_on(hops["hop"])
+
+        walkers.move_on(moves.hop)
         if idle is not None:
             self._restart(idle)
             for array in (rewards, terminated, truncated, *hops.values()):
@@ -174,23 +178,49 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         self._views = [
             View(problem, str(self.render_mode), functools.partial(trails.land, k)) for k in drawn
         ]
-        tariff, power_mw = Tariff.of(problem.scenario), problem.action_mw
-        actions = np.arange(len(power_mw))
-        self._reward_unless_out = 0.0 - tariff.hop_cost(power_mw, 0 * power_mw, actions > 0)
-        self._reward_unless_out -= problem.return_price * (actions > problem.full_power)
+        self._plain_rules = None if is_ours(problem) else PlainRules(problem, self._walk)
         self._hop = _NO_HOP | ({"returned": np.bool_} if problem.steps_back else {})
-        self._outage_price, self._max_hop = np.array(tariff.outage_price), np.array(problem.max_hop)
+        # For `_move` and `_situation`, which are faster with arrays than with plain numbers.
+        self._cost_but_outage = _cost_but_outage(problem)
+        self._outage_price = np.array(problem.scenario.outage_price)
+        self._max_hop = np.array(problem.max_hop)
+        self._nobody = np.zeros(self.num_envs, dtype=bool)
+
+    def _move(self, asked: Array) -> Moves:
+        """What the actions come to under a built-in id: `PlainRules.move`, with fewer copies."""
+        problem, walkers = self.problem, self._walk
+        actions = problem.taken(asked, walkers.distance, self._must_place)
+        forced = actions != asked
+        placed = actions.astype(bool)
+        returned = actions > problem.full_power if problem.steps_back else self._nobody
+
+        hop = walkers.distance * placed  # np.where(placed, distance, 0), but faster
+        if problem.steps_back:
+            hop -= returned  # a step shorter where the walker went back
+        power_mw, outage = problem.action_mw.take(actions), walkers.outage(actions)
+        cost = self._cost_but_outage.take(actions)
+        cost += self._outage_price * outage
+        return Move(actions, forced, returned, hop, power_mw, outage, cost)
+
+    def _situation(self) -> Situation:
+        """What the paths see and may do under a built-in id: `PlainRules.situation`, faster."""
+        problem, walkers = self.problem, self._walk
+        at_end = np.zeros(self.num_envs, dtype=bool)
+        must_place = walkers.distance == self._max_hop
+        ends = problem.ends_here(walkers)
+        if ends is not False:
+            at_end[:] = ends
+            must_place |= at_end
+        action_mask = problem.allowed(walkers.distance, must_place)
+        return Situation(problem.observe(walkers, False), at_end, must_place, action_mask)
 
     def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
-        problem, walkers = self.problem, self._walk
+        walkers = self._walk
         links = walkers.survey()
-        self._at_end = np.zeros(self.num_envs, dtype=bool)
-        self._must_place = walkers.distance == self._max_hop
-        if (ends := problem.ends_here(walkers)) is not False:
-            self._at_end[:] = ends
-            self._must_place |= self._at_end
+        situation = self._plain_rules.situation() if self._plain_rules else self._situation()
+        self._at_end, self._must_place = situation.at_end, situation.must_place
         info = {
-            "action_mask": problem.allowed(walkers.distance, self._must_place),
+            "action_mask": situation.action_mask,
             "position": walkers.position.copy(),
             **(links if self._full_info else {}),
             **hops,
@@ -201,7 +231,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
                     {k: v[path] for k, v in d.items()} for d in (info | links, self.terrain())
                 )
                 view.record(row, self._at_end[path], terrain)
-        return problem.observe(walkers, False), info
+        return situation.observations, info
 
     def _idle(self) -> Array | None:
         """The paths whose episodes ended at the last step, and which spend this one on a reset."""
@@ -241,6 +271,14 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         if self._episodes is None and not chosen.all():
             raise gym.error.ResetNeeded("Reset all paths once before using reset_mask.")
         return chosen
+
+
+def _cost_but_outage(problem: Problem) -> Array:
+    """What each action costs on a perfect link, in mW: its power, its relay and any return."""
+    actions = np.arange(problem.action_count)
+    no_outage = np.zeros(problem.action_count)
+    cost = Tariff.of(problem.scenario).hop_cost(problem.action_mw, no_outage, relays=actions > 0)
+    return np.where(actions > problem.full_power, cost + problem.return_price, cost)
 
 
 @functools.cache

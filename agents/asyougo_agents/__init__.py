@@ -1,10 +1,15 @@
 """Agents for the AsYouGo environments: the paper's, ours, and baselines."""
 
-from asyougo_agents.base import Agent
+from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
 from asyougo_agents.catalogue import AGENT_NAMES, make_agent
-from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
+from asyougo_agents.paper import (
+    OptAsYouGo,
+    OptAsYouGoAdaptiveLearning,
+    OptAsYouGoLearning,
+    ThresholdAgent,
+)
 from asyougo_agents.paper.explore_forward import (
     ExploreForwardAdaptiveLearning,
     ExploreForwardLearning,
@@ -17,6 +22,7 @@ from asyougo_agents.scout import Scout
 __all__ = [
     "AGENT_NAMES",
     "Agent",
+    "BatchAgent",
     "Bayes",
     "BayesBudget",
     "ExploreForwardAdaptiveLearning",
@@ -30,5 +36,6 @@ __all__ = [
     "RandomAgent",
     "Scout",
     "StepSize",
+    "ThresholdAgent",
     "make_agent",
 ]

@@ -44,10 +44,23 @@ class NotApplicable(InputError):
 
 
 class BatchAgent:
-    """Works on a leading path axis, and answers one observation with one action."""
+    """A base class for agents that act in many parallel environments, or paths, at once.
 
-    stationary = False  # whether the action depends on the observation alone
-    environments: ClassVar[tuple[str, ...]] = ()  # the ids that it works on, if not all
+    A subclass sets up each path's state in `_forget()`, which `reset` calls. It learns and decides
+    in `_act(observations, info)`, which takes the shape (paths, width) and returns (paths,).
+
+    Args:
+        scenario: The agent's assumed model: the radio, the prices and the channel.
+        env: The environment's id.
+
+    Attributes:
+        problem: The rules of that id.
+        stationary: Whether the action depends on the observation alone.
+        environments: The ids that it works on, if not all.
+    """
+
+    stationary = False
+    environments: ClassVar[tuple[str, ...]] = ()
     _decided: Array | None = None
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
@@ -137,7 +150,12 @@ class Dice:
         return streams.uniform(streams.at(self._keys, self._thrown))
 
     def allowed_action(self, problem: Problem, observations: Array) -> Array:
-        """Any allowed action for each path, with equal chance."""
-        first = problem.must_place(observations)
-        count = problem.allowed(problem.distance(observations), first).sum(axis=1)
-        return np.asarray(first + self.throw() * count).astype(np.int64)
+        """Any allowed action for each path, with equal probability."""
+        masks = problem.allowed(problem.distance(observations), problem.must_place(observations))
+        return self.pick(masks)
+
+    def pick(self, masks: Array) -> Array:
+        """For each path, one of the actions that `masks`, shape (paths, actions), allows."""
+        allowed_so_far = np.cumsum(masks, axis=1)
+        rank = np.floor(self.throw() * allowed_so_far[:, -1])
+        return np.asarray((allowed_so_far > rank[:, None]).argmax(axis=1))

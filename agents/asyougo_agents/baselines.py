@@ -74,4 +74,6 @@ class RandomAgent(BatchAgent):
         self._dice = Dice(self._seed, self._num_paths)
 
     def _act(self, observations: Array, info: Info) -> Array:
+        if "action_mask" in info:  # a user's problem may mask by more than the observation shows
+            return self._dice.pick(np.atleast_2d(info["action_mask"]))
         return self._dice.allowed_action(self.problem, observations)

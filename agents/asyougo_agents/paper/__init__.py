@@ -1,5 +1,6 @@
 """The three algorithms of arXiv:1709.01566."""
 
+import functools
 from dataclasses import dataclass, replace
 from math import inf
 from typing import Any
@@ -14,13 +15,30 @@ from asyougo_gym.arrays import Array, Info, Policy
 from asyougo_gym.problems import AS_YOU_GO, FINITE, TWO_WAY, rule
 from asyougo_gym.problems.tariff import Tariff, level_costs, thresholds
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.solver import solve
+from asyougo_gym.solver import Solution, solve
 
 _BOUNDLESS = 1e30
 
 
 class ThresholdAgent(BatchAgent):
-    """Follows the threshold rule on its `values`, which hold one row of V for each path."""
+    """A `BatchAgent` that places a relay where the hop costs at most `V(r + 1) - V(1)`.
+
+    `V` starts as the optimal one for the scenario. A subclass writes `_act`, which gets that
+    rule's actions from `self._decide(observations)`, and learns by changing `values`.
+
+    Args:
+        scenario: The agent's assumed model: the radio, the prices and the channel.
+        env: The environment's id.
+
+    Attributes:
+        values: `V`, the differential cost-to-go in mW, shape (paths, max_hop).
+    """
+
+    @functools.cached_property
+    def _start(self) -> Solution:
+        """The policy that every path starts from, unless `_begin` has chosen another."""
+        plain = self.scenario.without_variation().replace(decorrelation_m=0)
+        return solve(plain, env=self.problem.id)
 
     def _start_from(self, scenario: Scenario) -> None:
         """Start from the paper's rule, which knows one terrain and no correlation."""
