@@ -5,9 +5,8 @@ It draws JAX's own random numbers, so it has the numpy environment's law, and ot
 
 import dataclasses
 import functools
-import importlib.util
 import math
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from asyougo_gym.errors import InputError, whole_number
 from asyougo_gym.extras import require
@@ -21,7 +20,12 @@ import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
 from jax.scipy.special import ndtr  # noqa: E402
 
+from asyougo_gym.stepping import jax_interop  # noqa: E402
+
 __all__ = ["Env", "Params", "State", "make"]
+
+_LISTS = "powers_dbm", "shadowing_samples_db"
+_OPTIONAL = "change_every", "shadowing_samples_db", "probe_packets"
 
 
 class _Tree:
@@ -35,7 +39,9 @@ class _Tree:
 class Params(_Tree):
     """The `Scenario`'s fields of these names, in its units. Any may be replaced, or batched.
 
-    The first four are each one number, or the `[low, high]` to draw terrain from.
+    The first four are each one number, or the `[low, high]` that an episode draws it from.
+    `powers_dbm` and `shadowing_samples_db` are lists, and the rest are numbers. To give each
+    environment its own value, add a leading axis and map over it with `jax.vmap`.
     """
 
     path_loss_exponent: Any
@@ -77,7 +83,11 @@ class State(_Tree):
     outages: Any = None
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+jax_interop.register_with_flax(Params)
+jax_interop.register_with_flax(State)
+
+
+@dataclasses.dataclass(eq=False)  # not frozen, since gymnax's wrappers rebind its methods
 class Env:
     """From `make`. Methods are for one walker: use `jax.vmap` for many."""
 
@@ -117,36 +127,35 @@ class Env:
 
     @property
     def num_actions(self) -> int:
-        """One to walk on, and one for each power level."""
-        return 1 + len(self.default_params.powers_dbm)
+        """One to walk on, and one for each power level of the default parameters."""
+        return 1 + _levels(self.default_params)
 
     def action_space(self, params: Params | None = None) -> Any:
-        """gymnax's `Discrete` if that is installed, or else its like. `params` set no shape."""
-        if importlib.util.find_spec("gymnax"):
-            return importlib.import_module("gymnax.environments.spaces").Discrete(self.num_actions)
-        return _Space(0, self.num_actions - 1, (), jnp.int32, self.num_actions)
+        """The actions under `params`: gymnax's `Discrete` if it is installed, or else its like."""
+        return jax_interop.discrete(1 + _levels(params or self.default_params))
 
     def observation_space(self, params: Params | None = None) -> Any:
-        """gymnax's `Box` if that is installed, or else its like. `params` set no shape."""
-        high = jnp.ones(self.num_actions, jnp.float32).at[0].set(self.max_hop)
-        if importlib.util.find_spec("gymnax"):
-            return importlib.import_module("gymnax.environments.spaces").Box(
-                0 * high, high, high.shape
-            )
-        return _Space(0 * high, high, high.shape, jnp.float32)
+        """The observations under `params`: gymnax's `Box` if it is installed, or else its like."""
+        width = 1 + _levels(params or self.default_params)
+        high = jnp.ones(width, jnp.float32).at[0].set(self.max_hop)
+        return jax_interop.box(jnp.zeros_like(high), high)
 
     @functools.partial(jax.jit, static_argnums=0)
     def _reset(self, key: jax.Array, params: Params) -> tuple[jax.Array, State]:
+        params = _checked(params)
         key, noise = self._noise(key, params)
         state = _measure(key, self._start(noise, params), params)
         return self.get_obs(state), state
 
     @functools.partial(jax.jit, static_argnums=0)
     def _step(self, key: jax.Array, state: State, action: Any, params: Params) -> Any:
+        params = _checked(params)
+        _check_step(state, action, params)
         levels = len(params.powers_dbm)
         forced = (action == 0) & (state.distance == self.max_hop)
         placed = (action > 0) | forced
-        level_mw = _linear(params.powers_dbm)[jnp.where(forced, levels, action) - 1]
+        powers_mw = _linear(params.powers_dbm)
+        level_mw = jnp.where(forced, powers_mw.max(), powers_mw[action - 1])
         power_mw = placed * level_mw
         outage = placed * _outage(self._last(state, state.margin_db), level_mw)
         cost = power_mw + params.outage_price * outage + params.relay_price * placed
@@ -211,8 +220,58 @@ class Env:
         return links[state.distance - 1 if self.full_info else 0]
 
 
+def _checked(params: Params) -> Params:
+    """The parameters as arrays, if their shapes are right. Under `jit` this costs no time."""
+    arrays = {}
+    for field in dataclasses.fields(Params):
+        name, value = field.name, getattr(params, field.name)
+        if value is None and name in _OPTIONAL:
+            continue
+        shape = None if value is None else jnp.asarray(value).shape
+        if name in VARIABLE:
+            wanted, suits = "one number, or [low, high]", shape in ((), (2,))
+        elif name in _LISTS:
+            wanted, suits = (
+                "a list of numbers",
+                shape is not None and len(shape) == 1 and shape[0] > 0,
+            )
+        else:
+            wanted, suits = "one number", shape == ()
+        if not suits:
+            found = "None" if shape is None else f"of shape {shape}"
+            raise InputError(
+                f"params.{name} must be {wanted}, not {found}. To give each environment its own, "
+                "map over that field with jax.vmap's in_axes."
+            )
+        dtype = None if name == "max_steps_in_episode" else jnp.float32
+        arrays[name] = jnp.asarray(value, dtype)
+    params = params.replace(**arrays)
+    if params.shadowing_samples_db is not None and "shadowing_db" in _ranges(params):
+        raise InputError(
+            "params has a range for shadowing_db, which shadowing_samples_db replaces. "
+            "Drop one of the two."
+        )
+    return params
+
+
+def _check_step(state: State, action: Any, params: Params) -> None:
+    if jnp.shape(action) != () or jnp.shape(state.distance) != ():
+        raise InputError("step takes one state and one action. For many, use jax.vmap(env.step).")
+    if differing := sorted(state.terrain.keys() ^ _ranges(params).keys()):
+        raise InputError(
+            f"params.{differing[0]} cannot change between a number and a range in mid-episode. "
+            "Call reset with these params first."
+        )
+
+
+def _ranges(params: Params) -> dict[str, jax.Array]:
+    """The `[low, high]` of each field that episodes draw."""
+    fields = {name: getattr(params, name) for name in VARIABLE}
+    return {name: value for name, value in fields.items() if jnp.ndim(value) == 1}
+
+
 def _terrain(noise: jax.Array, params: Params) -> dict[str, jax.Array]:
-    ranges = {name: span for name in VARIABLE if jnp.ndim(span := getattr(params, name))}
+    ranges = _ranges(params)
     shares = ndtr(noise[::-1][params.change_every is not None :])
     return {name: s[0] + (s[1] - s[0]) * shares[k] for k, (name, s) in enumerate(ranges.items())}
 
@@ -238,19 +297,9 @@ def _choose(condition: jax.Array, first: Any, second: Any) -> Any:
     return jax.tree.map(functools.partial(jnp.where, condition), first, second)
 
 
-class _Space(NamedTuple):
-    low: Any
-    high: Any
-    shape: tuple[int, ...]
-    dtype: Any
-    n: int | None = None
-
-    def sample(self, key: jax.Array) -> jax.Array:
-        draw = jax.random.randint if self.n else jax.random.uniform
-        return draw(key, self.shape, dtype=self.dtype, minval=self.low, maxval=self.n or self.high)
-
-    def contains(self, value: Any) -> jax.Array:
-        return jnp.all((value >= self.low) & (value <= self.high))
+def _levels(params: Params) -> int:
+    """How many power levels there are, in parameters that may be batched."""
+    return jnp.atleast_1d(jnp.asarray(params.powers_dbm)).shape[-1]
 
 
 def make(

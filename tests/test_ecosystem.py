@@ -101,6 +101,22 @@ def test_rejaxs_own_ppo_learns(tmp_path):
     assert after < 2.6 < 4 < before
 
 
+GYMNAX = """
+import numpy as np
+from gymnax.wrappers import GymnaxToVectorGymWrapper
+from asyougo_gym import functional
+env, params = functional.make(full_info=False)
+envs = GymnaxToVectorGymWrapper(env, 4, params)
+envs.reset(seed=0)
+print(*envs.step(np.array([0, 1, 0, 5]))[0][:, 0])
+"""
+
+
+def test_gymnaxs_vector_wrapper_steps_it(tmp_path):
+    install(tmp_path, f"{ROOT}[jax]", "gymnax")
+    assert run("venv/bin/python", "-c", GYMNAX, cwd=tmp_path).split() == ["2.0", "1.0"] * 2
+
+
 def test_the_jax_example_comes_near_the_optimum():
     said = run(sys.executable, "examples/train_with_jax.py", cwd=ROOT).splitlines()[-1]
     *gaps, median = map(float, re.findall(r"([\d.]+)%", said))

@@ -1,5 +1,6 @@
 """The JAX form, against the numpy environment and the solver."""
 
+import copy
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from flax import serialization
 
 from asyougo_gym import InputError, Scenario, functional
 from asyougo_gym.physics import channel
@@ -192,3 +194,63 @@ def test_nothing_else_imports_jax():
         "assert 'jax' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"path_loss_exponent": jnp.linspace(3, 6, 64)},
+        {"shadowing_db": jnp.ones((2, 2))},
+        {"decorrelation_m": [5.0]},
+        {"relay_price": jnp.ones(2)},
+        {"sensitivity_dbm": jnp.ones(5)},
+        {"step_m": None},
+        {"powers_dbm": 0.0},
+        {"powers_dbm": jnp.ones((3, 5))},
+        {"shadowing_samples_db": []},
+        {"max_steps_in_episode": jnp.ones(2, int)},
+        {"shadowing_db": (4, 9), "shadowing_samples_db": [0, 1]},
+    ],
+)
+def test_parameters_of_a_wrong_shape_are_refused(changes):
+    (env, params), key = functional.make(full_info=False), jax.random.key(0)
+    state = jax.eval_shape(env.reset, key)[1]
+    with pytest.raises(InputError, match=next(iter(changes))):
+        env.reset(key, params.replace(**changes))
+    with pytest.raises(InputError, match=next(iter(changes))):
+        jax.eval_shape(env.step, key, state, 0, params.replace(**changes))
+
+
+def test_replaced_parameters_act_as_the_scenarios_would():
+    changes = {"powers_dbm": [0, 10], "relay_price": 3, "probe_packets": 20, "change_every": 2}
+    env, params = functional.make(full_info=False)
+    replaced = params.replace(path_loss_exponent=[3, 5], **changes)
+    made = functional.make(full_info=False, vary={"path_loss_exponent": (3, 5)}, **changes)
+    ours, theirs = (walk(*each, lambda *_: 0, 2, 12) for each in ((env, replaced), made))
+    assert jax.tree.all(jax.tree.map(np.allclose, ours, theirs))
+    assert env.action_space(replaced).n == 3
+    assert env.observation_space(replaced).shape == ours[1].shape[2:] == (3,)
+
+
+def test_a_step_that_does_not_suit_its_state_is_refused():
+    (env, params), key = functional.make(full_info=False), jax.random.key(0)
+    state = env.reset(key)[1]
+    with pytest.raises(InputError, match="shadowing_db cannot change between"):
+        env.step(key, state, 0, params.replace(shadowing_db=[3, 5]))
+    with pytest.raises(InputError, match="vmap"):
+        env.step(key, state, jnp.zeros(4, int))
+
+
+def test_its_methods_can_be_rebound_as_gymnaxs_wrappers_do():
+    env, keys = functional.make(full_info=False)[0], jax.random.split(jax.random.key(0), 4)
+    many = copy.deepcopy(env)
+    many.reset = jax.vmap(many.reset)
+    assert np.allclose(many.reset(keys)[0][3], env.reset(keys[3])[0], rtol=1e-4)
+
+
+def test_flax_saves_and_restores_states_and_parameters():
+    env, params = functional.make("changing", full_info=False)
+    state, other = (env.reset(jax.random.key(seed))[1] for seed in (0, 1))
+    saved = state, params.replace(relay_price=7.0)
+    back = serialization.from_bytes((other, params), serialization.to_bytes(saved))
+    assert jax.tree.all(jax.tree.map(np.array_equal, back, saved))

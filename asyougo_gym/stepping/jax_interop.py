@@ -1,0 +1,58 @@
+"""What lets the JAX form work with gymnax and flax, neither of which it depends on."""
+
+import dataclasses
+import importlib.util
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+
+class Space(NamedTuple):
+    """Stands in for gymnax's `Discrete`, which has `n`, or its `Box`."""
+
+    low: Any
+    high: Any
+    shape: tuple[int, ...]
+    dtype: Any
+    n: int | None = None
+
+    def sample(self, key: jax.Array) -> jax.Array:
+        if self.n:
+            return jax.random.randint(key, self.shape, self.low, self.n, self.dtype)
+        return jax.random.uniform(key, self.shape, self.dtype, self.low, self.high)
+
+    def contains(self, value: Any) -> jax.Array:
+        return jnp.all((value >= self.low) & (value <= self.high))
+
+
+def discrete(count: int) -> Any:
+    """The space of the integers from 0 to `count - 1`."""
+    if importlib.util.find_spec("gymnax"):
+        return importlib.import_module("gymnax.environments.spaces").Discrete(count)
+    return Space(0, count - 1, (), jnp.int32, count)
+
+
+def box(low: jax.Array, high: jax.Array) -> Any:
+    """The space of float32 arrays between these two."""
+    if importlib.util.find_spec("gymnax"):
+        return importlib.import_module("gymnax.environments.spaces").Box(low, high, high.shape)
+    return Space(low, high, high.shape, jnp.float32)
+
+
+def register_with_flax(record: type) -> None:
+    """Let `flax.serialization` save and restore a dataclass, if flax is installed."""
+    try:
+        serialization = importlib.import_module("flax.serialization")
+    except (ImportError, AttributeError):  # absent, or made for another version of JAX
+        return
+    names = [field.name for field in dataclasses.fields(record)]
+
+    def to_dict(value: Any) -> dict[str, Any]:
+        return {name: serialization.to_state_dict(getattr(value, name)) for name in names}
+
+    def from_dict(like: Any, saved: dict[str, Any]) -> Any:
+        restore = serialization.from_state_dict
+        return record(**{name: restore(getattr(like, name), saved[name], name) for name in names})
+
+    serialization.register_serialization_state(record, to_dict, from_dict)
