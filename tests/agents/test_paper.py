@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 
 from asyougo_agents import (
+    BatchAgent,
+    ExploreForwardAdaptiveLearning,
     OptAsYouGo,
     OptAsYouGoAdaptiveLearning,
     OptAsYouGoLearning,
     StepSize,
+    ThresholdAgent,
     make_agent,
 )
 from asyougo_experiments.cases import BUDGETS, GUESSES, START_PRICES
@@ -186,3 +189,46 @@ def test_one_observation_at_a_time_equals_a_batch_of_one(env_id, step_size):
         if ended:
             observation, info = env.reset()
     assert alone.values == pytest.approx(batched.values, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda n: min(1, 3 / n),
+        lambda n: 1 if n < 3 else 3 / n,
+        lambda n: 3 / math.sqrt(max(n * n, 9)),
+        lambda n: (3 / n).clip(0, 1),
+    ],
+)
+@pytest.mark.parametrize(
+    ("kind", "env", "names"),
+    [
+        (OptAsYouGoLearning, "AsYouGo-v0", ["step_size"]),
+        (OptAsYouGoAdaptiveLearning, "AsYouGo-v0", ["outage_step_size", "relay_step_size"]),
+        (
+            ExploreForwardAdaptiveLearning,
+            "AsYouGoExploreForward-v0",
+            ["step_size", "outage_step_size", "relay_step_size"],
+        ),
+    ],
+)
+def test_a_step_size_may_take_one_count_or_many(function, kind, env, names):
+    def learned(schedule):
+        agent = kind(Scenario(**BUDGETS), env=env, **dict.fromkeys(names, schedule))
+        evaluate(agent, env=env, paths=3, steps=40)
+        return np.c_[agent.values, agent.outage_price, agent.relay_price]
+
+    assert learned(function) == pytest.approx(learned(StepSize(3, 1, cap=1)))
+
+
+def test_the_base_classes_make_whole_agents():
+    class EverySecond(BatchAgent):
+        def _act(self, observations, info):
+            return np.where(observations[:, 0] == 2, 5, 0)
+
+    class Fixed(ThresholdAgent):
+        def _act(self, observations, info):
+            return self._decide(observations)
+
+    assert evaluate(EverySecond, paths=3, steps=20).at("hop").mean == 2
+    assert evaluate(Fixed, paths=3, steps=20).at("regret").mean == 0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from asyougo_agents.paper import PriceLearner, ThresholdAgent, budgets
-from asyougo_agents.paper.step_sizes import Schedule, StepSize
+from asyougo_agents.paper.step_sizes import Schedule, StepSize, schedule
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import EXPLORE_FORWARD
 from asyougo_gym.scenario import ScenarioLike
@@ -69,9 +69,12 @@ class ExploreForwardAdaptiveLearning(ThresholdAgent):
         env: str = EXPLORE_FORWARD,
     ) -> None:
         super().__init__(scenario, env=env)
-        highest, self._step_size = (max_outage_price, max_relay_price), step_size
+        self._step_size = schedule(step_size, {"default": _COST_STEP})
         self._price_learner = PriceLearner(
-            budgets(self), outage_step_size, relay_step_size, highest
+            budgets(self),
+            schedule(outage_step_size, {"default": _OUTAGE_STEP}),
+            schedule(relay_step_size, {"default": _RELAY_STEP}),
+            (max_outage_price, max_relay_price),
         )
         self._start_from(self.scenario.without_budgets())
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -52,8 +52,28 @@ RELAY_PRICE_STEPS = dict.fromkeys(("default", "tuned"), StepSize(1, 0.8))
 
 def schedule(choice: Schedule | str, named: Mapping[str, Schedule]) -> Schedule:
     """A schedule given as a function of the update count, or by name."""
-    if callable(choice):
+    if isinstance(choice, StepSize | _UsersSchedule):
         return choice
-    if choice not in named:
-        raise InputError(f"{unknown('step size', choice, named)} Or pass a StepSize.")
+    if callable(choice):
+        return _UsersSchedule(choice)
+    if not isinstance(choice, str) or choice not in named:
+        refusal = unknown("step size", choice, named)
+        raise InputError(f"{refusal} Or pass a StepSize, or a function of the update count.")
     return named[choice]
+
+
+class _UsersSchedule:
+    """A user's function, which may take an array of counts or only one count at a time."""
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function, self._takes_arrays = function, True
+
+    def __call__(self, count: Array) -> Array:
+        if self._takes_arrays:
+            try:
+                return np.asarray(self._function(count), dtype=float)
+            except (TypeError, ValueError, AttributeError, IndexError):
+                self._takes_arrays = False  # as with `min`, `if` or the math module
+        distinct, where = np.unique(count, return_inverse=True)
+        steps = np.array([self._function(int(each)) for each in distinct], dtype=float)
+        return steps[where].reshape(count.shape)
