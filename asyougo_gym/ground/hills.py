@@ -1,5 +1,10 @@
 """The ground of the `hills` scenario, over elevations of your own."""
 
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -9,7 +14,10 @@ from asyougo_gym.ground.relief import Relief, jacksboro
 from asyougo_gym.ground.simulated import Simulated
 from asyougo_gym.scenario import Scenario
 
-_MOST_CELLS, _HIGHEST_M = 50_000_000, 9000
+_MOST_CELLS = 50_000_000
+_HIGHEST_M = 9000  # above Everest
+_LOWEST_LAND_M = -500  # below the shore of the Dead Sea
+_NOT_NUMBERS = "Give elevation_m as a grid, and cell_m as 1 or 2 numbers."
 
 
 class Hills(Simulated):
@@ -40,24 +48,51 @@ class Hills(Simulated):
         if elevation_m is None and cell_m is None:
             self.relief = jacksboro()
             return
-        try:
-            elevation: Array = np.ma.filled(np.ma.asarray(elevation_m, dtype=float), np.nan)
-            cell = np.broadcast_to(np.asarray(cell_m, dtype=float), 2)
-        except (TypeError, ValueError):
-            raise InputError("Give elevation_m as a grid, and cell_m as 1 or 2 numbers.") from None
-        if elevation.ndim != 2 or min(elevation.shape) < 2 or elevation.size > _MOST_CELLS:
-            raise InputError(
-                "elevation_m must have two or more rows and columns, and up to 50 million cells, "
-                f"not the shape {elevation.shape}."
-            )
-        if voids := np.count_nonzero(~(np.abs(elevation) < _HIGHEST_M)):
-            raise InputError(
-                f"elevation_m has {voids:,} cell(s) that are masked, NaN or beyond ±9,000 m, as "
-                "voids are. Fill them in, or crop them out."
-            )
-        if not ((cell >= 0.01) & (cell <= 1e6)).all():
-            raise InputError(
-                f"cell_m must be from 0.01 to a million, not {brief(cell_m)}. Give the metres "
-                "between neighbouring cells, and not degrees."
-            )
-        self.relief = Relief(elevation, cell)
+        self.relief = Relief(_checked_elevation_m(elevation_m), _checked_cell_m(cell_m))
+
+
+def _checked_elevation_m(given: Any) -> Array:
+    shape = _shape(given)
+    if len(shape) != 2 or min(shape) < 2 or math.prod(shape) > _MOST_CELLS:
+        raise InputError(
+            "elevation_m must have two or more rows and columns, and up to 50 million cells, "
+            f"not the shape {shape}."
+        )
+    try:
+        elevation: Array = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise InputError(_NOT_NUMBERS) from None
+    if voids := np.count_nonzero(~(np.abs(elevation) < _HIGHEST_M)):
+        raise InputError(
+            f"elevation_m has {voids:,} cell(s) that are masked, NaN or beyond ±9,000 m, as "
+            "voids are. Fill them in, or crop them out."
+        )
+    if pits := np.count_nonzero(elevation < _LOWEST_LAND_M):
+        warnings.warn(
+            f"elevation_m has {pits:,} cell(s) lower than any land, down to {elevation.min():g} m. "
+            "If that number marks voids, fill them in, or crop them out.",
+            stacklevel=3,
+        )
+    return elevation
+
+
+def _shape(grid: Any) -> tuple[int, ...]:
+    """The shape of an array or of nested lists, without the copy that could fill the memory."""
+    if hasattr(grid, "shape"):
+        return tuple(grid.shape)
+    if isinstance(grid, Sequence) and not isinstance(grid, str) and len(grid) > 0:
+        return len(grid), *_shape(grid[0])
+    return np.shape(grid)
+
+
+def _checked_cell_m(given: Any) -> Array:
+    try:
+        cell_m = np.broadcast_to(np.asarray(given, dtype=float), 2)
+    except (TypeError, ValueError):
+        raise InputError(_NOT_NUMBERS) from None
+    if not ((cell_m >= 0.01) & (cell_m <= 1e6)).all():
+        raise InputError(
+            f"cell_m must be from 0.01 to a million, not {brief(given)}. Give the metres "
+            "between neighbouring cells, and not degrees."
+        )
+    return cell_m

@@ -9,6 +9,9 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
 from asyougo_gym.scenario import Scenario
 
+# A range's end, worked out in float32 as networks do, may miss it by this share.
+_FLOAT32_ROUNDING = 4 * float(np.finfo(np.float32).eps)
+
 
 def pinned(
     old: Mapping[str, Array], asked: Any, scenario: Scenario, chosen: Array
@@ -27,11 +30,13 @@ def pinned(
             )
         pins[name] = np.where(chosen, _by_path(name, value, len(chosen)), pins[name])
     for name, (low, high) in ranges.items():
-        if (outside := (pins[name] < low) | (pins[name] > high)).any():
+        slack = _FLOAT32_ROUNDING * max(abs(low), abs(high))
+        if (outside := (pins[name] < low - slack) | (pins[name] > high + slack)).any():
             raise InputError(
-                f"terrain pins {name} at {pins[name][outside][0]:g}, and vary gives it from "
-                f"{low:g} to {high:g}. Widen that range."
+                f"terrain pins {name} at {pins[name][outside][0]:.8g}, and vary gives it from "
+                f"{low:.8g} to {high:.8g}. Widen that range."
             )
+        pins[name] = pins[name].clip(low, high)
     return pins
 
 

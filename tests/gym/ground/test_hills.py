@@ -178,3 +178,22 @@ def test_a_frame_shows_the_land_in_the_way():
         return (copy.deepcopy(env).render() == (0xE5, 0x73, 0x73)).all(axis=2).sum()
 
     assert red_pixels(2) > 200 and red_pixels(100) == 0
+
+
+@pytest.mark.parametrize(
+    "huge", [np.broadcast_to(np.int16(5), (10_000, 10_000)), [[5] * 10_000] * 10_000], ids=type
+)
+def test_an_oversized_map_is_refused_before_it_is_copied(huge):
+    tracemalloc.start()
+    with pytest.raises(InputError, match="50 million"):
+        Hills(HILLS, 1, 1, elevation_m=huge, cell_m=30)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1e6
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_pit_deeper_than_any_land_is_questioned():
+    Hills(HILLS, 1, 1, elevation_m=[[-430, -400], [0, 800]], cell_m=30)
+    with pytest.warns(UserWarning, match="1 cell.*-999 m.*voids"):
+        Hills(HILLS, 1, 1, elevation_m=[[-999, 700], [750, 800]], cell_m=30)

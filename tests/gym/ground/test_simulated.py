@@ -178,3 +178,11 @@ def test_frames_show_a_change_of_terrain():
     while env.unwrapped.terrain() == first:
         position = env.step(1)[-1]["position"]
     assert f"terrain since {20 * position} m" in env.render()
+
+
+def test_float32_may_pin_the_ends_of_a_range():
+    envs = gym.make_vec("AsYouGo-v0", 2, vary={"path_loss_exponent": (3.3, 5.3)})
+    envs.reset(seed=0, options={"terrain": {"path_loss_exponent": np.float32([3.3, 5.3])}})
+    assert envs.terrain()["path_loss_exponent"].tolist() == [3.3, 5.3]
+    with pytest.raises(ValueError, match=r"at 5\.30001, and vary gives it from 3\.3 to 5\.3"):
+        envs.reset(options={"terrain": {"path_loss_exponent": 5.30001}})
