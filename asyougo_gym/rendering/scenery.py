@@ -49,7 +49,7 @@ class Profile(Flat):
         self._floor, self._mast = _LOWEST + scale * (heights_m - low), scale * site.mast_m
         axes.fill_between(self._spots, -0.02, self._floor.clip(0), color=_SOIL, lw=0)
         axes.plot(self._spots, self._floor, color=_EDGE, lw=1)
-        about = f"land from {low:,.0f} to {high:,.0f} m high; red where it blocks a line of sight"
+        about = f"land from {low:z,.0f} to {high:z,.0f} m high; red where it blocks a line of sight"
         axes.text(0.99, 0.02, about, size=8, color="#6b7683", ha="right", transform=axes.transAxes)
 
     def floor(self, spots: Numbers) -> Array:

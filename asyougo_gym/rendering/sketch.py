@@ -13,7 +13,7 @@ _HOP = "hop", "power_mw", "outage"
 _FIELDS = {
     "path_loss_exponent": "exponent {:.2f}",
     "shadowing_db": "shadowing {:.1f} dB",
-    "reference_gain_db": "gain {:.1f} dB",
+    "reference_gain_db": "gain {:z.1f} dB",
     "decorrelation_m": "decorrelation {:.0f} m",
 }
 

@@ -33,8 +33,15 @@ class Interval(NamedTuple, Generic[Value]):
             style: That format.
         """
         mean, low, high = cast("Interval[float]", self)
-        error = "" if math.isnan(high) else f" ±{max(high - mean, mean - low):{style.lstrip('+')}}"
-        return "-" if math.isnan(mean) else f"{mean:{style}}{error}"
+        if math.isnan(mean):
+            return "-"
+        shown = format(mean, style)
+        if not any(digit in shown for digit in "123456789"):
+            shown = format(abs(mean), style)  # what rounds to zero has no minus sign
+        if math.isnan(high):
+            return shown
+        half_width = max(high - mean, mean - low)
+        return f"{shown} ±{half_width:{style.lstrip('+')}}"
 
     def as_dict(self) -> dict[str, Value | None]:
         """For strict JSON: NaN becomes None."""

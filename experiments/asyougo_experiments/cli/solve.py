@@ -77,9 +77,9 @@ def _show_optimum(problem: "Problem", best: "Solution") -> None:
         line(f"Expected cost of a whole trail: {best.total_cost:.6g}.")
     columns = {"steps": [str(length + 1) for length in range(problem.max_hop)]}
     if len(best.values) == problem.max_hop:
-        columns["V"] = [f"{value:.6f}" for value in best.values]
+        columns["V"] = [f"{value:z.6f}" for value in best.values]
     if len(best.thresholds) == problem.max_hop - 1:
-        columns["place at a cost up to"] = [f"{cost:.6f}" for cost in best.thresholds] + ["any"]
+        columns["place at a cost up to"] = [f"{cost:z.6f}" for cost in best.thresholds] + ["any"]
     columns["share of hops"] = [f"{share:.2%}" for share in best.hop_lengths]
     table(list(columns), zip(*columns.values(), strict=True), left=())
 
@@ -105,12 +105,12 @@ def _show_card(card: "Card", problem: "Problem", best: "Solution") -> None:
     if best.total_cost is not None:
         line("At the source, place whatever the signal, with the powers of the last distance.")
     line(
-        f"Below {card.broken_below_dbm:.1f} dBm at {card.stops[-1].distance_m:g} m the chain is "
+        f"Below {card.broken_below_dbm:z.1f} dBm at {card.stops[-1].distance_m:g} m the chain is "
         "broken: even full power loses 9 packets in 10."
     )
 
 
 def _span(low: float | None, high: float | None) -> str:
     if low is None:
-        return "any" if high is None else f"below {high:.1f}"
-    return f"{low:.1f} or more" if high is None else f"{low:.1f} to {high:.1f}"
+        return "any" if high is None else f"below {high:z.1f}"
+    return f"{low:z.1f} or more" if high is None else f"{low:z.1f} to {high:z.1f}"

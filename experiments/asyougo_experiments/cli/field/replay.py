@@ -129,7 +129,7 @@ def _show(links: "Recording", found: "Replay", step_back: bool) -> None:
     line(f"{trails:,} trail(s) of {steps:,} steps of {world.step_m:.4g} m{spread}.")
     line(
         f"Sensitivity {world.sensitivity_dbm:g} dBm, outage price {world.outage_price:g}, relay "
-        f"price {world.relay_price:g}. Median margin at one step: {measured:.1f} dB at 0 dBm."
+        f"price {world.relay_price:g}. Median margin at one step: {measured:z.1f} dB at 0 dBm."
     )
     line(f"Agents believe {found.believed}.")
     walkers = [("planned chain", found.planned), (f"{best} (best spacing)", found.spacings[best])]

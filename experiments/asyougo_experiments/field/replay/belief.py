@@ -28,7 +28,7 @@ def starting_belief(world: Scenario, guess: Mapping[str, Any]) -> tuple[Scenario
         belief = believe(belief, reference_gain_db=belief.reference_gain_db + shift_db)
         source = "the forest's margins, step for step"
     return belief, (
-        f"{source}{', with your guesses' * bool(guess)}: {_first_margin_db(belief):.1f} dB at one "
+        f"{source}{', with your guesses' * bool(guess)}: {_first_margin_db(belief):z.1f} dB at one "
         f"step, exponent {belief.path_loss_exponent:.3g}, shadowing "
         + ("from samples" if belief.shadowing_samples_db else f"{belief.shadowing_db:.3g} dB")
     )

@@ -81,6 +81,6 @@ def final_gaps(by_agent: dict[str, list[Run]]) -> list[list[str]]:
     rows = [["agent", "steps", "median", *(f"seed {run.seed}" for run in by_agent["ppo"])]]
     for name, each in by_agent.items():
         gaps = [float(run.gaps[-1]) for run in each]
-        cells = [f"{gap:.2%}" if gap > 4e-4 else f"{gap:.4%}" for gap in (np.median(gaps), *gaps)]
+        cells = [f"{gap:.2%}" if gap > 4e-4 else f"{gap:z.4%}" for gap in (np.median(gaps), *gaps)]
         rows.append([name, f"{each[0].steps[-1]:,}", *cells])
     return rows

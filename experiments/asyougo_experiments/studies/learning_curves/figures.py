@@ -43,7 +43,7 @@ def policies(by_agent: dict[str, list[Run]]) -> Figure:
     maps = {"optimal": runs.action_map(OptAsYouGo().policy())}
     for name, label in LABELS.items():
         run = runs.median_run(by_agent[name])
-        maps[f"{label}: +{run.gaps[-1]:.2%}"] = run.actions
+        maps[f"{label}: {run.gaps[-1]:+z.2%}"] = run.actions
     figure, (*grid, key) = plots.panels(2, 4, 12, 4.8)
     lengths = np.arange(1, FOREST.max_hop + 1)
     for axes, (title, actions) in zip(grid, maps.items(), strict=True):
