@@ -1,15 +1,17 @@
 """Writing files: all at once or not at all, and never over a user's unasked."""
 
+import contextlib
 import csv
 import io
 import json
 import os
 import re
-import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+from asyougo_experiments.drafts import Draft, clear_abandoned
+from asyougo_experiments.interrupts import uninterrupted
 from asyougo_gym import InputError
 
 
@@ -29,16 +31,13 @@ def claim(path: Path, overwrite: bool) -> None:
 
 def write(path: Path, content: str | bytes) -> None:
     """Replace `path` in one move, making its folder if need be. Text is written as UTF-8."""
-    draft = path.with_name(f".{secrets.token_hex(8)}.part")
+    data = content.encode(errors="replace") if isinstance(content, str) else content
+    clear_abandoned(path.parent)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(
-                content.encode(errors="replace") if isinstance(content, str) else content
-            )
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with uninterrupted(), contextlib.closing(Draft(path)) as draft:
+            draft.open()
+            draft.path.write_bytes(data)
+            draft.publish()
     except OSError as error:
         raise _unwritable(path, error) from None
 
