@@ -1,7 +1,7 @@
 """Cheapest chains over links that are already known: planned deployment and relay skipping."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from asyougo_gym.errors import whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.physics import streams
 from asyougo_gym.physics.radio import Radio
+from asyougo_gym.problems import Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.stepping.trails import Trails, trail_keys
@@ -20,7 +21,7 @@ BROKEN = 0.5  # a hop with this much outage, either way, breaks its chain
 
 
 def link_costs(scenario: ScenarioLike, seeds: Sequence[int], steps: int) -> Array:
-    """Hop costs at the best power on the trails of `reset(seed=...)`.
+    """Hop costs at the best power and the stated prices, on the trails of `reset(seed=...)`.
 
     Entry `[trail, p - 1, r - 1]` is for the link that reaches `r` steps back from position `p`.
 
@@ -89,6 +90,45 @@ def skipping_costs(costs: Array, placed: Array, relay_price: float) -> Array:
     routes = least_costs(np.where(placed[..., None], costs - relay_price, np.inf))
     routes[:, 1:] += relay_price * placed.cumsum(axis=1)
     return routes
+
+
+class Nodes(NamedTuple):
+    """A node for each path, or zeros where there is none."""
+
+    actions: Array
+    """The action that places it."""
+    hop: Array
+    """In steps."""
+    power_mw: Array
+    outage: Array
+
+
+class Ending:
+    """How a planned trail ends: its last location takes a node, as the planned chain's does.
+
+    The node has the power that is cheapest for the link as the walker measures it.
+    """
+
+    def __init__(self, problem: Problem, tariff: Tariff) -> None:
+        self._problem, self._tariff = problem, tariff
+
+    def instead_of_walking(self, observations: Array) -> Array:
+        """The action that each path takes at the last location, if it asks to walk on."""
+        return self._tariff.best_action(self._problem.link(observations))
+
+    def after_going_back(self, returned: Array, observations: Array, truth: Array) -> Nodes:
+        """The further node of each path whose last action placed its relay one step back.
+
+        Args:
+            returned: Booleans, by path.
+            observations: What followed that action. The last location is one step behind them.
+            truth: Those observations, with true outages.
+        """
+        problem = self._problem
+        best = self._tariff.best_action(problem.link_before(observations))
+        actions = np.where(returned, best, 0)
+        outage = problem.paid_outage(problem.link_before(truth), actions)
+        return Nodes(actions, np.where(returned, 1, 0), problem.action_mw[actions], outage)
 
 
 class Yardstick:

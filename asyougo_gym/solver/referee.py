@@ -3,25 +3,27 @@
 import functools
 from collections.abc import Callable
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from asyougo_gym.arrays import Array
-from asyougo_gym.errors import NoExactOptimum
-from asyougo_gym.ground import Simulated
 from asyougo_gym.physics.channel import SATURATED
 from asyougo_gym.problems import Problem, rule
 from asyougo_gym.problems.outlook import Outlook
-from asyougo_gym.problems.tariff import Tariff, level_costs, thresholds
+from asyougo_gym.problems.tariff import level_costs, thresholds
 from asyougo_gym.solver import Solution, solve
+from asyougo_gym.solver.prices import require_simulated, tariff_for
 from asyougo_gym.solver.terrains import TerrainSolver
 
 
-def require_simulated(ground: Any) -> None:
-    """Refuse any ground but the scenario's own, which is the only one that the solver knows."""
-    if ground is not Simulated:
-        raise NoExactOptimum("on a ground of your own")
+class Labels(NamedTuple):
+    """What the optimum says of the next action."""
+
+    action_regrets: Array
+    """In mW, by path and action."""
+    optimal_action: Array
+    """By path, the lowest allowed action that has no regret."""
 
 
 class Referee:
@@ -33,11 +35,10 @@ class Referee:
         self.problem: Problem = env.problem
         self._solver = TerrainSolver(self.problem) if self.problem.scenario.vary else None
         self._terrain: Array = np.empty(0)
-        self.tariff = Tariff.of(self.problem.scenario)
+        self.tariff = tariff_for(self.problem)
         self._thresholds: list[float] = []
         self._powers_mw: list[float] = self.problem.powers_mw.tolist()
         if not self._solver:
-            self.tariff = self.optimum.tariff(self.problem)
             self._values: Array | Outlook = self.optimum.outlook or self.optimum.values
             if self.problem.one_link and not self.optimum.outlook:
                 self._thresholds = thresholds(self.optimum.values).tolist()
@@ -76,6 +77,13 @@ class Referee:
         """What each action would lose if it were taken now, in mW, by path and action."""
         actions = np.arange(self.problem.action_count)[:, None]
         return np.ascontiguousarray(self.before()(actions).T)
+
+    def labels(self) -> Labels:
+        """What each action would lose if it were taken now, and which to take."""
+        regrets = self.every_action()
+        # A masked action ties with the one that is carried out in its place.
+        allowed = np.where(self._env.action_masks(), regrets, inf)
+        return Labels(regrets, allowed.argmin(axis=1).astype(np.int64))
 
     def before_one(self) -> Any:
         """What `charge_one` must know from before a single environment's step."""

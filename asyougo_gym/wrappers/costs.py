@@ -15,8 +15,10 @@ from asyougo_gym.wrappers.pacing import Pace
 class RecordCosts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Poses the budgeted problem as constrained RL expects it.
 
-    The reward becomes minus the power in mW. `info["costs"]` is `[outage, relays]` for the step,
-    and `info["cost"]` is the one of them that `constraint` names.
+    The reward becomes minus what no budget covers: the power in mW, and `return_price` if the
+    walker went back. `info["costs"]` is `[outage, relays]` for the step, and `info["cost"]` is the
+    one of them that `constraint` names. So on every id, the environment's own reward is
+    `reward - costs @ [outage_price, relay_price]`.
 
     Args:
         env: An AsYouGo environment.
@@ -38,7 +40,10 @@ class RecordCosts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
         """Take the action, and give its power and costs apart."""
         observation, _, terminated, truncated, info = self.env.step(action)
         self._pace.step(info, terminated or truncated)
-        return observation, 0.0 - info["power_mw"], terminated, truncated, self._with_costs(info)
+        reward = 0.0 - info["power_mw"]
+        if info.get("returned"):
+            reward -= self.get_wrapper_attr("problem").return_price
+        return observation, reward, terminated, truncated, self._with_costs(info)
 
     def _with_costs(self, info: Info) -> Info:
         costs = _costs(info)
@@ -68,6 +73,8 @@ class VectorRecordCosts(VectorWrapper):
         observations, _, terminated, truncated, info = self.env.step(actions)
         self._pace.step(info, terminated | truncated)
         rewards = 0.0 - of_last_action(info, "power_mw")
+        if "returned" in info and (returned := of_last_action(info, "returned")).any():
+            rewards -= np.where(returned, _return_prices(self.unwrapped), 0.0)
         if "final_info" in info:
             info["final_info"] = self._with_costs(info["final_info"])
         return observations, rewards, terminated, truncated, self._with_costs(info)
@@ -78,8 +85,15 @@ class VectorRecordCosts(VectorWrapper):
         return info | entry("costs", costs, info) | entry("cost", chosen, info)
 
 
+def _return_prices(envs: Any) -> Array:
+    """In mW: one for the native environment, or one for each that Gymnasium's own holds."""
+    problems = [envs.problem] if hasattr(envs, "problem") else envs.get_attr("problem")
+    return np.array([problem.return_price for problem in problems])
+
+
 def _costs(info: Info) -> Array:
-    return np.stack([info["outage"], info["hop"] > 0], axis=-1)
+    # `info` counts the relays itself where one step can place two, at a planned trail's end.
+    return np.stack([info["outage"], info.get("relays", info["hop"] > 0)], axis=-1)
 
 
 def _cost_column(constraint: str) -> int:

@@ -52,8 +52,9 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
 
     Args:
         env: An AsYouGo environment.
-        every_action: Also add `info["action_regrets"]`, shape (actions,): what each action would
-            be charged if it were taken next. A masked action has the regret of its stand-in.
+        every_action: Also add labels for the next action. `info["optimal_action"]` is the lowest
+            allowed action with no regret. `info["action_regrets"]`, shape (actions,), is what each
+            would be charged. A masked action has the regret of its stand-in.
 
     Examples:
         >>> env = RecordRegret(gym.make("AsYouGo-v0"))
@@ -71,9 +72,7 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         """Start an episode, with no regret."""
         observation, info = self.env.reset(seed=seed, options=options)
         self._pace.reset(info)
-        if self._every_action:
-            info["action_regrets"] = self.referee.every_action()[0]
-        return observation, info | {"regret": 0.0}
+        return observation, self._labelled(info) | {"regret": 0.0}
 
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
         """Take the action, and charge it."""
@@ -82,9 +81,14 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         observation, reward, terminated, truncated, info = self.env.step(action)
         moved = self._pace.step(info, terminated or truncated)
         info["regret"] = referee.charge_one(before, self._native._taken) if moved else 0.0
+        return observation, reward, terminated, truncated, self._labelled(info)
+
+    def _labelled(self, info: Info) -> Info:
         if self._every_action:
-            info["action_regrets"] = self.referee.every_action()[0]
-        return observation, reward, terminated, truncated, info
+            labels = self.referee.labels()
+            info["action_regrets"] = labels.action_regrets[0]
+            info["optimal_action"] = int(labels.optimal_action[0])
+        return info
 
 
 class VectorRecordRegret(_Refereed, VectorWrapper):
@@ -92,7 +96,9 @@ class VectorRecordRegret(_Refereed, VectorWrapper):
 
     Args:
         env: From `gym.make_vec`.
-        every_action: Also add `info["action_regrets"]`, shape (paths, actions).
+        every_action: Also add `info["optimal_action"]`, shape (paths,), and
+            `info["action_regrets"]`, shape (paths, actions). They go with the observations that
+            are returned, so `final_info` has neither.
     """
 
     def __init__(self, env: VectorEnv[Any, Any, Any], every_action: bool = False) -> None:
@@ -119,6 +125,9 @@ class VectorRecordRegret(_Refereed, VectorWrapper):
     def _charged(self, info: Info, regret: Array) -> Info:
         info = info | entry("regret", regret, info)
         if self._every_action:
-            live = info["_hop"] & ~self._native.awaiting_reset
-            info |= entry("action_regrets", self.referee.every_action() * live[:, None], info)
+            labels, present = self.referee.labels(), info["_hop"]
+            charged = present & ~self._native.awaiting_reset
+            regrets = np.where(charged[:, None], labels.action_regrets, 0.0)
+            info |= entry("action_regrets", regrets, info)
+            info |= entry("optimal_action", np.where(present, labels.optimal_action, 0), info)
         return info

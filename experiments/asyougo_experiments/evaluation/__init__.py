@@ -17,8 +17,7 @@ from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.solver import NoExactOptimum, Solution, solve
-from asyougo_gym.solver.referee import require_simulated
+from asyougo_gym.solver.prices import optimum_of as optimum_of, require_simulated, tariff_for
 from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret
@@ -109,7 +108,10 @@ def evaluate(
     if planned is None:
         planned = bool(ground(problem.scenario, 1, problem.directions).relief)
     figures = {"cost", "regret", "power_mw", "outage", "hop", "relays"}
-    figures |= {*["returns"] * problem.steps_back, *["planned", "trails", "broken"] * planned}
+    if problem.steps_back:
+        figures.add("returns")
+    if planned:
+        figures |= {"planned", "trails", "broken"}
     if taken := figures & {*(watch or ())}:
         raise InputError(f"{min(taken)} is a figure already. Give what you watch another name.")
     optimum, no_optimum = optimum_of(problem, ground)
@@ -117,20 +119,21 @@ def evaluate(
         require_simulated(ground)
     walker = build_agent(agent, problem.scenario, belief, env, seed)
     numbers = range(first_path, first_path + paths)
-    tariff = optimum.tariff(problem) if optimum else Tariff.of(problem.scenario)
-    how = bool(optimum), watch, progress, ground, tariff if planned else None
-    totals = walk_paths(walker, problem, seed, numbers, marks, *how)
+    tariff = tariff_for(problem, ground)
+    totals = walk_paths(
+        walker,
+        problem,
+        seed,
+        numbers,
+        marks,
+        regret=bool(optimum),
+        watch=watch,
+        progress=progress,
+        ground=ground,
+        planned=tariff if planned else None,
+    )
     totals["cost"] = total_cost(problem, tariff, totals)
     return Evaluation(optimum, np.array(marks), totals, no_optimum)
-
-
-def optimum_of(problem: Problem, ground: GroundMaker) -> tuple[Solution | None, str]:
-    """The exact optimum, or why there is none."""
-    try:
-        require_simulated(ground)
-        return solve(problem.scenario, env=problem.id), ""
-    except NoExactOptimum as error:
-        return None, str(error)
 
 
 def evaluate_all(

@@ -53,6 +53,49 @@ def test_the_next_regret_is_the_entry_of_the_action_taken(env_id, scenario):
                 _, info = env.reset()
 
 
+def lowest_allowed_without_regret(info):
+    pairs = zip(info["action_mask"], info["action_regrets"], strict=True)
+    return next(action for action, (allowed, lost) in enumerate(pairs) if allowed and not lost)
+
+
+@pytest.mark.parametrize(("env_id", "scenario"), CASES)
+def test_the_label_is_the_lowest_allowed_action_with_no_regret(env_id, scenario):
+    env = RecordRegret(gym.make(env_id, scenario=scenario), every_action=True)
+    _, info = env.reset(seed=1)
+    for follows in np.random.default_rng(0).random(150) < 0.3:
+        assert info["optimal_action"] == lowest_allowed_without_regret(info)
+        *_, ended, _, info = env.step(info["optimal_action"] if follows else 0)
+        assert not follows or (info["regret"] == 0 and not info["forced"])
+        if ended:
+            _, info = env.reset()
+
+
+def test_the_label_is_not_the_masked_walk_that_ties_with_it():
+    env = RecordRegret(gym.make("AsYouGo-v0", max_hop=1, powers_dbm=[0]), every_action=True)
+    _, info = env.reset(seed=0)
+    assert info["action_regrets"].tolist() == [0, 0] and info["optimal_action"] == 1
+
+
+@pytest.mark.parametrize("env_id", PROBLEMS)
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+def test_vector_labels_are_the_single_ones_through_resets(env_id, mode):
+    ours = gym.make_vec(env_id, 4, autoreset_mode=mode, max_episode_steps=9)
+    ours, labelled = VectorRecordRegret(ours, True), [lambda env: RecordRegret(env, True)]
+    theirs = gym.make_vec(
+        env_id, 4, "sync", {"autoreset_mode": mode}, labelled, max_episode_steps=9
+    )
+
+    def agree(mine, other):
+        for key in "optimal_action", "_optimal_action":
+            np.testing.assert_array_equal(mine[-1][key], other[-1][key], strict=True)
+
+    agree(ours.reset(seed=0), theirs.reset(seed=0))
+    for actions in np.random.default_rng(0).choice([0, 0, 0, 2], (40, 4)):
+        agree(step := ours.step(actions), theirs.step(actions))
+        if mode == "Disabled" and (ended := step[2] | step[3]).any():
+            agree(*(envs.reset(options={"reset_mask": ended}) for envs in (ours, theirs)))
+
+
 def test_a_pinned_path_is_that_terrains_own_trail_with_its_regret():
     exponents, site = [3.6, 5.4, None], Scenario.load("changing").replace(change_every=4)
     envs = VectorRecordRegret(

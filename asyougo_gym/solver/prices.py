@@ -1,0 +1,37 @@
+"""Whether a problem has an exact optimum, and the prices at which its costs are counted."""
+
+from typing import Any
+
+from asyougo_gym.errors import NoExactOptimum
+from asyougo_gym.ground import Simulated
+from asyougo_gym.problems import Problem
+from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.solver import Solution, solve
+
+
+def require_simulated(ground: Any) -> None:
+    """Refuse any ground but the scenario's own, which is the only one that the solver knows."""
+    if ground is not Simulated:
+        raise NoExactOptimum("on a ground of your own")
+
+
+def optimum_of(problem: Problem, ground: Any) -> tuple[Solution | None, str]:
+    """The exact optimum, or why there is none."""
+    try:
+        require_simulated(ground)
+        return solve(problem.scenario, env=problem.id), ""
+    except NoExactOptimum as error:
+        return None, str(error)
+
+
+def tariff_for(problem: Problem, ground: Any = Simulated) -> Tariff:
+    """The prices of every reported cost and regret.
+
+    With budgets they are the Lagrange multipliers that keep them. Without budgets, or without an
+    exact optimum, they are the scenario's own.
+    """
+    if problem.scenario.has_budget:
+        optimum, _ = optimum_of(problem, ground)
+        if optimum:
+            return optimum.tariff(problem)
+    return Tariff.of(problem.scenario)
