@@ -1,33 +1,32 @@
 """Writes an agent's walks as a Minari data set. Needs the `data` extra."""
 
+import contextlib
 import os
-import re
-import secrets
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from asyougo_experiments import evaluation, files
+from asyougo_experiments import drafts, evaluation, files, minari_ids
+from asyougo_experiments.episode_writer import EpisodeWriter
 from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
-from asyougo_experiments.interrupts import sigterm_as_ctrl_c
+from asyougo_experiments.interrupts import sigterm_as_ctrl_c, stop_if_asked, uninterrupted
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError, whole_number
 from asyougo_gym.extras import require
 from asyougo_gym.ground import Simulated
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
-from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import VARIABLE, ScenarioLike
+from asyougo_gym.solver.prices import optimum_of, tariff_for
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret
 
 __all__ = ["collect"]
 
-FORMAT = 1
+FORMAT = 2  # adds `optimal_action` and `relays` to `infos`
 _BYTES_AT_ONCE, _MOST_BYTES = 32e6, 1e9  # of a batch of paths, and of one
 _FILES = {"data", "data/metadata.json", "data/main_data.hdf5"}
 
@@ -48,16 +47,19 @@ def collect(
 ) -> Info:
     """Walk an agent as `evaluate` does, and write each trail as an episode.
 
+    The rewards add up to `evaluate`'s cost. So with budgets they are at the optimal prices.
+
     Args:
         agent: Anything that `make_agent` takes.
-        out: The data set's folder, which appears only once it is whole.
+        out: The data set's folder, which appears only once it is whole. In Minari's root, its
+            path from there is its id, and should have the form `namespace/name-v0`.
         scenario: The true world.
         belief: What the agent is built from, by default the truth.
         env: The environment's id.
         paths: How many trails, up to a million.
         steps: On each trail, up to a gigabyte of them.
         seed: Names the trails, and the agent's random numbers.
-        planned: Whether the last step places a relay, whatever the agent would do.
+        planned: Whether the last location takes a node, whatever the agent would do.
         overwrite: Whether `out` may replace a data set.
         progress: Is told each batch of steps as it is walked.
 
@@ -66,58 +68,78 @@ def collect(
         regrets, or nothing.
     """
     require("data")
+    problem, folder = Problem(scenario, env), Path(os.path.realpath(out))
+    step_bytes = _step_bytes(problem)
+    paths = whole_number("paths", paths, 1, evaluation.MAX_PATHS)
+    steps = whole_number("steps", steps, 1, int(_MOST_BYTES / step_bytes))
+    seed = whole_number("seed", seed, 0, 2**31 - 1)
+    drafts.clear_abandoned(folder.parent)
+    _claim(folder, overwrite)
+    evaluation.check_belief(problem.scenario, belief)
+    optimum, no_optimum = optimum_of(problem, Simulated)
+    walker = evaluation.build_agent(agent, problem.scenario, belief, env, seed)
+    tariff = tariff_for(problem)
+    priced = problem.scenario
+    if priced.has_budget:
+        priced = priced.replace(outage_price=tariff.outage_price, relay_price=tariff.relay_price)
+
+    def episodes() -> Iterator[Any]:
+        size = max(int(_BYTES_AT_ONCE / step_bytes / steps), 1)
+        for first in range(0, paths, size):
+            envs: Any = AsYouGoVectorEnv(
+                min(size, paths - first), priced, None, "SameStep", problem=problem.id
+            )
+            envs = VectorRecordRegret(envs, every_action=True) if optimum else envs
+            with seeded(trail_seed(agent_seed(seed), first + 1)):
+                walk = Walk(walker, envs, seed, first, tariff if planned else None)
+                batch = _walk_batch(walk, envs.unwrapped, steps, progress)
+            yield from _episodes(batch, trail_seed(seed, first))
+            del batch  # before the next is walked
+
+    about = {
+        "dataset_id": minari_ids.dataset_id(Path(out)),
+        "algorithm_name": agent if isinstance(agent, str) else type(agent).__name__,
+        "asyougo_format": FORMAT,
+    }
+    spec = gym.make(str(problem.id), scenario=priced, max_episode_steps=steps).spec
+    with sigterm_as_ctrl_c():
+        try:
+            sizes = _write(folder, overwrite, spec, about, episodes())
+        except OSError as error:
+            stop_if_asked()  # the same signal may have ended the writer
+            raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from None
+    return {"dataset_id": about["dataset_id"], **sizes, "no_optimum": no_optimum}
+
+
+def _step_bytes(problem: Problem) -> int:
+    """Roughly how much memory one step of one path takes."""
+    return 120 + 4 * (problem.width + problem.max_hop * problem.columns) + 9 * problem.action_count
+
+
+def _write(folder: Path, overwrite: bool, spec: Any, about: Info, episodes: Iterator[Any]) -> Info:
+    """Write a whole data set at `folder`, or nothing. Gives its numbers of episodes and steps."""
     import minari
     from minari.dataset.minari_storage import MinariStorage
 
-    problem, folder = Problem(scenario, env), Path(os.path.realpath(out))
-    row = 120 + 4 * (problem.width + problem.max_hop * problem.columns) + 9 * problem.action_count
-    paths = whole_number("paths", paths, 1, evaluation.MAX_PATHS)
-    steps = whole_number("steps", steps, 1, int(_MOST_BYTES / row))
-    seed = whole_number("seed", seed, 0, 2**31 - 1)
-    _claim(folder, overwrite)
-    evaluation.check_belief(problem.scenario, belief)
-    optimum, no_optimum = evaluation.optimum_of(problem, Simulated)
-    walker = evaluation.build_agent(agent, problem.scenario, belief, env, seed)
-    tariff = optimum.tariff(problem) if optimum else Tariff.of(problem.scenario)
-    name = re.sub(r"[^-\w]", "_", folder.name) + "-v0" * (not re.search(r".-v\d+$", folder.name))
-    size = max(int(_BYTES_AT_ONCE / row / steps), 1)
-    draft = folder.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        with sigterm_as_ctrl_c():
-            (draft / "new").mkdir(parents=True)
-            spec = gym.make(
-                str(problem.id), scenario=problem.scenario, max_episode_steps=steps
-            ).spec
-            storage = MinariStorage.new(draft / "new/data", env_spec=spec)
-            for first in range(0, paths, size):
-                envs: Any = AsYouGoVectorEnv(
-                    min(size, paths - first), problem.scenario, None, "SameStep", problem=problem.id
-                )
-                envs = VectorRecordRegret(envs, every_action=True) if optimum else envs
-                with seeded(trail_seed(agent_seed(seed), first + 1)):
-                    walk = Walk(walker, envs, seed, first, tariff if planned else None)
-                    storage.update_episodes(
-                        _episodes(walk, envs, steps, trail_seed(seed, first), progress)
-                    )
-            about = {
-                "dataset_id": name,
-                "algorithm_name": agent if isinstance(agent, str) else type(agent).__name__,
-                "minari_version": minari.__version__,
-                "asyougo_format": FORMAT,
-            }
-            storage.update_metadata(about)
-            sizes = {"total_episodes": storage.total_episodes, "total_steps": storage.total_steps}
+    with contextlib.ExitStack() as tidy:
+        draft = tidy.enter_context(contextlib.closing(drafts.Draft(folder)))
+        draft.open()
+        draft.path.mkdir()
+        storage = MinariStorage.new(draft.path / "data", env_spec=spec)
+        storage.update_metadata(about | {"minari_version": minari.__version__})
+        with uninterrupted():
+            writer = tidy.enter_context(contextlib.closing(EpisodeWriter(draft.path / "data")))
+        for episode in episodes:
+            writer.write(episode)
+        writer.finish()
+        sizes = {"total_episodes": storage.total_episodes, "total_steps": storage.total_steps}
+        with uninterrupted():
+            stop_if_asked()
             _claim(folder, overwrite)  # something may have come since
-            if folder.exists():
-                folder.replace(draft / "old")
-            (draft / "new").replace(folder)
-    except OSError as error:
-        raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from None
-    finally:
-        if (draft / "old").exists() and not folder.exists():
-            (draft / "old").replace(folder)
-        shutil.rmtree(draft, ignore_errors=True)
-    return {"dataset_id": name, **sizes, "no_optimum": no_optimum}
+            minari_ids.mark_namespaces(about["dataset_id"])
+            draft.publish()
+            tidy.close()
+    return sizes
 
 
 def _claim(folder: Path, overwrite: bool) -> None:
@@ -127,39 +149,65 @@ def _claim(folder: Path, overwrite: bool) -> None:
             raise InputError(f"{folder} holds more than a data set. Choose a new or empty folder.")
 
 
-def _episodes(
-    walk: Walk, envs: Any, steps: int, seed: int, progress: evaluation.Progress | None
-) -> Iterator[Any]:
-    """Walk a batch, and cut each path at the ends of its trails."""
+class _Batch(NamedTuple):
+    """Paths that were walked together. Column 0 is the reset, and column `t` follows step `t`."""
+
+    table: dict[str, Array]
+    """Observations, actions, rewards, terrain and `info`, by path and column."""
+    finals: dict[tuple[int, int], Info]
+    """By path and column, the last entries of a trail that ended there. The table has the first
+    entries of the next."""
+
+
+def _walk_batch(
+    walk: Walk, native: Any, steps: int, progress: evaluation.Progress | None
+) -> _Batch:
+    batch = _Batch({}, {})
+    for key, values in _column(walk, native).items():
+        batch.table[key] = np.empty((len(values), steps + 1, *values.shape[1:]), values.dtype)
+        batch.table[key][:, 0] = values
+    for step in range(1, steps + 1):
+        stop_if_asked()
+        walk.step(last=step == steps)
+        column = _column(walk, native)
+        # The outcome counts a planned trail's last node, which `info` knows nothing of.
+        outcome = {key: values for key, values in walk.outcome.items() if key in column}
+        if step == steps:
+            column |= outcome
+        for key, values in column.items():
+            batch.table[key][:, step] = values
+        for path in np.flatnonzero(walk.info.get("_final_obs", False)).tolist():
+            final = {key: each[path] for key, each in (walk.info["final_info"] | outcome).items()}
+            final["observations"] = walk.info["final_obs"][path]
+            # No action follows, so none has regret, and the lowest allowed one is the label.
+            final |= {"action_regrets": 0, "optimal_action": final["action_mask"].argmax()}
+            batch.finals[path, step] = final
+        if progress:
+            progress(native.num_envs)
+    return batch
+
+
+def _column(walk: Walk, native: Any) -> dict[str, Array]:
+    """All that is kept of where the paths stand."""
+    column = {key: each for key, each in walk.info.items() if not key.startswith(("_", "final_"))}
+    column["relays"] = np.where(column["hop"] > 0, 1, 0)
+    terrain = {name: getattr(native.scenario, name) for name in VARIABLE} | native.terrain()
+    column |= {name: np.broadcast_to(each, native.num_envs) for name, each in terrain.items()}
+    column |= {"observations": walk.observations, "rewards": walk.rewards, "actions": walk.actions}
+    return column
+
+
+def _episodes(batch: _Batch, first_seed: int) -> Iterator[Any]:
+    """Cut each path at the ends of its trails."""
     from minari.data_collector import EpisodeBuffer
 
-    native, table, finals = envs.unwrapped, dict[str, Array](), {}
-    for step in range(steps + 1):
-        if step:
-            walk.step(last=step == steps)
-        terrain = {name: getattr(native.scenario, name) for name in VARIABLE} | native.terrain()
-        now = {key: each for key, each in walk.info.items() if not key.startswith(("_", "final_"))}
-        now |= {name: np.broadcast_to(each, envs.num_envs) for name, each in terrain.items()}
-        now |= {"observations": walk.observations, "rewards": walk.rewards, "actions": walk.actions}
-        for key, values in now.items():
-            if not step:
-                table[key] = np.empty((len(values), steps + 1, *values.shape[1:]), values.dtype)
-            table[key][:, step] = values
-        for path in np.flatnonzero(walk.info.get("_final_obs", False)).tolist():
-            final = {key: each[path] for key, each in walk.info["final_info"].items()}
-            finals[path, step] = final | {
-                "observations": walk.info["final_obs"][path],
-                "action_regrets": 0,
-            }
-        if progress and step:
-            progress(envs.num_envs)
-    for path, positions in enumerate(table["position"]):
+    for path, positions in enumerate(batch.table["position"]):
         starts = np.flatnonzero(positions[:-1] == 1).tolist()
-        for start, end in zip(starts, [*starts[1:], steps], strict=True):
+        for start, end in zip(starts, [*starts[1:], len(positions) - 1], strict=True):
             rows: Info = {
-                key: values[path, start : end + 1].copy() for key, values in table.items()
+                key: values[path, start : end + 1].copy() for key, values in batch.table.items()
             }
-            if final := finals.get((path, end), {}):  # the last row is the next trail's first
+            if final := batch.finals.get((path, end), {}):
                 for key, values in rows.items():
                     values[-1] = values[-2] if key in VARIABLE else final.get(key, values[-1])
             last = np.arange(start, end) == end - 1
@@ -170,4 +218,4 @@ def _episodes(
                 "truncations": last & (not final),
             }
             rows["terrain"] = {name: rows.pop(name) for name in VARIABLE}
-            yield EpisodeBuffer(seed=None if start else seed + path, infos=rows, **moves)
+            yield EpisodeBuffer(seed=None if start else first_seed + path, infos=rows, **moves)

@@ -1,29 +1,41 @@
 """Data sets, as the real Minari reads them."""
 
+import errno
+import json
+import os
 import shutil
+import signal
+import subprocess
+import sys
+import tomllib
 import tracemalloc
 from pathlib import Path
 
 import minari
+import minari.namespace
 import numpy as np
 import pytest
+from packaging.version import Version
 from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from asyougo_agents.features import features
-from asyougo_experiments import collecting
+from asyougo_experiments import collecting, minari_ids
 from asyougo_experiments.collecting import collect
 from asyougo_experiments.evaluation import evaluate
+from asyougo_experiments.minari_ids import dataset_id
 from asyougo_gym import InputError
 from asyougo_gym.problems import FINITE, STEP_BACK
 from asyougo_gym.solver import score
 from asyougo_gym.wrappers import RecordRegret
 
+posix = pytest.mark.skipif(os.name != "posix", reason="needs links and limits on files")
+
 
 @pytest.fixture(autouse=True)
 def in_a_folder(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "root"))
 
 
 @pytest.mark.slow_after_first
@@ -33,7 +45,7 @@ def in_a_folder(monkeypatch, tmp_path):
 )
 def test_its_recovered_environment_repeats_every_episode(env_id, scenario, monkeypatch):
     monkeypatch.setattr(collecting, "_BYTES_AT_ONCE", 40_000)
-    made = collect("random", "set-v0", scenario, env=env_id, paths=5, steps=60, seed=2)
+    made = collect("random", "root/set-v0", scenario, env=env_id, paths=5, steps=60, seed=2)
     dataset = minari.load_dataset("set-v0")
     assert dataset.total_steps == made["total_steps"] == 300
     assert (len(dataset) > 5) == (env_id == FINITE) and "set-v0" in minari.list_local_datasets()
@@ -50,12 +62,14 @@ def test_its_recovered_environment_repeats_every_episode(env_id, scenario, monke
         assert episode.terminations.tolist() == [step[2] for step in steps[1:]]
         assert episode.terminations[-1] != episode.truncations[-1]
         for key in steps[0][-1]:
-            rows = slice(len(steps) - (key == "action_regrets"))
+            rows = slice(len(steps) - (key in ("action_regrets", "optimal_action")))
             assert episode.infos[key][rows] == pytest.approx(
                 np.array([s[-1][key] for s in steps])[rows]
             )
         for name in terrains[0]:
             assert episode.infos["terrain"][name][:-1].tolist() == [t[name] for t in terrains[:-1]]
+        labels = episode.infos["optimal_action"]
+        assert episode.infos["action_mask"][np.arange(len(labels)), labels].all()
         total += episode.infos["regret"].sum()
     walks = evaluate("random", scenario, env=env_id, paths=5, steps=60, seed=2)
     assert total == pytest.approx(5 * walks.at("regret").mean)
@@ -65,7 +79,7 @@ def test_a_clone_comes_near_the_optimum():
     collect("optimal", "set", paths=20, steps=500)
     episodes = list(minari.MinariDataset("set/data"))
     seen = np.concatenate([episode.observations[:-1] for episode in episodes]).astype(float)
-    taught = np.eye(6)[np.concatenate([episode.actions for episode in episodes])]
+    taught = np.eye(6)[np.concatenate([each.infos["optimal_action"][:-1] for each in episodes])]
     inputs = features(seen, np.arange(1, 6), np)
 
     def loss(weights):
@@ -92,7 +106,8 @@ def test_the_agent_never_sees_its_labels():
 
     collect(spy := Spy(), "set", "terrains", env=FINITE, paths=9, steps=30)
     assert "measured" in spy.keys
-    assert not [key for key in spy.keys if "regret" in key or "final" in key or "terrain" in key]
+    secrets = "regret", "optimal", "final", "terrain"
+    assert not [key for key in spy.keys if any(secret in key for secret in secrets)]
 
 
 @pytest.mark.slow
@@ -133,9 +148,113 @@ def test_the_command_says_where_there_are_no_regrets(cli):
     assert "action_regrets" not in minari.MinariDataset("a b/data")[0].infos
 
 
-def test_a_set_of_format_1_opens():
-    shutil.copytree(Path(__file__).parents[1] / "samples/set-1", "set-v0")
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_set_of_each_format_opens(number):
+    shutil.copytree(Path(__file__).parents[1] / f"samples/set-{number}", "root/set-v0")
     (episode,) = dataset = minari.load_dataset("set-v0")
-    assert dataset.storage.metadata["asyougo_format"] == 1
+    assert dataset.storage.metadata["asyougo_format"] == number
+    assert ({"optimal_action", "relays"} <= episode.infos.keys()) == (number == 2)
     again = dataset.recover_environment().reset(seed=0)[0]
     assert again == pytest.approx(episode.observations[0], rel=1e-4)
+
+
+def test_the_oldest_minari_that_we_accept_opens_the_samples():
+    root = Path(__file__).parents[2]
+    project = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]
+    (wanted,) = project["optional-dependencies"]["data"]
+    samples = root.glob("tests/samples/set-*/data/metadata.json")
+    stamps = [Version(json.loads(path.read_text())["minari_version"]) for path in samples]
+    assert max(stamps) <= Version(wanted.partition(">=")[2])
+
+
+def test_a_set_in_a_namespace_is_listed():
+    made = collect("spacing-2", "root/team/é/walks-v3", paths=1, steps=2)
+    assert [made["dataset_id"]] == list(minari.list_local_datasets()) == ["team/é/walks-v3"]
+    assert minari.namespace.list_local_namespaces() == ["team", str(Path("team/é"))]
+
+
+def listed_with(identifier):
+    """Minari's listing, once a sample data set is in its root under this id."""
+    place = Path("root", identifier)
+    shutil.copytree(Path(__file__).parents[1] / "samples/set-2", place)
+    path = Path(place, "data/metadata.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"dataset_id": identifier}))
+    return set(minari.list_local_datasets())
+
+
+@pytest.mark.parametrize(
+    ("out", "identifier"),
+    [
+        ("walks", "walks-v0"),
+        ("my walks.1-v2", "my_walks_1-v2"),
+        ("team/walks", "team/walks-v0"),
+        ("a/walks-v0", "walks-v0"),
+        ("my team/walks-v0", "walks-v0"),
+        (".hidden/walks-v0", "walks-v0"),
+        ("team/data/walks-v0", "walks-v0"),
+        ("old-v0/walks-v0", "walks-v0"),
+        ("data", "data-v0"),
+        ("", "walks-v0"),
+    ],
+)
+def test_a_place_that_minari_cannot_list_gets_one_that_it_can(out, identifier):
+    listed_with("old-v0")
+    with pytest.warns(UserWarning, match="Minari cannot list") as said:
+        assert dataset_id(Path("root", out)) == identifier
+    assert str(said[0].message).endswith(f"{Path('root', identifier)}.")
+    assert listed_with(identifier) == {"old-v0", identifier}
+
+
+@posix
+@pytest.mark.filterwarnings("error")
+def test_ids_follow_links_and_are_plain_outside_the_root():
+    Path("root").mkdir(), Path("disk").mkdir()
+    Path("root/big").symlink_to("../disk"), Path("short").symlink_to("root")
+    assert dataset_id(Path("root/big/walks-v0")) == "big/walks-v0"
+    assert dataset_id(Path("short/team/walks-v0")) == "team/walks-v0"
+    assert dataset_id(Path("rooted/team/my walks")) == "my_walks-v0"
+
+
+@posix
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize("most_bytes", [100_000, 300, 2000, 30_000, 1_000_000])
+def test_a_full_disk_gets_one_line_and_loses_nothing(most_bytes):
+    import resource
+
+    def fill():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
+
+    shutil.copytree(Path(__file__).parents[1] / "samples/set-2", "set")
+    words = "-m asyougo_experiments collect spacing-2 --paths 40 --steps 200 --out set --force"
+    run = subprocess.run(
+        [sys.executable, "-B", *words.split()], capture_output=True, text=True, preexec_fn=fill
+    )
+    (line,) = run.stderr.splitlines()
+    assert run.returncode == 2 and os.strerror(errno.EFBIG) in line
+    assert [path.name for path in Path().iterdir()] == ["set"]
+    assert minari.MinariDataset("set/data").total_steps == 5
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_it_even_if_the_agent_keeps_the_exception(number, cli):
+    Path("mine.py").write_text(
+        "import signal\n"
+        "kept = []\n"
+        "def act(observation):\n"
+        "    try:\n"
+        f"        kept or signal.raise_signal({int(number)})\n"
+        "    except BaseException as error:\n"
+        "        kept.append(error)\n"
+        "    return 1\n"
+    )
+    run = cli("collect", "mine.py:act", "--paths", 2, "--out", "sets/a-v0", code=128 + number)
+    assert run.err == "Interrupted. Nothing was written.\n" and not list(Path().glob("sets/*"))
+
+
+def test_a_signal_that_comes_too_late_leaves_the_whole_set_and_says_so(cli, monkeypatch):
+    monkeypatch.setattr(
+        minari_ids, "mark_namespaces", lambda _: signal.raise_signal(signal.SIGTERM)
+    )
+    run = cli("collect", "spacing-2", "--paths", 1, "--steps", 3, "--out", "set", code=143)
+    assert "already whole" in run.err and [path.name for path in Path().iterdir()] == ["set"]
+    assert minari.MinariDataset("set/data").total_steps == 3

@@ -1,5 +1,6 @@
 """`asyougo collect`."""
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say, show_json, working
-from asyougo_experiments.interrupts import exit_code
+from asyougo_experiments.interrupts import exit_code, sigterm_as_ctrl_c
 
 
 def collect(
@@ -21,23 +22,29 @@ def collect(
     steps: options.Steps = 2000,
     seed: options.Seed = 0,
     planned: Annotated[
-        bool, Option("--planned/--no-planned", help="Place at the last step.")
+        bool, Option("--planned/--no-planned", help="Put a node at the last location.")
     ] = False,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
     """Write an agent's walks as a Minari data set, with exact labels."""
-    from asyougo_experiments import collecting
-    from asyougo_experiments.evaluation import believe
-
-    world = options.world(scenario, settings)
-    how: dict[str, Any] = {"env": env, "paths": paths, "steps": steps, "seed": seed}
-    how |= {"belief": believe(world, **options.guesses(guesses)), "planned": planned}
+    before = _identity(out / "data")
     try:
-        with working(paths * steps) as advance:
-            made = collecting.collect(agent, out, world, overwrite=force, progress=advance, **how)
+        with sigterm_as_ctrl_c():
+            from asyougo_experiments import collecting
+            from asyougo_experiments.evaluation import believe
+
+            world = options.world(scenario, settings)
+            how: dict[str, Any] = {"env": env, "paths": paths, "steps": steps, "seed": seed}
+            how |= {"belief": believe(world, **options.guesses(guesses)), "planned": planned}
+            how |= {"overwrite": force}
+            with working(paths * steps) as advance:
+                made = collecting.collect(agent, out, world, progress=advance, **how)
     except KeyboardInterrupt as stop:
-        say("Interrupted. Nothing was written.")
+        if _identity(out / "data") == before:
+            say("Interrupted. Nothing was written.")
+        else:
+            say(f"Interrupted, but {out} was already whole.")
         raise Exit(exit_code(stop)) from None
     if made["no_optimum"]:
         say(f"Warning: the data set has no regrets. {made['no_optimum'].partition('. ')[0]}.")
@@ -46,3 +53,8 @@ def collect(
         return
     line(f"Wrote {made['total_episodes']:,} episodes, {made['total_steps']:,} steps, in {out}.")
     line(f"Load them with minari.MinariDataset({str(out / 'data')!r}).")
+
+
+def _identity(folder: Path) -> int | None:
+    """A number that changes when the folder is made or replaced."""
+    return folder.stat().st_ino if os.path.isdir(folder) else None  # noqa: PTH112 (however long)
