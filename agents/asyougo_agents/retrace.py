@@ -11,6 +11,7 @@ _HEAD_START = 4  # the steps, and the rises, that its first guesses count for
 _FIRST_RATE = 0.7  # times the cost of the first link
 _MOST_RATES = 6  # a hop counts for no more, so that one dead hop does not set the rate
 _HOPE = 0.3  # of a step's worth: the link may yet recover
+_COSTLY_RETURN = 1.5  # times the cost per step: above this price, a fall in cost counts as no rise
 
 
 class Retrace(BatchAgent):
@@ -47,6 +48,10 @@ class Retrace(BatchAgent):
         measured, outages = self._measurements(info)
         before, self._costs = self._costs, np.where(measured, tariff.least_cost(outages), np.nan)
         rises = np.minimum(self._costs[:, 1:] - before[:, :-1], price + rate[:, None])
+        # A rise is capped by the way back, but a dead link's recovery is not. A few recoveries
+        # would outweigh many returns, and it would walk on into returns that it cannot afford.
+        costly = price > _COSTLY_RETURN * rate
+        rises[costly] = np.maximum(rises[costly], 0)
         self._rises[:, :-1] += np.nan_to_num(rises)
         self._counts[:, :-1] += ~np.isnan(rises)
         at = np.arange(len(rate)), distance - 1

@@ -12,11 +12,25 @@ from asyougo_experiments.field.replay import read_recording, replay
 from asyougo_experiments.intervals import ratio_interval
 from asyougo_gym import Scenario
 from asyougo_gym.physics import channel
-from asyougo_gym.problems import STEP_BACK as BACK, Problem
+from asyougo_gym.problems import AS_YOU_GO, STEP_BACK as BACK, Problem
 from asyougo_gym.problems.tariff import Tariff
 
 DRAWN = Scenario(vary=Scenario.load("terrains").vary | {"decorrelation_m": (0, 100)})
 both = pytest.mark.parametrize("name", ["retrace", "scout"])
+
+
+def trail_costs(name, site, env, paths=30, steps=30):
+    """Each trail's total cost, without the wait for the optimum."""
+    agent, problem = make_agent(name, site, env=env), Problem(site, env)
+    totals = walk_paths(agent, problem, 0, range(paths), [steps], False)
+    return np.ravel(total_cost(problem, Tariff.of(site), totals))
+
+
+def clearly_more(costs, others):
+    """Whether costs exceed others on the same trails by three standard errors, and by 1%."""
+    excess = costs - others
+    standard_error = excess.std(ddof=1) / np.sqrt(len(excess))
+    return excess.mean() > max(3 * standard_error, 0.01 * others.mean())
 
 
 @pytest.mark.slow_after_first
@@ -72,6 +86,46 @@ def test_paths_learn_apart_and_heed_the_price(name, scenario):
     assert walks.totals["cost"][5] == pytest.approx(alone.totals["cost"][0])
     dear = evaluate(name, site.replace(return_price=200), paths=12, **size)
     assert dear.at("returns").mean == 0 < walks.at("returns").low and dear.at("cost").mean < 4.5
+
+
+@pytest.mark.slow_after_first
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        "correlated",
+        "forest",
+        "terrains",
+        "changing",
+        "hills",
+        {"probe_packets": 10},
+        {"reference_gain_db": 25},  # a step costs a third of the forest's
+        {"relay_price": 0.01, "outage_price": 10, "reference_gain_db": 15},  # and here a fortieth
+    ],
+    ids=str,
+)
+def test_a_way_back_never_hurts_scout_and_at_a_high_price_changes_nothing(scenario):
+    site = Scenario.load(scenario)
+    forward = trail_costs("scout", site, AS_YOU_GO)
+    for price in 0, 1, 3, 10, 100:
+        back = trail_costs("scout", site.replace(return_price=price), BACK)
+        assert not clearly_more(back, forward), price
+    barred = trail_costs("scout", site.replace(return_price=1e6), BACK)
+    assert barred.mean() == pytest.approx(forward.mean(), rel=0.01)
+
+
+@pytest.mark.slow
+def test_a_free_way_back_does_not_hurt_scout_where_hops_take_many_steps():
+    site, size = Scenario(step_m=3, max_hop=25, return_price=0), {"paths": 100, "steps": 100}
+    back, forward = (trail_costs("scout", site, env, **size) for env in (BACK, AS_YOU_GO))
+    assert not clearly_more(back, forward)
+
+
+def test_a_costly_way_back_does_not_hurt_retrace():
+    costly, barred = (
+        trail_costs("retrace", Scenario(return_price=price), BACK, paths=200, steps=150)
+        for price in (7, 1e6)
+    )
+    assert not clearly_more(costly, barred)
 
 
 @pytest.mark.slow_after_first

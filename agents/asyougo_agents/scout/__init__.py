@@ -18,6 +18,9 @@ from asyougo_gym.problems import AS_YOU_GO, FINITE, STEP_BACK, rule
 from asyougo_gym.scenario import ScenarioLike
 
 _CREST = 0.01, 0.3, 30  # its chance in the end, how much higher at first, and steps to halve that
+_CREST_HOP = 5  # steps: a longer hop is taken to cross no more crests than this one
+_CHEAP_RETURN = 0.5  # times the cost per step: up to this price, it allows fully for a crest
+_BOLD_RETURN = 0.5  # times the cost of the cheapest hop: up to this price, it is bold
 _LEAST_STD_DB = 0.5
 _GOLDEN = 0.618034  # its multiples spread evenly
 _MATURE = 30  # links, after which a residual is worth half of one about the true line
@@ -29,7 +32,7 @@ class _Habits(NamedTuple):
     negligible: float = 0.015  # a story less likely than this is not solved
 
 
-# With a way back, finding out is cheap, so the guess gives way fast.
+# With a cheap way back, finding out is cheap, so the guess gives way fast.
 _BOLD = _Habits(Doubt(10, 1.4, 0.3, 3), 4, 0.1)
 
 
@@ -51,6 +54,7 @@ class Scout(BatchAgent):
         if self.problem.steps_back and self.scenario.has_budget:
             raise NotApplicable("Scout keeps no budgets when it may go back. Set prices instead.")
         self._reader, self._planner = LinkReader(self.scenario), Planner(self.problem)
+        self._cheapest_hop = self.scenario.relay_price + self.problem.powers_mw.min()
         self.reset()
 
     def belief(self, path: int = 0) -> Scenario:
@@ -86,7 +90,8 @@ class Scout(BatchAgent):
         )
 
     def _forget(self) -> None:
-        self._habits = _BOLD if self.problem.steps_back else _Habits()
+        cheap = self.problem.return_price <= _BOLD_RETURN * self._cheapest_hop
+        self._habits = _BOLD if self.problem.steps_back and cheap else _Habits()
         self._terrain = TerrainBelief(self.scenario, self._num_paths, self._habits.doubt)
         self._shape = Shape(self.problem.max_hop, self._num_paths)
         self._prices = Prices(self.scenario, self._num_paths)
@@ -124,8 +129,7 @@ class Scout(BatchAgent):
         here = self._tariff.least_cost(link)[stories[1]]
         walk, *solved = self._planner.solve_back(guesses, self._second[stories], here)
         self._cost_per_step[stories], self._second[stories] = solved
-        # Past a crest a link stays dead, whatever the law so far has been.
-        crest = _CREST[0] + _CREST[1] / (1 + self._terrain.steps / _CREST[2])
+        crest = self._crest_chance(cost_per_step=solved[0])
         walk += crest * (here + self.problem.return_price + solved[1] - solved[0] - walk)
         walk, second = self._mean(stories, walk, solved[1])
         walk[self.problem.must_place(observations)] = np.inf
@@ -133,6 +137,21 @@ class Scout(BatchAgent):
         return rule.choose(
             self.problem, self._tariff, judged, walk, self.problem.return_price + second
         )
+
+    def _crest_chance(self, cost_per_step: Array) -> Array:
+        """The chance to allow, in each story, that the next step crosses a crest and is taken back.
+
+        Past a crest a link stays dead, whatever the law so far has been. This chance is assumed,
+        not learned, and it charges every step `chance * return_price`. Once that nears the cost per
+        step, no step is worth taking. So beyond a cheap price the chance falls as 1 / price², and
+        the charge tends to 0, as it is for a walker with no way back. It also falls where hops
+        take many steps, or it would cut them all short.
+        """
+        chance = _CREST[0] + _CREST[1] / (1 + self._terrain.steps / _CREST[2])
+        cheap_price = _CHEAP_RETURN * cost_per_step
+        fading = (cheap_price / np.maximum(self.problem.return_price, cheap_price)) ** 2
+        steps_per_hop = self._cheapest_hop / cost_per_step  # at least
+        return np.asarray(chance * fading * np.minimum(_CREST_HOP / steps_per_hop, 1))
 
     def _read_before(self, observations: Array, prior: list[Array]) -> list[Array]:
         """The margin, its variance and the outages of each path's link from one step back."""
