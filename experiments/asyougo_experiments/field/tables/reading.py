@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from asyougo_experiments.field.tables import skipped
 from asyougo_experiments.field.tables.choices import Choices
 from asyougo_experiments.field.tables.columns.layout import Layout
 from asyougo_experiments.field.tables.columns.selection import called, choose_tables
@@ -52,24 +53,28 @@ def _layouts(
 ) -> list[tuple[Table, Layout]]:
     """The tables to read. Among several files, one that is no survey is named and passed over."""
     tables, others = choose_tables(sheets, choices)
-    layouts, failures = [], []
+    layouts, failures = [], dict[str, str]()
     for table in tables:
         try:
             layouts.append((table, find(table)))
         except InputError as error:
             if not table.sheet.file:
                 raise
-            failures.append(f"{called(table.sheet)} is not taken. {error}")
+            failures.setdefault(table.sheet.file, str(error))
     if not layouts:
-        raise InputError(failures[0])
+        name, why = next(iter(failures.items()))
+        raise InputError(f"{brief(name)} is not taken. {why}")
     if len({layout.is_loss for _, layout in layouts}) > 1:
         raise InputError("Some sheets hold strengths and others losses. Give them one title.")
-    account.warnings += failures
     holding = {table.sheet.file for table in tables}
-    for name in dict.fromkeys(sheet.file for sheet in sheets if sheet.file not in holding):
-        account.warnings.append(f"{brief(name)} is not taken. It has no rows of numbers. Check it.")
+    for sheet in sheets:
+        if sheet.file not in holding:
+            failures[sheet.file] = sheet.refusal or "It has no rows of numbers. Check it."
+    if failures:
+        account.warnings.append(skipped.warning(failures, len({sheet.file for sheet in sheets})))
+        account.not_taken += skipped.details(failures)
     if len(sheets) > 1:
-        read = ", ".join(called(table.sheet) for table, _ in layouts)
+        read = skipped.some_names([called(table.sheet) for table, _ in layouts])
         kind = "files" if sheets[0].file else "sheets"
         account.taken.append(f"{kind}: {read} ({len(layouts)} of {len(sheets)})")
     for sheet in others:

@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum
 
-Kind = Enum("Kind", ["SKIPPED", "UNREADABLE", "UNUSABLE"])
-"""Blank or not asked for; not a number in its column; or a number that is no reading."""
+Kind = Enum("Kind", ["SKIPPED", "UNREADABLE", "UNUSABLE", "SUMMARY"])
+"""Blank or not asked for; not a number; a number that is no reading; or a statistic of others."""
 
 
 @dataclass(frozen=True)

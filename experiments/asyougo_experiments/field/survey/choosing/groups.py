@@ -6,9 +6,11 @@ import numpy as np
 from scipy.special import fdtrc
 
 from asyougo_experiments.field.tables import names
+from asyougo_experiments.field.tables.cells import quantity
 from asyougo_experiments.field.tables.columns.companions import may_name_points
 from asyougo_experiments.field.tables.values.packets import Grouping
 from asyougo_experiments.field.tables.values.rows import codes, numbered
+from asyougo_experiments.field.tables.values.signals import LEAST_POWER_DBM
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import brief
 
@@ -67,6 +69,8 @@ def doubt(
             + f", exponent {-slopes[k]:.2f}" * bool(sizes[k] > 2)
             for k in order[:_MOST_SHOWN]
         )
+        is_too_low = any(quantity(each)[0] < LEAST_POWER_DBM for each in value)
+        may_be_power = names.says(grouping.title, names.POWER) and not is_too_low
         cause = "names several gateways, and --origin is the position of one"
         return 1 + gateways + share, (
             f"{name} {cause if gateways else 'splits the readings into groups that differ'} "
@@ -75,7 +79,7 @@ def doubt(
             + f", or pass {by_link} if they are separate links" * (shared and not gateways)
             + "."
             + f" If it is the transmit power in dBm, pass --tx {_quoted(grouping.choice)}."
-            * names.says(grouping.title, names.POWER)
+            * may_be_power
         )
     if not shared or names.says(grouping.title, names.CHANNEL):  # channels differ by fading
         return None

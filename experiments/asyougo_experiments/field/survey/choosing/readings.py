@@ -4,7 +4,8 @@ import functools
 from collections import Counter
 from dataclasses import dataclass, field
 
-from asyougo_experiments.field.survey.choosing.review import review
+from asyougo_experiments.field.survey.choosing import computed
+from asyougo_experiments.field.survey.choosing.review import few, review
 from asyougo_experiments.field.tables.choices import Choices
 from asyougo_experiments.field.tables.columns.finding import find_layout
 from asyougo_experiments.field.tables.formats.folders import Paths
@@ -44,6 +45,8 @@ class Survey:
         unit_known: False if the distances were taken for metres for want of a unit.
         warnings: Doubts about what was taken.
         not_taken: The sheets and columns of numbers that were not read, in words.
+        power_source: The option or the column that gives the transmit power.
+        computed: A warning, if the distances seem computed from the signal.
     """
 
     distances_m: Array
@@ -58,6 +61,8 @@ class Survey:
     unit_known: bool = True
     warnings: list[str] = field(default_factory=list)
     not_taken: list[str] = field(default_factory=list)
+    power_source: str = "--tx-dbm"
+    computed: str = ""
 
     @property
     def left_out(self) -> Counter[str]:
@@ -91,6 +96,8 @@ def read_survey(path: Paths, choices: Choices, tx_dbm: float | None = None) -> S
         all(rows.unit_known for rows in packets.tables),
         list(dict.fromkeys(account.warnings)),
         list(dict.fromkeys(account.not_taken)),
+        "--tx-dbm" if powers is None else packets.label("tx"),
+        computed.doubt(packets, few(heard)),
     )
 
 

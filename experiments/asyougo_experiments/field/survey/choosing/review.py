@@ -30,7 +30,7 @@ def review(packets: Packets, choices: Choices, account: Account) -> Array:
         strays = heard[find_strays(packets.distances_m[heard], gains_db[heard], is_gps)]
         kept[strays] = False
         _name_strays(packets, strays, kept, account)
-    chosen, ids = _few(kept & packets.heard), packets.link_ids
+    chosen, ids = few(kept & packets.heard), packets.link_ids
     links = numbered(packets.distances_m[chosen], None if ids is None else ids[chosen])
     about = packets.distances_m[chosen], gains_db[chosen], links, is_gps
     doubts = [groups.doubt(grouping, *about) for grouping in packets.groupings(chosen)]
@@ -41,7 +41,7 @@ def review(packets: Packets, choices: Choices, account: Account) -> Array:
     return kept if packets.tx_dbm is None else kept & np.isfinite(packets.tx_dbm)
 
 
-def _few(among: Array) -> Array:
+def few(among: Array) -> Array:
     """Indices of enough packets to compare groups by."""
     rows = np.flatnonzero(among)
     return rows[some(len(rows), _MOST_COMPARED)]
@@ -62,7 +62,7 @@ def _name_strays(packets: Packets, strays: Array, kept: Array, account: Account)
 
 def _blanks_are_losses(packets: Packets, choices: Choices, account: Account) -> bool:
     """They are not where another column marks them as the sender's own log."""
-    chosen = _few(np.ones(len(packets.heard), dtype=bool))
+    chosen = few(np.ones(len(packets.heard), dtype=bool))
     heard = packets.heard[chosen]
     for grouping in packets.groupings(chosen):
         cells = np.array(grouping.cells, dtype=object)

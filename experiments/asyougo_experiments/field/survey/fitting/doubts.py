@@ -9,9 +9,13 @@ from asyougo_experiments.field.survey.choosing.readings import Survey
 from asyougo_experiments.field.survey.fitting.line import Gains, least_squares
 from asyougo_experiments.field.survey.sampling import some
 from asyougo_experiments.field.tables.reasons import Kind, tally
+from asyougo_experiments.field.tables.values.signals import LEAST_POWER_DBM
+from asyougo_gym.arrays import Array
 
 PLAUSIBLE = 1.5, 6.5
 _PLAUSIBLE_GAIN_DB = -75, 20
+_LOW_POWER_DBM = -25  # few radios go lower
+_HARDLY_A_LOSS_DB = -15  # as a gain at 1 m, where free space gives -25 to -50
 _FEW_LINKS = 10
 _SLIP_DB, _SLIP_CHANCE = 25, 1e-3
 
@@ -33,6 +37,19 @@ def of_unit(survey: Survey, exponent: float, gain_db: float, error_db: float) ->
     return [
         f"A gain of {gain_db:.0f} dB at 1 m is implausible: free space gives -25 to -50. {check}. "
         "Otherwise check --tx-dbm and the antennas."
+    ]
+
+
+def of_power(survey: Survey, sent_dbm: Array, gain_db: float) -> list[str]:
+    """An RSSI at 1 m that is taken for the power sent leaves a gain near 0 dB at 1 m."""
+    power_dbm = float(np.median(sent_dbm))
+    is_like_the_rssi = power_dbm < _LOW_POWER_DBM and gain_db > _HARDLY_A_LOSS_DB
+    if survey.is_loss or not (power_dbm < LEAST_POWER_DBM or is_like_the_rssi):
+        return []
+    return [
+        f"The power in {survey.power_source}, {power_dbm:g} dBm, looks like a calibrated RSSI at "
+        "1 m. If so, the gain is far too high and the hops too long. Pass --tx-dbm with the power "
+        f"really sent{'' if survey.tx_dbm is None else ', and --tx off'}."
     ]
 
 
@@ -99,6 +116,7 @@ def of_pile(survey: Survey) -> list[str]:
 
 
 def of_readings(survey: Survey) -> list[str]:
-    spoilt = Counter({why: n for why, n in survey.reasons.items() if why.kind is not Kind.SKIPPED})
+    faults = Kind.UNREADABLE, Kind.UNUSABLE
+    spoilt = Counter({why: n for why, n in survey.reasons.items() if why.kind in faults})
     doubt = f"Many readings are unusable: {tally(spoilt)}. Check that they are no weak links."
     return [doubt] * (spoilt.total() > 0.05 * len(survey.levels_db))

@@ -117,6 +117,8 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
             "With one reading per link, fading is counted as shadowing, and overstates it."
         )
     concerns = {  # worst first
+        "the distances seem computed from the signal": [survey.computed] if survey.computed else [],
+        "the power may be an RSSI at 1 m": doubts.of_power(survey, got.tx_dbm, line.reference_db),
         "the exponent is implausible": doubts.of_exponent(line.exponent),
         "the gain is implausible": doubts.of_unit(
             survey, line.exponent, line.reference_db, errors[1]

@@ -1,10 +1,15 @@
 """Finds the header among the captions at the top of a sheet."""
 
 import itertools
+import re
 from collections.abc import Collection
 
 from asyougo_experiments.field.tables import cells, names
 from asyougo_experiments.field.tables.formats.sheet import CONTINUED
+
+_NEIGHBOURS = 30  # rows on either side that show what readings look like
+_MISSING = {"", "-", "--", "?", "nan", "na", "n/a", "none", "null"}
+_LONGEST_TAG = 2  # letters, as in `m` or `km`, which may label a reading as well as title distances
 
 
 def folded(name: str) -> str:
@@ -15,7 +20,8 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
     """The titles, if any, and the row at which the readings start.
 
     The header is the row with most of the names `asked` for; else the last with usual names; else
-    the widest row of words above all numbers, and among equals one with a usual name.
+    the widest row of words above all numbers, and among equals one with a usual name. A row that is
+    like the readings around it is one of them, whatever its words.
     """
     wanted = set(map(folded, asked))
     best, titles, start, below_numbers = (0, False, 0), list[str](), 0, False
@@ -42,8 +48,57 @@ def find_header(top: list[list[str]], asked: Collection[str]) -> tuple[list[str]
             plain = titled and not (numbers or below_numbers)
             merit = hits, usual, 0 if usual else 2 * len(words) + any(map(_is_usual_title, words))
             if (hits or usual or plain) and (merit > best or (usual and merit == best)):
-                best, titles, start = merit, row, number + 1
+                if _is_a_reading(row, top, number):
+                    below_numbers = True
+                else:
+                    best, titles, start = merit, row, number + 1
     return titles, start
+
+
+def _is_a_reading(row: list[str], top: list[list[str]], number: int) -> bool:
+    """Whether `row`, which is `top[number]`, has the form or the sizes of its neighbours."""
+
+    def with_numbers(rows: list[list[str]]) -> list[list[str]]:
+        return [r for r in rows if r != top[number] and any(map(cells.is_number, r))]
+
+    above = with_numbers(top[max(number - _NEIGHBOURS, 0) : number])
+    below = with_numbers(top[number + 1 : number + 1 + _NEIGHBOURS])
+    if any(_same_form(row, other) for other in above[-1:] + below[:1]):
+        return True
+    if not heads_lengths(row):
+        return False
+    values = {k: cells.quantity(cell)[0] for k, cell in enumerate(row) if k and cell}
+    fitting = [_is_among(value, k, above + below) for k, value in values.items()]
+    in_order = list(values.values())
+    if sorted(in_order) in (in_order, in_order[::-1]):  # as distances in titles are
+        return len(row[0]) <= _LONGEST_TAG and all(fitting)
+    return 2 * sum(fitting) > len(fitting)
+
+
+def _same_form(row: list[str], other: list[str]) -> bool:
+    """Whether they have the same words and units in the same cells, but for missing values."""
+
+    def form(cell: str) -> str:
+        if cells.is_number(cell):
+            return f"0 {cells.quantity(cell)[1]}"
+        return re.sub(r"\d+", "0", folded(cell))
+
+    pairs = itertools.zip_longest(row, other, fillvalue="")
+    alike = [form(ours) == form(theirs) for ours, theirs in pairs if folded(ours) not in _MISSING]
+    return bool(alike) and all(alike)
+
+
+def _is_among(value: float, column: int, rows: list[list[str]]) -> bool:
+    """Whether it lies within the range of a column's numbers, or half that range beyond."""
+    found = [
+        cells.quantity(r[column])[0]
+        for r in rows
+        if any(map(cells.is_number, r[column : column + 1]))
+    ]
+    if not found:
+        return False
+    margin = (max(found) - min(found)) / 2
+    return min(found) - margin <= value <= max(found) + margin
 
 
 def _without_notes(row: list[str], below: list[list[str]]) -> list[str]:

@@ -22,6 +22,8 @@ class Layout:
     where: dict[int, list[str]] = field(default_factory=dict)
     companions: dict[str, int] = field(default_factory=dict)
     """The columns of `snr`, `tx` and `link`, and of `link+` and so on if several name a link."""
+    calibration: int | None = None
+    """A column titled as the transmit power, which holds the RSSI at 1 m."""
     is_raw: bool = False
     """Whether another column shows that the signal has noise in it."""
     groupings: list[int] = field(default_factory=list)

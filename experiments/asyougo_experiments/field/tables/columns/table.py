@@ -1,8 +1,10 @@
 """A sheet's header, and the columns beneath it."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from asyougo_experiments.field.tables.formats.sheet import (
     Sheet,
 )
 from asyougo_experiments.field.tables.reasons import Kind, Reason
+from asyougo_experiments.field.tables.statistic_names import statistic
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
 
@@ -25,6 +28,18 @@ _MOST_LISTED = 30
 _MISALIGNED = Reason("cells that do not line up with the columns", Kind.UNREADABLE)
 _BLANK = Reason("blank row", Kind.SKIPPED)
 _CHATTER = Reason("line with no key and value", Kind.SKIPPED)
+# Numbers, times and hexadecimal codes are most cells, and this spares looking at their words.
+_MAY_BE_A_WORD = re.compile(r"[^ -@A-Fa-fTZ]")
+
+
+class Label(NamedTuple):
+    """A cell that names a statistic. `is_apart` if it follows a blank or precedes a number."""
+
+    row: int
+    column: int
+    text: str
+    statistic: str
+    is_apart: bool
 
 
 class Table:
@@ -37,6 +52,8 @@ class Table:
     Attributes:
         sample: The first rows that hold a number.
         lines: The line in the file, from 1, of each row that `read` gave.
+        labels: The cells of those rows, in any column, that name a statistic.
+        starts_blank: For each of those rows, whether its first cell is blank.
     """
 
     def __init__(self, sheet: Sheet, asked: Collection[str]) -> None:
@@ -49,6 +66,8 @@ class Table:
         self._rows = itertools.chain(top[start:], sheet.rows)
         self._start = start
         self.lines = np.zeros(0, dtype=int)
+        self.labels: list[Label] = []
+        self.starts_blank = np.zeros(0, dtype=bool)
         self.has_numbers = bool(self.sample)
         self.has_header = bool(self.titles)
         widths = Counter(map(len, self.sample)).most_common(1)
@@ -122,6 +141,7 @@ class Table:
         width = len(self.titles)
         kept: dict[int, list[str]] = {column: [] for column in columns}
         places, start = [self.lines[:0]], self._start
+        starts_blank: list[bool] = []
         # In batches, so that the columns not asked for are never all in memory.
         while batch := list(itertools.islice(self._rows, 500)):
             rows = [row for row in batch if row and row[0] and len(row) == width]
@@ -133,8 +153,11 @@ class Table:
                 rows, good = [batch[k] + [""] * (width - len(batch[k])) for k in sound], good[sound]
             for column, values in kept.items():
                 values += [row[column] for row in rows]
+            self.labels += _labels(rows, len(starts_blank))
+            starts_blank += [not row[0] for row in rows]
             places.append(good)
             start += len(batch)
+        self.starts_blank = np.array(starts_blank, dtype=bool)
         found, lines = np.concatenate(places), self.sheet.lines
         self.lines = found + 1 if lines is None else np.array(lines, dtype=int)[found]
         return kept
@@ -150,3 +173,22 @@ class Table:
         if "".join(row[width:]).strip() or (self.sheet.separator == " " and len(row) < width):
             return _MISALIGNED
         return None
+
+
+def _labels(rows: list[list[str]], first_row: int) -> list[Label]:
+    """The cells that name a statistic, in rows that are numbered from `first_row`."""
+    distinct = set(itertools.chain.from_iterable(rows))
+    named = {
+        cell: name for cell in filter(_MAY_BE_A_WORD.search, distinct) if (name := statistic(cell))
+    }
+    if not named:
+        return []
+    labels = []
+    for number, row in enumerate(rows, first_row):
+        for column, cell in enumerate(row):
+            if cell in named:
+                follows_a_blank = column > 0 and not row[column - 1].strip()
+                precedes_a_number = any(map(cells.is_number, row[column + 1 : column + 2]))
+                is_apart = follows_a_blank or precedes_a_number
+                labels.append(Label(number, column, cell, named[cell], is_apart))
+    return labels

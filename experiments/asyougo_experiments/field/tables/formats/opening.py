@@ -17,7 +17,7 @@ from asyougo_experiments.field.tables.formats import (
     workbooks,
 )
 from asyougo_experiments.field.tables.formats.folders import Paths
-from asyougo_experiments.field.tables.formats.sheet import Sheet
+from asyougo_experiments.field.tables.formats.sheet import OtherFormatError, Sheet
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
 from asyougo_gym.reading import marked_encoding, read_within
@@ -62,12 +62,16 @@ def open_sheets(paths: Paths, encoding: str | None = None, others: Readers = ())
         try:
             opened = _open(path, encoding, room, others)
         except InputError as error:
-            raise InputError(f"{name}: {error}" if name else str(error)) from None
+            if not (name and isinstance(error, OtherFormatError)):
+                raise InputError(f"{name}: {error}" if name else str(error)) from None
+            opened = [Sheet("", iter([]), refusal=str(error))]
         for sheet in opened if name else ():
             sheet.file = name
             if not folders.stated(sheet.name):
                 sheet.name = lengths.get(name) or sheet.name or name
         sheets += opened
+    if all(sheet.refusal for sheet in sheets) and sheets:
+        raise InputError(f"{sheets[0].file}: {sheets[0].refusal}")
     uplinks.title_alike(sheets)
     return sheets
 
@@ -98,12 +102,12 @@ def _text(stream: io.TextIOWrapper, others: Readers) -> Sheet:
     short = [line[:2000] for line in sample if line.strip("\0 \t\n")]
     controls = [len(_CONTROL.findall(line.rstrip("\0"))) for line in short]
     if sum(controls) > 3 and 3 * sum(map(bool, controls)) > len(short):
-        raise InputError(
+        raise OtherFormatError(
             "It is neither text nor a workbook. Unpack it if it is packed, or pass its "
             f"--encoding. {workbooks.SAVE_AGAIN}"
         )
     if markup := _MARKUP.match("".join(short[:5])):
-        raise InputError(
+        raise OtherFormatError(
             f"It is {(markup[1] or 'XML').upper()}, which is not read. Export a CSV with a row for "
             "each reading: its signal, and its distance or its latitude and longitude."
         )

@@ -9,7 +9,7 @@ from typing import Any
 from asyougo_experiments.field.tables.cells import unmistakable
 from asyougo_experiments.field.tables.formats import number_formats
 from asyougo_experiments.field.tables.formats.number_formats import Units
-from asyougo_experiments.field.tables.formats.sheet import Sheet
+from asyougo_experiments.field.tables.formats.sheet import OtherFormatError, Sheet
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
 
@@ -43,7 +43,9 @@ def read(data: bytes, take: Callable[[int], None]) -> list[Sheet]:
     except BaseException as error:  # a panic in calamine is no Exception
         known = CalamineError, zipfile.BadZipFile, zlib.error
         cause = f" ({error})" if isinstance(error, known) else ""
-        raise InputError(f"It is no workbook that can be opened{cause}. {SAVE_AGAIN}") from None
+        raise OtherFormatError(
+            f"It is no workbook that can be opened{cause}. {SAVE_AGAIN}"
+        ) from None
 
 
 def _values(sheet: Any, archive: zipfile.ZipFile | None) -> Any:

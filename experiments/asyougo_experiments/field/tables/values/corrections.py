@@ -10,7 +10,7 @@ from asyougo_experiments.field.tables import noise
 from asyougo_experiments.field.tables.choices import Choices
 from asyougo_experiments.field.tables.reasons import Reason
 from asyougo_experiments.field.tables.values.packets import Packets
-from asyougo_experiments.field.tables.values.signals import WRAPPED
+from asyougo_experiments.field.tables.values.signals import LEAST_POWER_DBM, WRAPPED
 from asyougo_gym.errors import InputError, brief
 
 _POWER_IN_NAME = re.compile(r"-?\d+(?:[.,p]\d+)?(?=[ _]?(?:dbm|mw)(?![a-z]))", re.IGNORECASE)
@@ -34,6 +34,7 @@ def correct(packets: Packets, choices: Choices, tx_dbm: float | None, account: A
             "byte. Leaving them out flattens the line. Pass --wrapped to subtract 256 from them."
         )
     _remove_noise(packets, choices, account)
+    _pass_over_calibrations(packets, tx_dbm, account)
     _settle_powers(packets, choices, tx_dbm, account)
 
 
@@ -58,6 +59,20 @@ def _remove_noise(packets: Packets, choices: Choices, account: Account) -> None:
         + f"; {missing:,} readings have none and stay as they are"
         * bool(missing)
     )
+
+
+def _pass_over_calibrations(packets: Packets, tx_dbm: float | None, account: Account) -> None:
+    for rows in packets.tables:
+        if rows.layout.calibration is None:
+            continue
+        label = rows.table.label(rows.layout.calibration)
+        if tx_dbm is None:
+            raise InputError(
+                f"The values in {label} are under {LEAST_POWER_DBM} dBm, too low for a transmit "
+                "power. Beacons give their RSSI at 1 m under that name. Pass --tx-dbm with the "
+                f"power really sent, often 0, or --tx {rows.layout.calibration + 1} if it is that."
+            )
+        account.not_taken.append(f"{label} for the power: it seems to be the RSSI at 1 m")
 
 
 def _settle_powers(

@@ -1,7 +1,7 @@
 """Reads each chosen table, and joins their rows."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,7 @@ class Packets:
         heard: False for a lost packet.
         snr_db: NaN where a row has none.
         tx_dbm: NaN where a table has no such column.
+        logged_db: `levels_db` as it was before any correction.
     """
 
     tables: list[Rows]
@@ -52,6 +53,10 @@ class Packets:
     tx_dbm: Array | None
     link_ids: Array | None
     ends_m: Array | None
+    logged_db: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.logged_db = self.levels_db
 
     def line(self, index: int) -> str:
         """Where a packet stands in its file, in words."""

@@ -1,6 +1,5 @@
 """A table's cells, and which of its rows are still wanted."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -8,12 +7,13 @@ import numpy as np
 
 from asyougo_experiments.field.tables import cells
 from asyougo_experiments.field.tables.columns.layout import Layout
+from asyougo_experiments.field.tables.columns.selection import called
 from asyougo_experiments.field.tables.columns.table import Table
 from asyougo_experiments.field.tables.reasons import Kind, Reason
+from asyougo_experiments.field.tables.skipped import some_names
+from asyougo_experiments.field.tables.values.summaries import find_summaries
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import brief
-
-_SUMMARY = re.compile(r"\W*(mean|average|avg|median|media|std|stdev|sd|min|max|sum|total)\b", re.I)
 
 
 class Rows:
@@ -38,20 +38,33 @@ class Rows:
 
     def __init__(self, table: Table, layout: Layout, left_out: Counter[Reason]) -> None:
         self.table, self.layout, self.left_out = table, layout, left_out
-        labels = [0] if layout.lengths and 0 not in layout.signals else []
-        self.text = table.read({*layout.used, *layout.groupings, *labels}, left_out)
+        self.text = table.read({*layout.used, *layout.groupings}, left_out)
         self.signals = [cell for column in layout.signals for cell in self.text[column]]
         self.height = len(self.text[layout.signals[0]])
         self.wanted = np.ones(self.height, dtype=bool)
         self.lost = np.zeros(self.height, dtype=bool)
         for column, values in layout.where.items():
             self.drop(~_equals_any(self.text[column], values), "not kept by --where", Kind.SKIPPED)
-        for column in labels:
-            summaries = [bool(_SUMMARY.match(cell)) for cell in self.text[column]]
-            self.drop(np.array(summaries, dtype=bool), "summary row")
+        self._drop_summaries()
         self.wanted, self.lost = self.stacked(self.wanted), self.stacked(self.lost)
         self.asked = self.wanted.copy()
         self.locations_m, self.unit_known = np.zeros(0), True
+
+    def _drop_summaries(self) -> None:
+        found = find_summaries(self.table, self.layout, self.text)
+        named = [
+            f"line {self.table.lines[row]} ({why})"
+            for row, why in found.items()
+            if self.wanted[row]
+        ]
+        if not named:
+            return
+        is_summary = np.zeros(self.height, dtype=bool)
+        is_summary[list(found)] = True
+        self.drop(is_summary, "summary row", Kind.SUMMARY)
+        sheet = self.table.sheet
+        owner = f" of {called(sheet)}" if sheet.file or sheet.name else ""
+        self.layout.not_taken.append(f"summary rows{owner}: {some_names(named)}")
 
     def stacked(self, values: Array) -> Array:
         """A value for each of `signals`."""

@@ -13,6 +13,8 @@ from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 
 _WEAKEST_DBM, _MOST_LOSS_DB, _BYTE = -160, 200, 256
+LEAST_POWER_DBM = -40
+"""The lowest setting of common radios. A lower `power` is a beacon's calibrated RSSI at 1 m."""
 WRAPPED = Reason("signal of 0 dBm or more, as when a byte overflows")
 
 
@@ -105,7 +107,16 @@ def read_powers(rows: Rows, choices: Choices) -> Array | None:
         dbm = np.where(milliwatts > 0, 10 * np.log10(milliwatts.clip(min=1e-30)), dbm)
     if choices.tx is None and not (abs(dbm) <= 100).any():
         return None
+    if choices.tx is None and _is_calibration(dbm[abs(dbm) <= 100]):
+        rows.layout.calibration = rows.layout.companions.pop("tx")
+        rows.layout.groupings.append(column)  # beacons that differ in it differ in power
+        return None
     dbm = rows.stacked(dbm)
     unstated = ~(abs(dbm) <= 100)
     rows.drop(unstated & ~rows.lost, "no transmit power from -100 to 100 dBm")
     return np.where(unstated, -np.inf, dbm)  # a lost packet need state none
+
+
+def _is_calibration(powers_dbm: Array) -> bool:
+    """A log may mix beacons that state their power with others, but one stray value is a slip."""
+    return bool(np.mean(powers_dbm < LEAST_POWER_DBM) > 0.1)
