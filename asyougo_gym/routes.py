@@ -13,6 +13,7 @@ from asyougo_gym.physics.radio import Radio
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.stepping.moves import is_ours
 from asyougo_gym.stepping.trails import Trails, trail_keys
 
 __all__ = ["least_costs", "link_costs", "planned_chain", "skipping_costs"]
@@ -154,10 +155,22 @@ class Yardstick:
         self._whole |= starts
         self._before, self._links = self._links, self._walk.true_links()
         placing = np.s_[1 : 1 + problem.full_power]
-        outage = self._links.T[problem.action_columns[:, placing]].sum(axis=0, dtype=float)
+        outage = self._outages_of_placing()
         costs = self._tariff.hop_cost(problem.action_mw[placing, None, None], outage).min(axis=0)
         least[:, 1:] = least[:, :-1].copy()
         least[:, 0] = np.fmin.reduce(least[:, 1:].T + costs)  # behind the sink may be NaN
+
+    def _outages_of_placing(self) -> Array:
+        """What each action that places here would pay on each link: by action, length and path."""
+        problem, actions = self._problem, np.arange(1, 1 + self._problem.full_power)
+        if is_ours(problem):  # `paid_outage` of every action at once
+            return np.asarray(self._links.T[problem.action_columns[:, actions]].sum(0, dtype=float))
+        by_length = self._links.swapaxes(0, 1)
+        links = by_length.reshape(-1, problem.columns)
+        if problem.steps_back:  # the links from one step back, which these actions do not use
+            links = np.hstack([links, np.ones_like(links)])
+        paid = [problem.paid_outage(links, np.full(len(links), action)) for action in actions]
+        return np.reshape(paid, (len(actions), *by_length.shape[:2]))
 
     def note(self, actions: Array, hop: Array) -> None:
         """Take in the actions that were carried out there, and the lengths of their hops."""

@@ -82,7 +82,7 @@ def _shape(grid: Any) -> tuple[int, ...]:
         return tuple(grid.shape)
     if isinstance(grid, Sequence) and not isinstance(grid, str) and len(grid) > 0:
         return len(grid), *_shape(grid[0])
-    return np.shape(grid)
+    return tuple(np.shape(grid))
 
 
 def _checked_cell_m(given: Any) -> Array:

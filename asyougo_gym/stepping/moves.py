@@ -11,7 +11,8 @@ import numpy as np
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError
-from asyougo_gym.problems import KINDS, PROBLEMS, Problem, Walk
+from asyougo_gym.problems import PROBLEMS, Problem, Walk
+from asyougo_gym.problems.base import KINDS
 from asyougo_gym.problems.tariff import Tariff
 
 _OUR_PROBLEMS = tuple(KINDS[name] for name in PROBLEMS)

@@ -18,6 +18,7 @@ from asyougo_experiments.field.replay import read_recording, recorded_env, repla
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.ground.recorded import Recorded
 from asyougo_gym.physics import channel
+from asyougo_gym.wrappers import RecordCosts
 
 CORRIDOR = Path(os.environ.get("ASYOUGO_TRAILS", "absent")) / "corridor.csv"
 POWERS = -18, -7, -4, 0, 5
@@ -130,6 +131,18 @@ def test_the_environment_passes_the_checker_and_draws_every_trail(recording, env
     env = pickle.loads(pickle.dumps(env))
     steps = [env.step(0) for _ in range(8)]
     assert [step[2] for step in steps] == [False] * 7 + [True] and steps[-1][4]["forced"]
+
+
+def test_the_costs_of_a_last_step_back_count_both_of_its_nodes(recording):
+    plain, costed = (
+        wrap(recorded_env(recording, every=2, trail=0, env="AsYouGoStepBack-v0"))
+        for wrap in (gym.Wrapper, RecordCosts)
+    )
+    plain.reset(seed=0), costed.reset(seed=0)
+    for action in 5, 5, 5, 5, 5, 5, 0, 10:
+        paid, (_, reward, ended, _, info) = plain.step(action)[1], costed.step(action)
+        assert reward - info["costs"] @ [125, 2] == pytest.approx(paid)
+    assert ended and info["costs"][1] == info["hop"] == 2
 
 
 def test_the_ground_ends_finite_trails_in_a_vector_environment():

@@ -179,6 +179,15 @@ def test_the_plain_path_and_the_shortcuts_agree(mine, env_id, fields, paths):
     assert forced
 
 
+@pytest.mark.parametrize("env_id", ["AsYouGoTwoWay-v0", "AsYouGoStepBack-v0"])
+def test_a_subclass_has_our_planned_chain(mine, env_id):
+    size = {"paths": 3, "steps": 12, "planned": True}
+    plain, ours = (
+        evaluate("spacing-2", env=each, **size) for each in (mine(KINDS[env_id]), env_id)
+    )
+    assert plain.totals["planned"] == pytest.approx(ours.totals["planned"])
+
+
 def test_an_own_outage_is_what_is_paid(mine):
     name = mine(paid_outage=lambda self, link, actions: 0.25 * (actions > 0))
     *_, last = both_ways(name, [0, 0, 4])

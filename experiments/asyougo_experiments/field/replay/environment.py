@@ -17,6 +17,7 @@ from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.ground.recorded import Recorded
 from asyougo_gym.problems import AS_YOU_GO, FINITE, STEP_BACK
 from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.routes import Ending
 from asyougo_gym.scenario import ScenarioLike
 
 
@@ -33,16 +34,23 @@ class RecordedEnv(AsYouGoEnv):
         # The finite trail shows its end, and has its own rule there.
         if self.problem.id == FINITE or self._walk.position < self._last_position:
             return super().step(action)
-        if forced := not self.problem.check_action(action):
-            link = self.problem.link(self.problem.observe(self._walk, False)[None])
-            action = int(Tariff.of(self.scenario).best_action(link)[0])
+        tariff = Tariff.of(self.scenario)
+        ending = Ending(self.problem, tariff)
+        forced = self.problem.check_action(action) == 0
+        if forced:
+            seen = self.problem.observe(self._walk, False)
+            action = int(ending.instead_of_walking(seen[None])[0])
         observation, reward, _, _, info = super().step(action)
+        info["forced"] = forced or info["forced"]
         if info.get("returned"):  # the last location still takes a node
-            tariff, before = Tariff.of(self.scenario), self.problem.link_before
-            level = tariff.best_action(before(observation[None]))[0] - 1
-            outage = float(before(self.true_observation()[None])[0, level])
-            reward -= tariff.hop_cost(float(tariff.powers_mw[level]), outage)
-        return observation, reward, True, False, info | {"forced": forced}
+            truth = self.true_observation()
+            node = ending.after_going_back(np.array([True]), observation[None], truth[None])
+            reward -= tariff.hop_cost(node.power_mw, node.outage).item()
+            info["hop"] += node.hop.item()
+            info["power_mw"] += node.power_mw.item()
+            info["outage"] += node.outage.item()
+            info["relays"] = 2
+        return observation, reward, True, False, info
 
 
 def recorded_env(
