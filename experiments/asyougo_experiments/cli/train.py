@@ -65,20 +65,24 @@ def train(
                 if not sys.stderr.isatty():
                     say(_standing(run))
 
-        run = training.train(
-            algorithm,
-            world,
-            env=env,
-            steps=steps,
-            seed=seed,
-            stock=stock,
-            memory=memory,
-            out=out,
-            overwrite=force,
-            tensorboard=tensorboard,
-            progress=progress,
-            resume=resume,
-        )
+        try:
+            run = training.train(
+                algorithm,
+                world,
+                env=env,
+                steps=steps,
+                seed=seed,
+                stock=stock,
+                memory=memory,
+                out=out,
+                overwrite=force,
+                tensorboard=tensorboard,
+                progress=progress,
+                resume=resume,
+            )
+        except KeyboardInterrupt as stop:  # before learning began, or after the last save
+            say("Interrupted.")
+            raise Exit(exit_code(stop)) from None
     best = run.optimum
     if json:
         priced = best or world
