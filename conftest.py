@@ -17,7 +17,9 @@ settings.load_profile("seeded")
 
 HAS_TORCH = bool(importlib.util.find_spec("torch"))
 collect_ignore_glob = [] if HAS_TORCH else ["agents/*/sb3/*", "experiments/*/training/*"]
-collect_ignore_glob += [] if importlib.util.find_spec("jax") else ["*functional.py", "*jax_interop.py"]
+collect_ignore_glob += (
+    [] if importlib.util.find_spec("jax") else ["*functional.py", "*jax_interop.py"]
+)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,6 +1,6 @@
 """Agents for the AsYouGo environments: the paper's, ours, and baselines."""
 
-from asyougo_agents.base import Agent, BatchAgent
+from asyougo_agents.base import Agent, BatchAgent, NotApplicable
 from asyougo_agents.baselines import FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
 from asyougo_agents.catalogue import AGENT_NAMES, make_agent
@@ -28,6 +28,7 @@ __all__ = [
     "ExploreForwardAdaptiveLearning",
     "ExploreForwardLearning",
     "FixedSpacing",
+    "NotApplicable",
     "OptAsYouGo",
     "OptAsYouGoAdaptiveLearning",
     "OptAsYouGoLearning",

@@ -40,7 +40,10 @@ class Agent(Protocol):
 
 
 class NotApplicable(InputError):
-    """The agent is not made for this scenario or environment."""
+    """The agent is not made for this scenario or environment.
+
+    Raise it before the first step, and a leaderboard shows the agent as not applicable there.
+    """
 
 
 class BatchAgent:

@@ -8,7 +8,7 @@ import numpy as np
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError
 from asyougo_gym.physics import channel
-from asyougo_gym.policies import networks
+from asyougo_gym.policies import answers, networks
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.snapshots import Snapshot
 from asyougo_gym.problems import Problem
@@ -39,10 +39,12 @@ class Function:
 
     Attributes:
         repeatable: False if two copies were seen to answer differently from the same seed.
+        rounding: How far the float type of its answers so far may have moved a probability.
     """
 
     def __init__(self, function: Any, problem: Problem, batched: bool | None = None) -> None:
         self._problem, self._actions = problem, problem.action_count
+        self.rounding = answers.ROUNDING
         # Sizes that no other axis has, so that a misread batch cannot give the right shape.
         self._trials = trial_observations(problem, max(problem.width, self._actions) + 101)
         if networks.is_module(function):
@@ -61,11 +63,14 @@ class Function:
 
     def __call__(self, observations: Array) -> Array:
         if self._batched:
-            return self._read(self.function(observations.copy()), len(observations))
-        answers = [_array(self.function(row)) for row in observations.copy()]
-        if len({answer.shape for answer in answers}) == 1:
-            return self._read([answer.squeeze() for answer in answers], len(answers))
-        return np.vstack([self._read(answer.squeeze()[None], 1) for answer in answers])
+            return self._read(answers.read(self.function(observations.copy())), len(observations))
+        rows = []
+        for observation in observations.copy():
+            answer = answers.read(self.function(observation))
+            rows.append(answers.Answer(answer.values.squeeze(), answer.rounding))
+        if len({row.values.shape for row in rows}) == 1:
+            return self._read(answers.stack(rows), len(rows))
+        return np.vstack([self._read(answers.stack([row]), 1) for row in rows])
 
     def copy(self, seed: int, snapshot: Snapshot | None = None) -> "Function":
         """A copy with its own memory, and its own generators seeded from `seed`."""
@@ -81,24 +86,25 @@ class Function:
         try:
             with seeded(0), np.errstate(all="ignore"):
                 for batch in (trials[:-99], trials) * batched:
-                    answer = _array(twin.function(batch.copy()))
-                    if answer.shape not in [(len(batch), *k) for k in ((), (1,), (self._actions,))]:
+                    answer = answers.read(twin.function(batch.copy()))
+                    shapes = [(len(batch), *k) for k in ((), (1,), (self._actions,))]
+                    if answer.values.shape not in shapes:
                         return None
                 return self._read(answer, len(trials)) if batched else twin(trials)
         except (Exception, SystemExit) as error:
             return error
 
-    def _read(self, answer: Any, count: int) -> Array:
-        array = _array(answer)
+    def _read(self, answer: answers.Answer, count: int) -> Array:
+        array, rounding = answer
+        self.rounding = max(self.rounding, rounding)
         if array.shape == (count, self._actions) and array.dtype.kind in "fiub":
             totals = array.sum(axis=1, keepdims=True, dtype=np.float64)
-            rounding = 1e-2 if array.dtype == np.float16 else 1e-4
             if not (array.min() >= 0 and np.abs(totals - 1).max() < rounding):
                 raise InputError(
                     f"The policy gave {self._actions} numbers for one observation that are "
                     "not probabilities, which sum to 1. If they are scores, take the argmax."
                 )
-            return np.asarray(array / totals)
+            return np.asarray(array / totals, dtype=np.float64)
         actions = array[:, 0] if array.shape == (count, 1) else array
         chosen = self._problem.check_actions(actions, count)
         return np.asarray(chosen[:, None] == np.arange(self._actions), dtype=np.float64)
@@ -114,16 +120,3 @@ def _takes_batches(together: Any, alone: Any) -> bool:
     # Where both forms fail, this chooses the failure to report.
     wants_two_axes = isinstance(alone, IndexError) and "dimension" in str(alone).lower()
     return isinstance(together, np.ndarray | InputError) or bool(together and wants_two_axes)
-
-
-def _array(answer: Any) -> Array:
-    if hasattr(answer, "detach"):  # a tensor, and numpy has no bfloat16
-        answer = answer.detach().cpu()
-        answer = answer.half() if "bfloat" in str(answer.dtype) else answer
-    try:
-        return np.asarray(answer)
-    except ValueError:
-        raise InputError(
-            f"The policy returned a ragged {type(answer).__name__}. Return the actions alone, "
-            "as model.predict(...)[0] does."
-        ) from None

@@ -54,7 +54,8 @@ class Module:
         torch, module, (count, width) = sys.modules["torch"], self.module, observations.shape
         size = count if self.rows == (-1,) else int(np.prod(self.rows))
         padded = np.resize(observations, (-(-count // size) * size, width))
-        device = next((each.device for each in module.parameters()), None)
+        tensors = itertools.chain(module.parameters(), module.buffers())
+        device = next((each.device for each in tensors), None)
         inputs = torch.tensor(padded, dtype=self.dtype, device=device).split(size)
         modes = [(part, part.training) for part in module.modules() if hasattr(part, "training")]
         try:
@@ -71,7 +72,8 @@ class Module:
                 f"The module returns a {type(parts[0]).__name__}, not a tensor of action scores. "
                 "Give a function that calls it and returns actions or their probabilities."
             )
-        scores = (torch.cat if self.rows else torch.stack)(parts)[:count]
+        # First to the CPU, since a device may lack float64, as Apple's GPU does.
+        scores = (torch.cat if self.rows else torch.stack)([part.cpu() for part in parts])[:count]
         if scores.isnan().any():
             raise InputError("The module's action scores hold NaN. Check its weights.")
         return scores.double().argmax(-1) if scores.shape[1:] == (self.actions,) else scores

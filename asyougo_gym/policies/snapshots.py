@@ -1,37 +1,28 @@
 """Copies of a user's callable with all that it holds, made by cloudpickle."""
 
 import contextlib
-import functools
 import io
 import pickle
 import random
 import sys
 import types
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-_OURS = "asyougo_gym", "asyougo_agents", "asyougo_experiments"
-_STANDARD = str(Path(random.__file__).parent)
+from asyougo_gym.policies.libraries import is_library
+
 _PLAIN = {int, float, str, bytes, tuple, list, dict}
 _ALONE = type, types.ModuleType, types.CodeType  # copying one would change the original
-_LARGE = {  # a model's buffers and processes are no policy's memory
+_LARGE = {  # a model's buffers, and pools of workers, are no policy's memory
     "stable_baselines3.common.base_class": "BaseAlgorithm",
     "stable_baselines3.common.policies": "BasePolicy",
     "stable_baselines3.common.vec_env": "VecEnv",
     "asyougo_gym.scenario": "Scenario",
+    "concurrent.futures": "Executor",
+    "joblib": "Parallel",
 }
-
-
-@functools.cache
-def is_library(place: str) -> bool:
-    """Whether a file or folder is Python's, an installed package's or ours."""
-    homes = [sys.modules[name].__path__[0] for name in _OURS if name in sys.modules]
-    inside = any(Path(place).is_relative_to(home) for home in (*homes, _STANDARD))
-    installed = {"site-packages", "dist-packages"} & {*Path(place).parts}
-    return inside or bool(installed) or place.startswith(("<frozen", "frozen", "built-in"))
 
 
 def loaded(module: str, name: str) -> Any:
@@ -86,6 +77,15 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return self.kept.setdefault(id(each), (len(self.kept), each))[0]
 
     def reducer_override(self, each: Any) -> Any:
+        recipe = self._recipe(each)
+        # The function that rebuilds an object is no part of it, whoever wrote it.
+        build = recipe[0]
+        if isinstance(build, types.FunctionType) and not build.__closure__:
+            self.kept.setdefault(id(build), (len(self.kept), build))
+        return recipe
+
+    def _recipe(self, each: Any) -> Any:
+        """How to rebuild an object, in the form that `__reduce__` gives."""
         if isinstance(each, types.FunctionType):
             return self._by_value(each)
         if type(each) is np.ndarray and type(base := each.base) is np.ndarray and base.flags.carray:
@@ -100,7 +100,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
     def _stays(self, each: Any) -> bool:
         if isinstance(each, types.FunctionType):
-            return not each.__closure__ and is_library(each.__code__.co_filename)
+            module = str(each.__globals__.get("__name__"))
+            return not each.__closure__ and is_library(module, each.__code__.co_filename)
         # A bare object is a sentinel. A copy's `__del__` would close the original's resource.
         marked = type(each) is object or hasattr(type(each), "__del__")
         return marked or isinstance(each, (*_ALONE, *self._large)) or _is_dice(each)

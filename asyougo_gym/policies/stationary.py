@@ -45,14 +45,14 @@ def probabilities(policy: Any, problem: Problem) -> Iterator[Callable[[Array], A
         suspect = held != before or held.has_dice or _dice() != dice
         for seed in range(_ROUNDS_IF_SUSPECT if suspect else 1):
             order = np.random.default_rng(seed).permutation(_TRIALS)
-            _same(twin(trials[order]), first[order])
+            _same(twin(trials[order]), first[order], twin.rounding)
         for row in range(_ALONE):
-            _same(twin(trials[row : row + 1]), first[row])
+            _same(twin(trials[row : row + 1]), first[row], twin.rounding)
         if not function.repeatable:
             raise NotExact(_TWO_ANSWERS)
         yield function
         with seeded(1):
-            _same(function(trials), first)
+            _same(function(trials), first, twin.rounding)
         if suspect:  # a cache would have settled by now
             held, later = (Snapshot(twin.function) for _ in map(twin, [trials] * 2))
             if held != later:
@@ -70,8 +70,8 @@ def _dice() -> tuple[Any, ...]:
     return random.getstate(), numpy[1].tobytes(), numpy[2], torch and torch.get_rng_state().tolist()
 
 
-def _same(answers: Array, expected: Array) -> None:
-    if np.abs(answers - expected).max() > 1e-4:
+def _same(answers: Array, expected: Array, rounding: float) -> None:
+    if np.abs(answers - expected).max() > rounding:
         raise NotExact(_TWO_ANSWERS)
 
 

@@ -122,17 +122,3 @@ def test_the_hills_suite_ranks_by_evaluates_figure(tmp_path):
 def test_a_board_of_format_3_opens():
     board = read(Path(__file__).parents[1] / "samples/results-3.json")
     assert board.scores["forward"]["spacing-1"].figures["over_planned"].mean > 2
-
-
-def test_an_agent_need_not_suit_both_ids_of_the_hills_suite(tmp_path):
-    def forward_only(observation):
-        distance, _, _, _, _, _ = observation
-        return 5 * int(distance)
-
-    said, agents = [], {"mine": forward_only, "broken": lambda o: 99, "retrace": "retrace"}
-    size = {"suite": "hills", "quick": True, "paths": 20, "only": True}
-    board = run_leaderboard(agents, tmp_path, notify=said.append, **size)
-    states = {name: [e.status[0] for e in board.entries(name).values()] for name in agents}
-    assert states == {"mine": ["o", "n"], "broken": ["f", "f"], "retrace": ["n", "o"]}
-    assert "mine is left out of the track back" in said[0]
-    assert "extra walking" in (tmp_path / "results.md").read_text("utf-8")

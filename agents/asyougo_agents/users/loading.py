@@ -1,7 +1,7 @@
 """Users' own agents: finding them, and fitting them to batches."""
 
 import contextlib
-import importlib
+import importlib.util
 import inspect
 import os
 import sys
@@ -10,15 +10,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from asyougo_agents.base import Agent
+from asyougo_agents.base import Agent, NotApplicable
 from asyougo_agents.users.functions import FunctionAgent, OneForEachPath
 from asyougo_agents.users.imports import Imports
 from asyougo_gym.errors import InputError, brief, unknown
+from asyougo_gym.policies.answers import on_cpu
+from asyougo_gym.policies.libraries import is_library
+from asyougo_gym.policies.models import is_model
 from asyougo_gym.policies.networks import is_module
-from asyougo_gym.policies.snapshots import Snapshot, is_library
+from asyougo_gym.policies.snapshots import Snapshot
 from asyougo_gym.problems import Problem
-
-_FILE = "_agent_file"  # the module's name, so that it hides no other
 
 
 class AgentError(InputError):
@@ -26,18 +27,31 @@ class AgentError(InputError):
 
 
 @contextlib.contextmanager
-def blame(doing: str) -> Iterator[None]:
-    """Turn whatever an agent's code raises into one message that says where."""
+def blame(doing: str, but: type[Exception] = InputError) -> Iterator[None]:
+    """Turn whatever an agent's code raises into one message that says where.
+
+    Args:
+        doing: What it was doing, to begin the message.
+        but: The errors that are clear as they are.
+    """
     try:
         yield
-    except InputError:
+    except (but, KeyboardInterrupt):
         raise
-    except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if not is_library(frame.filename)]
-        theirs = [frame for frame in theirs if not frame.filename.startswith("<")]
-        where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
-        raise AgentError(f"{doing} raised {type(error).__name__}: {error}{where}") from error
+    except BaseException as error:
+        raise AgentError(f"{doing} raised {_describe(error)}") from error
+
+
+def _describe(error: BaseException) -> str:
+    """An error's class and text, and the last line of the user's own that it passed."""
+    text = where = ""
+    with contextlib.suppress(Exception):  # its __str__ is the user's code too
+        text = str(error)
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        module, file = str(frame.f_globals.get("__name__")), frame.f_code.co_filename
+        if not (file.startswith("<") or is_library(module, file)):
+            where = f" ({Path(file).name}, line {line})"
+    return f"{type(error).__name__}: {text}{where}"
 
 
 def imports_of(reference: str) -> Imports:
@@ -47,37 +61,50 @@ def imports_of(reference: str) -> Imports:
         return Imports(str(Path.cwd()), source.partition(".")[0], beside=False)
     if not os.path.isfile(source):  # noqa: PTH113 (however long)
         raise InputError(f"There is no file {source!r}. Give an agent as path/to/file.py:Name.")
-    return Imports(str(Path(source).resolve().parent), _FILE)
+    return Imports(str(Path(source).resolve().parent))
 
 
 def find(reference: str, imports: Imports) -> Any:
     """The object that `module:Name` or `file.py:Name` names now."""
     source, _, name = reference.rpartition(":")
-    with imports(), blame(f"Importing {source}"):
+    top = source.partition(".")[0]
+    with imports(), blame(f"Importing {source}", but=NotApplicable):
         if source.endswith(".py"):
-            module = imports.run(_FILE, str(Path(source).resolve()))
-        elif (top := source.partition(".")[0]) in sys.modules or imports.find_spec(top):
+            module = imports.run(Path(source).resolve())
+        elif top in sys.modules or importlib.util.find_spec(top):
             module = importlib.import_module(source)
         else:
-            raise InputError(f"No module named {top!r}. Give module:Name or file.py:Name.")
-    if not hasattr(module, name):
-        defined = [
-            key
-            for key, value in vars(module).items()
-            if callable(value) and str(getattr(value, "__module__", "")).startswith(module.__name__)
-        ]
-        raise InputError(f"{reference}: {unknown('name', name, defined or ['(none defined)'])}")
-    return getattr(module, name)
+            module = None
+        if module and hasattr(module, name):
+            return getattr(module, name)
+    if module is None:
+        raise InputError(f"No module named {top!r}. Give module:Name or file.py:Name.")
+    defined = [
+        key
+        for key, value in vars(module).items()
+        if callable(value) and str(getattr(value, "__module__", "")).startswith(module.__name__)
+    ]
+    raise InputError(f"{reference}: {unknown('name', name, defined or ['(none defined)'])}")
+
+
+def check_form(agent: Any) -> None:
+    """Refuse an object that is no kind of agent, without building or calling it."""
+    is_function = callable(agent) and not inspect.isclass(agent)
+    if not (_has_methods(agent) or is_function or is_module(agent) or is_model(agent)):
+        raise InputError(
+            f"{brief(agent)} is not an agent. Give a class with reset and act, a function of "
+            "one observation or of a batch, a torch module or a model."
+        )
+
+
+def _has_methods(agent: Any) -> bool:
+    return all(callable(getattr(agent, method, None)) for method in ("act", "reset"))
 
 
 def adapt(agent: Any, problem: Problem) -> Agent:
     """Make a batch agent of a class, an instance, a function or a torch module."""
-    if not all(callable(getattr(agent, method, None)) for method in ("act", "reset")):
-        if inspect.isclass(agent) or not (callable(agent) or is_module(agent)):
-            raise InputError(
-                f"{brief(agent)} is not an agent. Give a class with reset and act, a function of "
-                "one observation or of a batch, a torch module or a model."
-            )
+    check_form(agent)
+    if not _has_methods(agent):
         return FunctionAgent(agent, problem)
 
     def build() -> Any:
@@ -123,7 +150,7 @@ class Batch:
 
     def act(self, *arguments: Any, **keywords: Any) -> Any:
         with self._own_imports():
-            return self._agent.act(*arguments, **keywords)
+            return on_cpu(self._agent.act(*arguments, **keywords))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(vars(self).get("_agent"), name)

@@ -113,7 +113,7 @@ def train(
 def _standing(run: "Training") -> str:
     last, best = run.scores[-1], run.optimum
     how = "exact" if run.exact else "simulated"
-    gap = best and f"{last['cost'] / best.cost - 1:.2%} above the optimal {best.cost:.4f}"
+    gap = best and f"{last['cost'] / best.cost - 1:z.2%} above the optimal {best.cost:.4f}"
     if "over_planned" in last:
         gap = f"{last['over_planned']:.3f} times the planned chain's"
     return (

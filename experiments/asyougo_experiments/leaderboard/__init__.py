@@ -1,21 +1,20 @@
 """The leaderboard: a fixed suite, walked in pieces that survive an interruption."""
 
 import functools
-import itertools
 import os
 import platform
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from asyougo_experiments import files
 from asyougo_experiments.leaderboard.board import Board, combine, mismatch, read
 from asyougo_experiments.leaderboard.ranking import rank_board
-from asyougo_experiments.leaderboard.records import Entry, Origin
+from asyougo_experiments.leaderboard.records import Origin
 from asyougo_experiments.leaderboard.reports import page, tables
 from asyougo_experiments.leaderboard.running import workers
-from asyougo_experiments.leaderboard.running.entrants import enter, library_digest, packed, try_out
+from asyougo_experiments.leaderboard.running.entrants import Entrant, enter, library_digest, packed
 from asyougo_experiments.leaderboard.running.lineup import enter_all
 from asyougo_experiments.leaderboard.running.pieces import Outcome, Piece, versions
 from asyougo_experiments.leaderboard.running.reuse import reusable
@@ -65,7 +64,7 @@ def run_leaderboard(
         seed: Chooses the trails and terrains.
         paths: Trails in each case, if not the suite's.
         only: Leave out our agents, unless named.
-        jobs: The number of processes.
+        jobs: The number of processes. Your named agents never walk in this one.
         dask: The address of a Dask scheduler to run on.
         overwrite: Replace a board that is in `out`.
         progress: Is told how many pieces are done, and of how many.
@@ -78,49 +77,37 @@ def run_leaderboard(
     """
     chosen, jobs = choose(quick, seed, paths, suite), whole_number("jobs", jobs, 1)
     board = _open(Path(out), chosen, overwrite)
-    apart = jobs > 1 or dask is not None
-    trial = functools.partial(workers.try_apart, jobs=jobs) if apart else try_out
     ours = [] if only else PROTOCOLS[suite]["agents"]
-    entrants = enter_all(agents, ours, functools.partial(enter, trial=trial))
-    if dask is not None:
-        entrants = {name: [*map(packed, seeds)] for name, seeds in entrants.items()}
-    folder = Path(out, "pieces").absolute()
-    files.claim(folder / "piece", True)
-    by_digest = {entrant.digest: entrant for seeds in entrants.values() for entrant in seeds}
-    pieces = [
-        Piece(chosen, s, digest, library_digest())
-        for s in stretches(chosen)
-        for digest in by_digest
-    ]
+    with workers.Cores(jobs) as cores:
+        entrants = enter_all(agents, ours, functools.partial(enter, trial=cores.try_out))
+        if dask is not None:
+            entrants = {name: [*map(packed, seeds)] for name, seeds in entrants.items()}
+        folder = Path(out, "pieces").absolute()
+        files.claim(folder / "piece", True)
+        by_digest = {entrant.digest: entrant for seeds in entrants.values() for entrant in seeds}
+        pieces = [
+            Piece(chosen, s, digest, library_digest())
+            for s in stretches(chosen)
+            for digest in by_digest
+        ]
 
-    outcomes = reusable(pieces, entrants, folder, resume, notify)
-    if earlier := [name for name in board.agents if name not in entrants]:
-        notify(
-            f"Keeping the earlier scores of {', '.join(earlier)}, which may have changed since. "
-            "Name an agent to score it again."
-        )
-    # Long pieces go first, so that no worker is left with one at the end.
-    waiting = [piece for piece in pieces if piece.key not in outcomes]
-    waiting.sort(key=lambda piece: -len(piece.stretch.paths))
-    named = {digest: entrant for digest, entrant in by_digest.items() if entrant.live is None}
-    away = [piece for piece in waiting if piece.agent_digest in named]
-    here = [piece for piece in waiting if piece.agent_digest not in named]
-    if here and apart:
-        notify("Agents given as objects walk in this process. To share one out, give file.py:Name.")
-    if dask is None:
-        finished = workers.on_cores(away, named, jobs)
-    else:
-        finished = workers.on_dask(away, named, dask)
-    try:
-        for piece, outcome in itertools.chain(finished, workers.on_cores(here, by_digest, 1)):
-            if piece.agent_digest in named:
-                piece.keep(folder, outcome)
-            outcomes[piece.key] = outcome
-            if progress:
-                progress(len(outcomes), len(pieces))
-    except KeyboardInterrupt:
-        notify("Finished pieces are kept. To go on, repeat the command with --resume.")
-        raise
+        outcomes = reusable(pieces, entrants, folder, resume, notify)
+        if earlier := [name for name in board.agents if name not in entrants]:
+            notify(
+                f"Keeping the earlier scores of {', '.join(earlier)}, which may have changed "
+                "since. Name an agent to score it again."
+            )
+        waiting = [piece for piece in pieces if piece.key not in outcomes]
+        try:
+            for piece, outcome in _walk(waiting, by_digest, cores, dask, notify):
+                if by_digest[piece.agent_digest].live is None:
+                    piece.keep(folder, outcome)
+                outcomes[piece.key] = outcome
+                if progress:
+                    progress(len(outcomes), len(pieces))
+        except KeyboardInterrupt:
+            notify("Finished pieces are kept. To go on, repeat the command with --resume.")
+            raise
 
     parts: dict[tuple[str, str], dict[str, list[Outcome]]] = {}
     for piece in pieces:
@@ -130,8 +117,6 @@ def run_leaderboard(
         digests = [entrant.digest for entrant in seeds]
         source = f"{', '.join(digests)} on {library_digest()}"
         entries = {t: make_entry(chosen, *(parts[d, t] for d in digests)) for t in chosen.tracks}
-        if chosen.name == "hills":
-            _excuse(name, entries, notify)
         board.add(name, Origin(source=source, versions=board.versions), entries)
     return _publish(board, Path(out))
 
@@ -185,13 +170,27 @@ def _open(out: Path, chosen: Suite, overwrite: bool) -> Board:
     return board
 
 
-def _excuse(name: str, entries: dict[str, Entry], notify: Callable[[str], object]) -> None:
-    """Where tracks differ in their id, an agent that finishes one need not suit the other."""
-    if any(entry.status == "ok" for entry in entries.values()):
-        for track, entry in entries.items():
-            if entry.status == "failed":
-                entry.status = "not applicable"
-                notify(f"{name} is left out of the track {track}. {entry.note}")
+def _walk(
+    pieces: list[Piece],
+    entrants: Mapping[str, Entrant],
+    cores: workers.Cores,
+    dask: str | None,
+    notify: Callable[[str], object],
+) -> Iterator[tuple[Piece, Outcome]]:
+    """Walk each piece where it belongs. Users' agents go away if they can, since they may crash."""
+    shared_out = cores.jobs > 1 or dask is not None
+    here, away = [], []
+    # Long pieces go first, so that no worker is left with one at the end.
+    for piece in sorted(pieces, key=lambda piece: -len(piece.stretch.paths)):
+        entrant = entrants[piece.agent_digest]
+        if entrant.live is not None or (entrant.is_ours and not shared_out):
+            here.append(piece)
+        else:
+            away.append(piece)
+    if here and shared_out:
+        notify("Agents given as objects walk in this process. To share one out, give file.py:Name.")
+    yield from cores.run(away, entrants) if dask is None else workers.on_dask(away, entrants, dask)
+    yield from workers.in_this_process(here, entrants)
 
 
 def _publish(board: Board, out: Path) -> Board:

@@ -215,7 +215,7 @@ def test_resume_notices_a_changed_file_and_an_interrupted_run_offers_it():
     assert run([name], resume=True) == ({name: gap(4)}, "")
 
 
-def test_old_workers_take_on_todays_variables_and_path_and_their_warnings_come_home(monkeypatch):
+def test_workers_take_on_todays_variables_and_path_and_their_warnings_come_home(monkeypatch):
     code = "import os, base\n" + POLICY.format(hop="base.HOP + int(os.getenv('MORE', 0))")
     Path("a.py").write_text(
         code.replace("self.hop =", "import warnings as w; w.warn('Hark'); self.hop =")

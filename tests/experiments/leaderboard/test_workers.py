@@ -1,6 +1,5 @@
 """The same scores however the work is shared out, and whatever dies on the way."""
 
-import functools
 import json
 import shutil
 import subprocess
@@ -14,7 +13,7 @@ from asyougo_experiments.leaderboard.running.entrants import enter
 
 SMALL = "--quick", "--paths", 30, "--only"
 AGENTS = "mine/agent.py:Agent", "learning"
-# The agent counts its pieces in a file, and can be told to kill its process once.
+# The agent counts its pieces in a file, and can be told to kill its process or the command.
 AGENT = """
 import os, pathlib, signal
 import numpy as np
@@ -29,6 +28,11 @@ class Agent:
         with (NOTES / "walks").open("a") as file:
             file.write(".")
         if (NOTES / "walks").stat().st_size > 4:
+            if (NOTES / "command").exists():
+                command = int((NOTES / "command").read_text())
+                (NOTES / "command").unlink()
+                os.kill(command, signal.SIGKILL)
+                os._exit(1)
             try:
                 (NOTES / "die").unlink()
                 os.kill(os.getpid(), signal.SIGKILL)
@@ -49,10 +53,12 @@ def too_high(observation):
     return 6
 """
 SHORT_COMMAND = """
+import os, pathlib
 from asyougo_experiments import cli
 from asyougo_experiments.leaderboard.suite import DATA
 
 DATA["early"], DATA["sizes"]["quick"]["steps"] = 10, 20
+pathlib.Path("command").write_text(str(os.getpid()))
 cli.main()
 """
 
@@ -98,7 +104,7 @@ def test_a_dask_cluster_without_the_agents_files_and_a_killed_worker(run, monkey
 @pytest.mark.slow
 def test_a_killed_run_resumes_and_changed_source_runs_again(run):
     expected, pieces = run("one"), len(Path("walks").read_text())
-    Path("die").touch(), Path("walks").write_text("")
+    Path("walks").write_text("")
     words = "-c", SHORT_COMMAND, "leaderboard", *AGENTS, *SMALL, "--out", "two"
     assert subprocess.run([sys.executable, *map(str, words)]).returncode == -9
     assert run("two", "--resume") == expected and len(Path("walks").read_text()) == pieces - 4
@@ -120,10 +126,9 @@ def test_failures_are_shown_while_the_others_finish(run, cli):
 def test_an_agent_that_crashes_when_imported_leaves_the_command_standing(cli):
     Path("bad.py").write_text("import os\nos._exit(1)\n")
     Path("loud.py").write_text("import warnings\nprint(1)\nwarnings.warn('Hark')\nact = len\n")
-    apart = functools.partial(workers.try_apart, jobs=2)
-    with pytest.warns(UserWarning, match="Hark"):
-        assert enter("loud.py:act", apart).digest == enter("loud.py:act").digest
-    assert [Path(path).name for path in enter("bad.py:act", apart).files] == ["bad.py"]
+    with workers.Cores(1) as cores, pytest.warns(UserWarning, match="Hark"):
+        assert enter("loud.py:act", cores.try_out).digest == enter("loud.py:act").digest
+        assert [Path(path).name for path in enter("bad.py:act", cores.try_out).files] == ["bad.py"]
 
 
 @pytest.mark.slow

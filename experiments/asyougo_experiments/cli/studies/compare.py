@@ -32,7 +32,12 @@ def compare(
         line("As-you-go knows the terrain underfoot.")
     bound = methods["planned"]["cost"].mean
     rows = [
-        (name, cost.text(".3f"), f"{cost.mean / bound - 1:z.1%}", *(f"{e.mean:.2f}" for e in effort))
+        (
+            name,
+            cost.text(".3f"),
+            f"{cost.mean / bound - 1:z.1%}",
+            *(f"{e.mean:.2f}" for e in effort),
+        )
         for name, figures in methods.items()
         for cost, *effort in [figures.values()]
     ]

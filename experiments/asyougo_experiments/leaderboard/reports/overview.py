@@ -42,7 +42,7 @@ def contests(board: Board) -> dict[str, dict[str, dict[str, Cell]]]:
         key = BUDGET_FIGURES[board.suite.name][0]
         power, over = entry.figures[key].mean, worst_overshoot(board.suite, entry).mean
         if entry.keeps_budgets:
-            text = f"{power:.3f}" if key == "power_mw" else f"{power:+.1%}"
+            text = f"{power:.3f}" if key == "power_mw" else f"{power:+z.1%}"
             kept[name] = Cell(text, int(entry.rank != 1))
         else:
             kept[name] = Cell(
@@ -75,4 +75,4 @@ def _shade(value: float, best: float) -> int:
 def _short(value: float) -> str:
     if value >= 999.5:
         return f"{_short(value / 1000)}k"
-    return f"{value:.1f}" if abs(value) < 9.95 else f"{value:.0f}"
+    return f"{value:z.1f}" if abs(value) < 9.95 else f"{value:.0f}"

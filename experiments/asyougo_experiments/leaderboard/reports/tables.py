@@ -188,12 +188,12 @@ def _table(board: Board, track: str, title: str, note: str, columns: _Columns) -
 
 
 def _gap(entry: Entry) -> str:
-    return _text(entry.figures["gap"], ".2%", entry.exact and entry.seeds == 1)
+    gap = entry.figures["gap"]
+    return f"{gap.mean:z.2%}" if entry.exact and entry.seeds == 1 else _text(gap, ".2%")
 
 
-def _text(figure: Figure, style: str, exact: bool = False) -> str:
-    interval = Interval(figure.mean, figure.low, figure.high)
-    return format(figure.mean, style) if exact else interval.text(style)
+def _text(figure: Figure, style: str) -> str:
+    return Interval(figure.mean, figure.low, figure.high).text(style)
 
 
 def _regret(figures: dict[str, Figure] | None, key: str = "regret") -> str:

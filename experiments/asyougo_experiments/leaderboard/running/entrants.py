@@ -11,6 +11,7 @@ import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
 
@@ -19,10 +20,10 @@ import asyougo_experiments
 import asyougo_gym
 from asyougo_agents import catalogue, make_agent
 from asyougo_agents.base import NotApplicable
-from asyougo_agents.users import loading, model_files
+from asyougo_agents.users import imports, loading, model_files
 from asyougo_gym import InputError
 from asyougo_gym.policies.generators import seeded
-from asyougo_gym.policies.snapshots import is_library
+from asyougo_gym.policies.libraries import is_installed
 from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.reading import read_within
 
@@ -40,7 +41,7 @@ class Entrant:
         files: The content of its code, or of its model and statistics. Ours have none.
         luggage: More files, for a worker that lacks these.
         folders: The user's working folder, then their import path.
-        live: The agent itself, if it was given as an object. It stays in this process.
+        live: The agent itself, if no other process could load it. It stays in this one.
     """
 
     name: str
@@ -57,29 +58,42 @@ class Entrant:
         return self.live is None and catalogue.is_shipped("".join(self.parts))
 
 
-def try_out(agent: Any) -> list[str]:
-    """Load and build an agent, for the user's source files that this imports."""
-    is_code = isinstance(agent, str) and ":" in agent and not catalogue.model_path(agent)
-    imports = loading.imports_of(agent) if is_code else None
-    # What the agent itself does wrong goes on the board. Any other fault is in the name.
+def try_out(name: str) -> list[str]:
+    """Load and build `file.py:Name` or `module:Name`, for the user's files that this imports.
+
+    Only a fault in the name raises. What the agent does wrong is left for its pieces to report.
+    """
+    own = loading.imports_of(name)
     with seeded(0), contextlib.suppress(loading.AgentError, NotApplicable):
-        found = loading.find(agent, imports) if imports else agent
+        found = loading.find(name, own)
+        if not isinstance(found, str | os.PathLike):
+            with loading.blame("Loading"):
+                loading.check_form(found)
         if isinstance(found, type) or not callable(found):  # a function would be called
-            with (imports or contextlib.nullcontext)():
+            with own(), loading.blame("Building", but=NotApplicable):
                 make_agent(found)
-    files = [getattr(each, "__file__", "") for each in imports.modules.values()] if imports else []
+    files = [getattr(each, "__file__", "") for each in own.modules.values()]
     return [file for file in files if file and os.path.isfile(file)]  # noqa: PTH113
 
 
 def enter(agent: Any, trial: Callable[[str], list[str]] = try_out) -> Entrant:
     """Gather an agent's files, refusing a name that points to nothing. `trial` runs `try_out`."""
-    name = os.fspath(agent) if isinstance(agent, str | os.PathLike) else None
-    if name is None or catalogue.is_shipped(name):
-        try_out(name or agent)
-        title = name or str(getattr(agent, "__name__", type(agent).__name__))
-        return Entrant(title, (title,), name or secrets.token_hex(8), live=None if name else agent)
-    paths, (source, _, attribute) = trial(name), name.rpartition(":")
-    if model := catalogue.model_path(name):
+    if not isinstance(agent, str | os.PathLike):
+        loading.check_form(agent)
+        title = str(getattr(agent, "__name__", type(agent).__name__))
+        return Entrant(title, (title,), secrets.token_hex(8), live=agent)
+    name = os.fspath(agent)
+    model = catalogue.model_path(name)
+    if catalogue.is_shipped(name) or not (model or ":" in name):
+        with contextlib.suppress(NotApplicable):
+            make_agent(name)  # which refuses an unknown name
+        return Entrant(name, (name,), name)
+    source, _, attribute = name.rpartition(":")
+    if not model and _is_only_here(source):
+        try_out(name)
+        return Entrant(name, (name,), secrets.token_hex(8), live=name)
+    paths = [] if model else trial(name)
+    if model:
         given = catalogue.statistics_path(name)
         parts = (_whole(model), "+", _whole(given)) if given else (_whole(model),)
         paths += [model, *map(str, [given] if given else model_files.beside(model, AS_YOU_GO))]
@@ -93,6 +107,16 @@ def enter(agent: Any, trial: Callable[[str], list[str]] = try_out) -> Entrant:
     marks = [*files.values()] if model else [ascii((parts, [*files])).encode(), *files.values()]
     folders = tuple(map(_whole, [".", *sys.path]))
     return Entrant(name, parts, digest(*marks), files, folders=folders)
+
+
+def _is_only_here(source: str) -> bool:
+    """Whether a module is loaded in this process, and no other could import it."""
+    top = source.partition(".")[0]
+    if source.endswith(".py") or top not in sys.modules:
+        return False
+    return top == "__main__" or not (
+        imports.search(top) or PathFinder.find_spec(top, [_whole(".")])
+    )
 
 
 def packed(entrant: Entrant) -> Entrant:
@@ -134,7 +158,7 @@ def unpacked(entrant: Entrant) -> Iterator[Any]:
         stack.enter_context(contextlib.chdir(start if Path(start).is_dir() else "."))
         stack.callback(sys.path.__setitem__, slice(None), sys.path[:])
         known = [*map(_whole, sys.path)]
-        sys.path[:0] = [each for each in folders if each not in known and not is_library(each)]
+        sys.path[:0] = [each for each in folders if each not in known and not is_installed(each)]
         yield "".join(parts)
 
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from asyougo_agents import catalogue, make_agent
 from asyougo_agents.base import NotApplicable
-from asyougo_agents.users.loading import blame
+from asyougo_agents.users.loading import AgentError, blame
 from asyougo_experiments import files
 from asyougo_experiments.evaluation import log_steps, total_cost, walk_paths
 from asyougo_experiments.leaderboard.running.entrants import Entrant, library_digest, unpacked
@@ -24,8 +24,8 @@ from asyougo_experiments.leaderboard.suites import Stretch, Suite
 from asyougo_gym import InputError
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import Problem
-from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.solver import NotExact, score, solve
+from asyougo_gym.solver.prices import tariff_for
 
 Outcome: TypeAlias = dict[str, Any]
 """A `status`, then either a `note` or `figures`, which have one row for each block.
@@ -93,11 +93,16 @@ def _check(outcome: Outcome) -> str:
 
 def failure(cause: str) -> Outcome:
     """The outcome of a piece that could not be walked."""
-    return {"status": "failed", "note": cause[:500]}
+    return _without_figures("failed", cause)
+
+
+def _without_figures(status: str, note: str) -> Outcome:
+    # An error's text may hold a file name that is not Unicode, which JSON could not store.
+    return {"status": status, "note": note[:500].encode(errors="replace").decode()}
 
 
 def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
-    """Load an agent afresh and measure it."""
+    """Load an agent afresh and measure it. Whatever it raises becomes the outcome."""
     if piece.library != library_digest():
         raise InputError("its copy of AsYouGo differs from this one")
     # Seeded, so that an agent which draws on the global generators is repeatable too.
@@ -105,9 +110,10 @@ def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
     with seeded(seed), variables(dict(os.environ)), unpacked(entrant) as agent:
         try:
             outcome = {"status": "ok", "paths": len(piece.stretch.paths)}
-            return outcome | _measure(agent, piece.suite, piece.stretch)
+            with blame("The agent"):
+                return outcome | _measure(agent, piece.suite, piece.stretch)
         except NotApplicable as error:
-            return {"status": "not applicable", "note": str(error)}
+            return _without_figures("not applicable", str(error))
         except InputError as error:
             name = agent if isinstance(agent, str) else entrant.name
             return failure(str(error).replace(name.rpartition(":")[0] or name, entrant.name))
@@ -146,7 +152,7 @@ def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     # Budgets change no trail, and their track asks for no regret.
     problem, marks = Problem(world.without_budgets(), stretch.env), log_steps(suite.steps)
     regret = stretch.track in ("known", "unknown")
-    planned = Tariff.of(world) if world.hills else None
+    planned = tariff_for(problem) if world.hills else None
     walk = suite.walk_seed, stretch.paths, marks, regret
     totals = walk_paths(agent, problem, *walk, planned=planned)
     per_step = {key: values[:, -1] / suite.steps for key, values in totals.items()}
@@ -181,10 +187,13 @@ def _exact_gap(agent: Any, stretch: Stretch) -> float | None:
     """The gap of a policy that has no memory and throws no dice."""
     if getattr(agent, "stationary", False) is not True:
         return None
-    with blame("act"):
+    with blame("The agent's reset"):
         agent.reset()
-        try:
+    try:
+        with blame("act"):
             gap = score(agent, stretch.world).cost / solve(stretch.world).cost - 1
-        except NotExact:
-            return None
+    except NotExact:
+        return None
+    except NotApplicable as error:  # once it is asked to act, it is too late to decline
+        raise AgentError(f"act raised NotApplicable: {error}") from error
     return round(gap, 7) + 0.0  # the integrals' precision

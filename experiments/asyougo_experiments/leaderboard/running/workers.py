@@ -1,20 +1,17 @@
 """Runs pieces on this machine's cores or on a Dask cluster, yielding each as it finishes."""
 
 import contextlib
-import functools
-import multiprocessing
 import os
-import sys
 import threading
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterator, Mapping
-from pathlib import Path
-from typing import Any
+from collections import Counter, deque
+from collections.abc import Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any, Self
 
-from joblib import Parallel, delayed
-from joblib.externals.loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
+from joblib.externals.loky import BrokenProcessPool
 
+from asyougo_experiments.leaderboard.running.children import Child, Reply
 from asyougo_experiments.leaderboard.running.entrants import Entrant, try_out
 from asyougo_experiments.leaderboard.running.pieces import (
     Outcome,
@@ -27,77 +24,91 @@ from asyougo_gym import InputError
 from asyougo_gym.extras import require
 
 _DIED = "The process running it died, more than once. Look for a crash or a lack of memory."
-_CONNECT_SECONDS = _IDLE_SECONDS = 10
-_CHILD_IN_USE = threading.Lock()
+_TRIES = 2  # one death may be an accident
+_CONNECT_SECONDS = 10
+_DASK_CHILD, _DASK_CHILD_IN_USE = Child(), threading.Lock()
 
 
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    """A call for joblib, whose processes outlive a run, in this process's present surroundings."""
-    return delayed(_as_at_home)(
-        dict(os.environ), str(Path.cwd()), sys.path[:], function, *arguments
-    )
-
-
-def _as_at_home(wanted: dict[str, str], start: str, path: list[str], *call: Any) -> Any:
-    limits = {name: value for name, value in os.environ.items() if name.endswith("_THREADS")}
-    sys.path[:] = path
-    with variables(limits | wanted), contextlib.chdir(start):
-        return _listening(*call)
-
-
-def _listening(function: Callable[..., Any], *arguments: Any) -> tuple[Any, list[str]]:
-    """A worker's answer, and its warnings, which nobody would see there."""
-    with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        return function(*arguments), [str(warning.message) for warning in caught]
-
-
-def _heard(answer: tuple[Any, list[str]]) -> Any:
-    for message in dict.fromkeys(answer[1]):
-        warnings.warn(message, stacklevel=1)
-    return answer[0]
-
-
-def _keyed(piece: Piece, entrant: Entrant) -> tuple[str, Outcome]:
-    return piece.key, run_piece(piece, entrant)
-
-
-def try_apart(name: str, jobs: int) -> list[str]:
-    """`try_out` in one of the `jobs` processes that `on_cores` goes on to use. It may crash."""
-    try:
-        return list(_heard(*Parallel(max(jobs, 2))([_call(try_out, name)])))
-    except TerminatedWorkerError:
-        return []
-
-
-def on_cores(
-    pieces: list[Piece], entrants: Mapping[str, Entrant], jobs: int
+def in_this_process(
+    pieces: list[Piece], entrants: Mapping[str, Entrant]
 ) -> Iterator[tuple[Piece, Outcome]]:
-    """Run pieces in processes of this machine."""
-    if jobs == 1:
-        yield from ((piece, run_piece(piece, entrants[piece.agent_digest])) for piece in pieces)
-        return
-    waiting = {piece.key: piece for piece in pieces}
+    """Run pieces one after another, here."""
+    for piece in pieces:
+        yield piece, run_piece(piece, entrants[piece.agent_digest])
 
-    def attempt(chosen: list[Piece]) -> Iterator[tuple[Piece, Outcome]]:
-        pool = Parallel(jobs, return_as="generator_unordered", batch_size=1)
-        calls = (_call(_keyed, piece, entrants[piece.agent_digest]) for piece in chosen)
-        for key, outcome in map(_heard, pool(calls)):
-            yield waiting.pop(key), outcome
 
-    while waiting:
+class Cores:
+    """A run's processes on this machine. Leaving its `with` block ends them.
+
+    Args:
+        jobs: How many may run at once.
+    """
+
+    def __init__(self, jobs: int) -> None:
+        self.jobs = jobs
+        self._children = [Child(among=jobs) for _ in range(jobs)]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        with ThreadPoolExecutor(self.jobs) as closing:  # each takes a moment
+            for child in self._children:
+                closing.submit(child.close, at_once=error is not None)
+
+    def try_out(self, name: str) -> list[str]:
+        """`try_out` in a child. If that dies, so will the agent's pieces, which say so."""
         try:
-            yield from attempt(list(waiting.values()))
-        except TerminatedWorkerError:
-            # Try alone those that were under way, to tell an accident from an agent that crashes.
-            for suspect in list(waiting.values())[:jobs]:
+            return list(self._children[0].submit(_try_out, name).result().heard())
+        except BrokenProcessPool:
+            return []
+
+    def run(
+        self, pieces: list[Piece], entrants: Mapping[str, Entrant]
+    ) -> Iterator[tuple[Piece, Outcome]]:
+        """Run pieces, each in the next child that is free."""
+        waiting, free = deque(pieces), deque(self._children)
+        running: dict[Future[Reply], tuple[Piece, Child]] = {}
+        deaths: Counter[str] = Counter()
+        fatal: set[tuple[str, str]] = set()
+        while waiting or running:
+            while waiting and free:
+                piece = waiting.popleft()
+                if _entry(piece) in fatal:
+                    yield piece, failure(_DIED)
+                else:
+                    child, entrant = free.popleft(), entrants[piece.agent_digest]
+                    running[child.submit(_run_piece, piece, entrant)] = piece, child
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                piece, child = running.pop(future)
+                free.append(child)
                 try:
-                    if suspect.key in waiting:
-                        yield from attempt([suspect])
-                except TerminatedWorkerError:
-                    for piece in list(waiting.values()):
-                        if _entry(piece) == _entry(suspect):
-                            yield waiting.pop(piece.key), failure(_DIED)
+                    yield piece, future.result().heard()
+                except BrokenProcessPool:
+                    deaths[piece.key] += 1
+                    if deaths[piece.key] == _TRIES:
+                        fatal.add(_entry(piece))
+                    waiting.appendleft(piece)
+                except InputError as error:  # an agent's own errors are outcomes
+                    raise InputError(
+                        f"A new process could not run a piece: {error}. If AsYouGo has changed "
+                        "since this program started, start it again."
+                    ) from error
+
+
+def _try_out(name: str) -> list[str]:
+    """In a child, whose folder and variables the agent must leave as they were."""
+    with contextlib.suppress(KeyboardInterrupt), contextlib.chdir("."), variables(dict(os.environ)):
+        return try_out(name)
+    return []
+
+
+def _run_piece(piece: Piece, entrant: Entrant) -> Outcome:
+    """In a child. A real Ctrl-C reaches the command too, so one that is only here is a failure."""
+    try:
+        return run_piece(piece, entrant)
+    except KeyboardInterrupt:
+        return failure("The agent raised KeyboardInterrupt.")
 
 
 def _entry(piece: Piece) -> tuple[str, str]:
@@ -167,7 +178,7 @@ def _share_out(
         future = next(finished)
         piece = running.pop(future)
         try:
-            outcome = _heard(future.result())
+            outcome = future.result().heard()
         except dask.KilledWorker:
             if not alone:
                 suspects.append(piece)
@@ -180,21 +191,13 @@ def _share_out(
         yield piece, outcome
 
 
-def _in_a_child(piece: Piece, entrant: Entrant) -> Any:
+def _in_a_child(piece: Piece, entrant: Entrant) -> Reply:
     """Keep a crash from the worker, which Dask does not restart if it dies while starting."""
-    with _CHILD_IN_USE:
-        for _ in range(2):
-            try:
-                return _child().submit(_listening, run_piece, piece, entrant).result()
-            except TerminatedWorkerError:
-                _child.cache_clear()
-    return failure(_DIED), []
-
-
-@functools.cache
-def _child() -> Any:
-    multiprocessing.current_process().daemon = False  # or it may start no process
-    return ProcessPoolExecutor(1, timeout=_IDLE_SECONDS)
+    with _DASK_CHILD_IN_USE:
+        for _ in range(_TRIES):
+            with contextlib.suppress(BrokenProcessPool):
+                return _DASK_CHILD.submit(_run_piece, piece, entrant).result()
+    return Reply(failure(_DIED), [])
 
 
 def _same(entrant: Entrant) -> Entrant:
