@@ -13,7 +13,7 @@ test: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	if $(BIN)/python -m pip show -q torch; then $(BIN)/mypy -n 2; else echo "No torch: types are not checked."; fi
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n 2 --dist worksteal --durations 5
 
 test-slow: .venv/.dev
 	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev-slow]"

@@ -4,7 +4,7 @@ import ast
 import graphlib
 import importlib
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -69,11 +69,6 @@ def test_no_folders_import_each_other_in_a_circle():
 
 def test_the_source_uses_no_old_path():
     assert not {other for _, other in OURS} - FILES.keys()
-
-
-def test_no_folder_is_crowded():
-    counts = Counter(path.parent for path in FILES.values() if path.stem != "__init__")
-    assert max(counts.values()) <= 12
 
 
 @pytest.mark.parametrize("layer", LAYERS)

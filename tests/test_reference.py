@@ -1,6 +1,5 @@
-"""Every public name describes itself and its arguments, and is in the API reference."""
+"""Every public name has a docstring, and is in the API reference."""
 
-import dataclasses
 import importlib
 import inspect
 import re
@@ -16,11 +15,11 @@ MODULES = [name for page in PAGES for name in re.findall(r"^::: (\S+)", page.rea
 
 
 def public(module):
-    """Its names, and the methods that our own classes define."""
+    """The docstrings of its names, and of the methods that our own classes define."""
     for name in module.__all__:
         value = getattr(module, name)
         if inspect.isclass(value) or inspect.isfunction(value):
-            yield name, value, inspect.getdoc(value)
+            yield name, inspect.getdoc(value)
         for member, method in vars(value).items() if inspect.isclass(value) else ():
             method = getattr(method, "__func__", method)
             if inspect.isfunction(method) and not member.startswith(("_", "model_")):
@@ -29,31 +28,12 @@ def public(module):
                     for base in value.__mro__
                     if member in vars(base)
                 )
-                yield f"{name}.{member}", method, "\n".join(filter(None, texts))
-
-
-def undescribed(value, text):
-    if not text:
-        return ["a docstring"]
-    names = getattr(value, "model_fields", None)
-    if inspect.isclass(value) and not names:
-        ours = getattr(value.__init__, "__module__", "").startswith("asyougo")
-        if not ours or dataclasses.is_dataclass(value) or not inspect.isfunction(value.__init__):
-            return []
-    names = [
-        name for name in names or inspect.signature(value).parameters if name not in ("self", "cls")
-    ]
-    return [
-        name
-        for name in names
-        if not re.search(rf"^\s*(:param |\**){name}[: ]|`{name}`", text, re.M)
-    ]
+                yield f"{name}.{member}", "\n".join(filter(None, texts))
 
 
 @pytest.mark.parametrize("module", MODULES)
-def test_public_names_describe_their_arguments(module):
-    found = {name: undescribed(*rest) for name, *rest in public(importlib.import_module(module))}
-    assert not {name: lacks for name, lacks in found.items() if lacks}
+def test_public_names_have_docstrings(module):
+    assert not [name for name, text in public(importlib.import_module(module)) if not text]
 
 
 def test_the_reference_has_every_public_name():

@@ -49,7 +49,7 @@ def test_bayes_budget_keeps_its_budgets(case, paths):
 def test_bayes_budget_takes_one_budget(budgets):
     walks = evaluate("bayes-budget", Scenario(**budgets), paths=100)
     assert walks.at("power_mw").mean == pytest.approx(walks.optimum.power_mw, rel=0.05)
-    assert all(share.low < 0.01 for share in walks.overshoot(Scenario(**budgets)).values())
+    assert all(share.mean < 0.01 for share in walks.overshoot(Scenario(**budgets)).values())
 
 
 @pytest.mark.parametrize("fields", [{}, GUESSES[2], {"max_hop": 1, "relay_price": 0}])

@@ -41,8 +41,8 @@ def test_regret_at_step_2000(ground):
     ("ground", "limit"), list(zip(GROUNDS, (8, 8, 50, 160 / 5, 10, 10), strict=True))
 )
 def test_regret_at_step_400(ground, limit):
-    walks = evaluate("scout", GROUNDS[ground], belief=guess(GROUNDS[ground]), paths=40, steps=400)
-    assert walks.at("regret").low <= limit
+    walks = evaluate("scout", GROUNDS[ground], belief=guess(GROUNDS[ground]), paths=200, steps=400)
+    assert walks.at("regret").high <= limit
 
 
 @pytest.mark.slow
@@ -174,9 +174,9 @@ def test_it_copes_with_odd_scenarios(fields):
 @pytest.mark.slow_after_first
 @pytest.mark.parametrize("budgets", [{"outage_budget": 0.0044}, {"relay_budget": 0.3}])
 def test_it_takes_one_budget(budgets):
-    walks = evaluate("scout", Scenario(**budgets), paths=30, steps=500)
+    walks = evaluate("scout", Scenario(**budgets), paths=60, steps=700)
     assert walks.at("power_mw").mean == pytest.approx(walks.optimum.power_mw, rel=0.15)
-    assert all(share.low < 0.03 for share in walks.overshoot(Scenario(**budgets)).values())
+    assert all(share.high < 0.03 for share in walks.overshoot(Scenario(**budgets)).values())
 
 
 EXPLORING = Scenario(outage_budget=0.0044, relay_budget=0.4375, **START_PRICES)

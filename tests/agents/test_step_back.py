@@ -53,7 +53,7 @@ def test_on_short_drawn_trails(name, most):
     agent, tariff = make_agent(name, env=BACK), Tariff.of(DRAWN)
     problem = Problem(DRAWN, BACK)
     totals = walk_paths(agent, problem, 0, range(2000), [20], False, planned=tariff)
-    assert ratio_interval(total_cost(problem, tariff, totals), totals["planned"]).low < most
+    assert ratio_interval(total_cost(problem, tariff, totals), totals["planned"]).mean < most
 
 
 @both

@@ -24,8 +24,8 @@ RANGES = Scenario.load("terrains").vary
     ],
 )
 def test_the_shipped_one_has_little_regret(fields, most):
-    walks = evaluate("student", Scenario(**{"vary": RANGES} | fields), paths=60, steps=400, seed=5)
-    assert walks.at("regret").low < most
+    walks = evaluate("student", Scenario(**{"vary": RANGES} | fields), paths=200, steps=400, seed=5)
+    assert walks.at("regret").mean < most
 
 
 def test_paths_do_not_depend_on_each_other_or_on_a_guess():

@@ -205,7 +205,6 @@ def test_compare_gives_the_reference_costs(cli):
     assert "planned" in cli("compare", "--paths", 1, "--steps", 5).out
 
 
-@pytest.mark.slow
 def test_reproduce(cli, monkeypatch):
     claims = cli("reproduce", "--out", "study", "--paths", 150, "--json").json["claims"]
     holds = {claim["figure"]: claim["holds"] for claim in claims}

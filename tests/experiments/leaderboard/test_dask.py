@@ -49,7 +49,7 @@ def test_an_agent_takes_its_files_along_and_no_systems_paths(tmp_path, monkeypat
         assert run_piece(piece, entrant) == expected
 
 
-@pytest.mark.slow  # test_leaderboard_workers.py loses a Dask worker by default
+@pytest.mark.slow  # test_workers.py has a short run on Dask
 def test_a_lost_worker_costs_only_the_piece_under_way(tmp_path, monkeypatch):
     with LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as cluster:
         monkeypatch.chdir(tmp_path)

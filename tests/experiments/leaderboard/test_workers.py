@@ -83,7 +83,6 @@ def test_two_jobs_and_a_killed_worker(run):
     assert run("killed", "--jobs", 2) == expected and not Path("die").exists()
 
 
-@pytest.mark.slow
 def test_a_dask_cluster_without_the_agents_files_and_a_killed_worker(run, monkeypatch):
     from distributed import LocalCluster
 

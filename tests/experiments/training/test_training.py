@@ -13,7 +13,6 @@ from asyougo_gym.problems import PROBLEMS
 from asyougo_gym.solver import score
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["ppo", "maskable-ppo", "a2c", "dqn"])
 def test_each_algorithm_learns(algorithm):
     # Placing at every step costs 2.47 at best, and a random walker 5.6.
