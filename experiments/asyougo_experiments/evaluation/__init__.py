@@ -1,4 +1,9 @@
-"""Walks agents over many trails, for their figures."""
+"""Monte Carlo evaluation: rolls an agent out on many seeded episodes, for its cost and regret.
+
+A *path* is one rollout, and a *trail* is the seeded instance of the problem that it walks. Path
+`i` of a run gets the same trail whichever agent walks it, so agents are compared on common random
+numbers. `walking.py` has the loop, and `results.py` the metrics and their confidence intervals.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -25,35 +30,42 @@ from asyougo_gym.wrappers import VectorRecordRegret
 __all__ = ["Evaluation", "believe", "evaluate", "evaluate_all", "log_steps", "trail_seed"]
 
 MAX_PATHS = 1_000_000
-_MOST_AT_ONCE, _OUTAGES_AT_ONCE = 2048, 250_000  # paths walk in batches, which bounds memory
+_MOST_STEPS = 10**12
+_LAST_FIRST_PATH = 2**31  # so that a path's number fits in the low 32 bits of its seed
+# Rollouts run in batches, which bounds memory.
+_MOST_AT_ONCE = 2048  # paths in a batch
+_OUTAGES_AT_ONCE = 250_000  # that a batch measures at one step, over its links and power levels
+_ROUND_TENTHS = 10, 15, 20, 25, 30, 40, 50, 60, 80  # 1, 1.5, 2, ... 8: about even on a log scale
 
 Progress = Callable[[int], object]
 Watch = Mapping[str, Callable[[Any], Array]]
 
 
 def log_steps(steps: int) -> list[int]:
-    """Round numbers up to `steps`, nine to a decade, and `steps` itself.
+    """Checkpoints for a log axis: round numbers below `steps`, nine to a decade, and `steps`.
 
-    Args:
-        steps: The length of the walk.
+    Examples:
+        >>> log_steps(22)
+        [1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 22]
     """
-    round_numbers = (
-        tenths * 10**power // 10
-        for power in range(len(str(steps)))
-        for tenths in (10, 15, 20, 25, 30, 40, 50, 60, 80)
-    )
-    return sorted({number for number in round_numbers if number < steps} | {steps})
+    checkpoints = {steps}
+    for decade in range(len(str(steps))):
+        for tenths in _ROUND_TENTHS:
+            number = tenths * 10**decade // 10
+            if number < steps:
+                checkpoints.add(number)
+    return sorted(checkpoints)
 
 
 def believe(scenario: Scenario, /, **guesses: Any) -> Scenario:
-    """The scenario with guesses on top. Guessing `shadowing_db` drops any shadowing samples.
+    """An agent's assumed model: the true `scenario`, with some fields replaced by `guesses`.
 
-    Args:
-        scenario: The true world.
-        **guesses: Fields to believe instead.
+    A guess of `shadowing_db` means normal shadowing, so it drops any shadowing samples.
     """
-    dropped = {"shadowing_samples_db": None} if "shadowing_db" in guesses else {}
-    return Scenario(**dict(scenario) | dropped | guesses)
+    fields = dict(scenario)
+    if "shadowing_db" in guesses:
+        fields["shadowing_samples_db"] = None
+    return Scenario(**fields | guesses)
 
 
 def evaluate(
@@ -72,26 +84,28 @@ def evaluate(
     ground: GroundMaker = Simulated,
     planned: bool | None = None,
 ) -> Evaluation:
-    """Walk an agent over many trails, for its cost and regret.
+    """Roll an agent out many times, for its mean cost and regret with confidence intervals.
 
-    The global generators of Python, numpy and torch are seeded for the agent, and then put back.
+    The global random generators of Python, numpy and torch are seeded for the agent, and
+    restored afterwards.
 
     Args:
-        agent: Anything that `make_agent` takes.
-        scenario: The true world.
-        belief: What the agent is built from, by default the truth.
+        agent: Anything that `make_agent` takes: a name, a function, a class or a trained model.
+        scenario: The true parameters of the environment.
+        belief: The agent's assumed model, which it is built from. By default it is the truth.
         env: The environment's id.
-        paths: How many trails, up to a million.
-        steps: On each trail.
-        seed: Names the trails, and the agent's random numbers.
-        first_path: The number of the first trail, to walk a run in parts.
-        checkpoints: The steps at which to take figures. By default nine to a decade.
-        watch: Functions, by name, that read one number for each path off the agent at every
-            checkpoint.
-        progress: Is told each batch of steps as it is walked.
-        ground: A `Ground` class, for links of your own. There is then no regret.
-        planned: Put a node at the last step, and add the figures `planned`, `over_planned` and
-            `broken`. By default it does where the ground has hills.
+        paths: The number of rollouts, up to a million.
+        steps: The length of each rollout.
+        seed: Chooses the episodes, and the agent's random numbers.
+        first_path: The number of the first rollout, to make a long run in parts.
+        checkpoints: The steps at which to record the metrics. By default nine to a decade.
+        watch: Functions, by name, that read one number for each rollout off the agent at every
+            checkpoint, such as a learned value.
+        progress: Is called with the number of steps that have just been taken.
+        ground: A channel model of your own, as a `Ground` class. There is then no regret.
+        planned: Compare with the offline optimum, the cheapest chain with hindsight. The last
+            step then places a node, and the metrics gain `planned`, `over_planned` and `broken`.
+            By default it does so where there are hills.
 
     Examples:
         >>> evaluate("optimal", paths=10, steps=100).at("regret")
@@ -99,41 +113,53 @@ def evaluate(
     """
     problem = Problem(scenario, env)
     paths = whole_number("paths", paths, 1, MAX_PATHS)
-    steps = whole_number("steps", steps, 1, 10**12)
+    steps = whole_number("steps", steps, 1, _MOST_STEPS)
     seed = whole_number("seed", seed, 0)
-    first_path = whole_number("first_path", first_path, 0, 2**31)
-    wanted = log_steps(steps) if checkpoints is None else [*checkpoints, steps]
-    marks = sorted({whole_number("A checkpoint", mark, 1, steps) for mark in wanted})
+    first_path = whole_number("first_path", first_path, 0, _LAST_FIRST_PATH)
+    checkpoints = _checked_checkpoints(checkpoints, steps)
     check_belief(problem.scenario, belief)
     if planned is None:
-        planned = bool(ground(problem.scenario, 1, problem.directions).relief)
-    figures = {"cost", "regret", "power_mw", "outage", "hop", "relays"}
-    if problem.steps_back:
-        figures.add("returns")
-    if planned:
-        figures |= {"planned", "trails", "broken"}
-    if taken := figures & {*(watch or ())}:
-        raise InputError(f"{min(taken)} is a figure already. Give what you watch another name.")
+        planned = ground(problem.scenario, 1, problem.directions).relief is not None
+    _check_watched_names(watch or {}, problem, planned)
+
     optimum, no_optimum = optimum_of(problem, ground)
     if isinstance(agent, str) and agent == "optimal":
         require_simulated(ground)
     walker = build_agent(agent, problem.scenario, belief, env, seed)
-    numbers = range(first_path, first_path + paths)
     tariff = tariff_for(problem, ground)
     totals = walk_paths(
         walker,
         problem,
         seed,
-        numbers,
-        marks,
-        regret=bool(optimum),
+        range(first_path, first_path + paths),
+        checkpoints,
+        regret=optimum is not None,
         watch=watch,
         progress=progress,
         ground=ground,
         planned=tariff if planned else None,
     )
     totals["cost"] = total_cost(problem, tariff, totals)
-    return Evaluation(optimum, np.array(marks), totals, no_optimum)
+    return Evaluation(optimum, np.array(checkpoints), totals, no_optimum)
+
+
+def _checked_checkpoints(wanted: Iterable[int] | None, steps: int) -> list[int]:
+    """The steps at which to record the metrics, in order. The last step is always one."""
+    if wanted is None:
+        return log_steps(steps)
+    return sorted({whole_number("A checkpoint", step, 1, steps) for step in [*wanted, steps]})
+
+
+def _check_watched_names(watch: Watch, problem: Problem, planned: bool) -> None:
+    """Refuse a watched value that would overwrite a metric."""
+    metrics = {"cost", "regret", "power_mw", "outage", "hop", "relays"}
+    if problem.steps_back:
+        metrics.add("returns")
+    if planned:
+        metrics |= {"planned", "trails", "broken"}
+    taken = metrics.intersection(watch)
+    if taken:
+        raise InputError(f"{min(taken)} is a metric already. Give what you watch another name.")
 
 
 def evaluate_all(
@@ -144,25 +170,29 @@ def evaluate_all(
     env: str = AS_YOU_GO,
     **walk: Any,
 ) -> dict[str, Evaluation]:
-    """`evaluate` for several agents on the same trails. All are built before any walks.
+    """`evaluate` for several agents on the same episodes.
+
+    All are built before any is run, so that a wrong name is refused at once.
 
     Args:
         names: The agents.
-        scenario: The true world.
-        belief: What they are built from, by default the truth.
+        scenario: The true parameters of the environment.
+        belief: The agents' assumed model. By default it is the truth.
         env: The environment's id.
         **walk: `evaluate`'s other keywords.
     """
     check_belief(Scenario.load(scenario), belief)
     seed = whole_number("seed", walk.get("seed", 0), 0)
     agents = {name: build_agent(name, scenario, belief, env, seed) for name in names}
-    walks = {}
+    results = {}
     for name, agent in agents.items():
+        # `evaluate` must see this name, to refuse it where there is no optimum.
+        given = name if name == "optimal" else agent
         try:
-            walks[name] = evaluate(name if name == "optimal" else agent, scenario, env=env, **walk)
+            results[name] = evaluate(given, scenario, env=env, **walk)
         except AgentError as error:
             raise AgentError(f"{name}: {error}") from error
-    return walks
+    return results
 
 
 def build_agent(
@@ -174,9 +204,12 @@ def build_agent(
 
 
 def check_belief(scenario: Scenario, belief: ScenarioLike | None) -> None:
-    """Refuse a belief that would not fit the environment's observations and actions."""
-    guess = Scenario.load(scenario if belief is None else belief)
-    if (guess.max_hop, len(guess.powers_dbm)) != (scenario.max_hop, len(scenario.powers_dbm)):
+    """Refuse an assumed model that would not fit the environment's observations and actions."""
+    if belief is None:
+        return
+    assumed = Scenario.load(belief)
+    same_levels = len(assumed.powers_dbm) == len(scenario.powers_dbm)
+    if assumed.max_hop != scenario.max_hop or not same_levels:
         raise InputError(
             "A guess cannot change max_hop or the number of powers_dbm, which shape the "
             "observations. Set them in the scenario instead."
@@ -195,42 +228,55 @@ def walk_paths(
     ground: GroundMaker = Simulated,
     planned: Tariff | None = None,
 ) -> dict[str, Array]:
-    """`evaluate`'s totals but `cost`, without its checks or its mean optimum, which can be slow.
+    """Run the rollouts numbered `paths`, in batches.
 
-    `planned` has the prices of the planned chain, if it is wanted.
+    This is `evaluate` without its checks, and without the mean optimum, which can be slow.
+    `planned` has the cost weights of the offline optimum, if that is wanted.
+
+    Returns:
+        The running total of each metric but `cost`, shape (paths, checkpoints).
     """
-    size = int(np.clip(_OUTAGES_AT_ONCE // (problem.max_hop * problem.columns), 1, _MOST_AT_ONCE))
+    outages_per_path = problem.max_hop * problem.columns
+    batch_size = int(np.clip(_OUTAGES_AT_ONCE // outages_per_path, 1, _MOST_AT_ONCE))
     batches = []
-    for some in (paths[start : start + size] for start in range(0, len(paths), size)):
-        with seeded(trail_seed(agent_seed(seed), some.start + 1)):
-            # Where trails end, the walk goes on along the seed's next trail.
-            envs = AsYouGoVectorEnv(
-                len(some), problem.scenario, None, "SameStep", None, problem.id, ground
+    for start in range(0, len(paths), batch_size):
+        batch = paths[start : start + batch_size]
+        with seeded(trail_seed(agent_seed(seed), batch.start + 1)):
+            # Where an episode ends, the rollout goes on with its seed's next episode.
+            envs: Any = AsYouGoVectorEnv(
+                len(batch),
+                problem.scenario,
+                max_episode_steps=None,
+                autoreset_mode="SameStep",
+                problem=problem.id,
+                ground=ground,
             )
-            judged = VectorRecordRegret(envs) if regret else envs
-            walk = Walk(agent, judged, seed, some.start, planned)
+            if regret:
+                envs = VectorRecordRegret(envs)
+            walk = Walk(agent, envs, seed, batch.start, planned)
             batches.append(_take_totals(walk, checkpoints, watch or {}, progress))
-    return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
+    return {key: np.concatenate([totals[key] for totals in batches]) for key in batches[0]}
 
 
 def _take_totals(
     walk: Walk, checkpoints: list[int], watch: Watch, progress: Progress | None
 ) -> dict[str, Array]:
+    """Walk to the last checkpoint, and record the totals and watched values at each."""
     paths = len(walk.observations)
-    totals = {key: np.empty((paths, len(checkpoints))) for key in (*walk.totals, *watch)}
-    for column, mark in enumerate(checkpoints):
-        while walk.steps < mark:
+    recorded = {key: np.empty((paths, len(checkpoints))) for key in (*walk.totals, *watch)}
+    for column, checkpoint in enumerate(checkpoints):
+        while walk.steps < checkpoint:
             walk.step(last=walk.steps + 1 == checkpoints[-1])
             if progress:
                 progress(paths)
-        for key, values in (
-            walk.totals | {k: read(walk.agent) for k, read in watch.items()}
-        ).items():
-            totals[key][:, column] = values
-    return totals
+        for key, totals in walk.totals.items():
+            recorded[key][:, column] = totals
+        for key, read in watch.items():
+            recorded[key][:, column] = read(walk.agent)
+    return recorded
 
 
 def total_cost(problem: Problem, tariff: Tariff, totals: dict[str, Array]) -> Array:
-    """What a walk has cost in mW, with its returns."""
-    cost = tariff.hop_cost(totals["power_mw"], totals["outage"], totals["relays"])
-    return np.asarray(cost + problem.return_price * totals.get("returns", 0))
+    """What rollouts have cost in mW: power, weighted outage and relays, and any steps back."""
+    hops = tariff.hop_cost(totals["power_mw"], totals["outage"], totals["relays"])
+    return np.asarray(hops + problem.return_price * totals.get("returns", 0))
