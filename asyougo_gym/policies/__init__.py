@@ -1,1 +1,1 @@
-"""How a user's function, network or model is called, and copied."""
+"""Calls and copies a user's policy: a function, a torch module or a Stable-Baselines3 model."""

@@ -1,4 +1,4 @@
-"""What a policy returns, as a numpy array: from any library, float type and device."""
+"""Converts a policy's output to a numpy array, from any library, float type and device."""
 
 import functools
 from typing import Any, NamedTuple

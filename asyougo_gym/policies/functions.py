@@ -1,4 +1,4 @@
-"""The one way to call a user's function or torch module, whatever it takes and returns."""
+"""Wraps a user's function or torch module as a map from observations to action probabilities."""
 
 import copy
 from typing import Any
@@ -85,12 +85,14 @@ class Function:
         twin._batched = batched
         try:
             with seeded(0), np.errstate(all="ignore"):
-                for batch in (trials[:-99], trials) * batched:
+                if not batched:
+                    return twin(trials)
+                for batch in trials[:-99], trials:  # two sizes, lest one shape fit by accident
                     answer = answers.read(twin.function(batch.copy()))
                     shapes = [(len(batch), *k) for k in ((), (1,), (self._actions,))]
                     if answer.values.shape not in shapes:
                         return None
-                return self._read(answer, len(trials)) if batched else twin(trials)
+                return self._read(answer, len(trials))
         except (Exception, SystemExit) as error:
             return error
 

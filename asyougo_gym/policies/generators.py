@@ -1,4 +1,4 @@
-"""Borrowing the global generators, which users' agents may draw on."""
+"""Seeds the global random number generators, which users' agents may use, and restores them."""
 
 import contextlib
 import importlib.util

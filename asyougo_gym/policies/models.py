@@ -162,10 +162,10 @@ class Model:
     def __call__(
         self, observations: Array, starts: Array | None = None, info: Info | None = None
     ) -> Array:
-        """An action for each path.
+        """An action for each parallel environment ("path").
 
         Args:
-            observations: The environment's own, `(paths, width)`.
+            observations: The environment's raw observations, `(paths, width)`.
             starts: `(paths,)`, true where an episode begins, which clears the memory.
             info: The step's, which a model that was trained with summaries needs.
         """

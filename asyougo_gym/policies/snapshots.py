@@ -1,4 +1,8 @@
-"""Copies of a user's callable with all that it holds, made by cloudpickle."""
+"""Deep copies of a user's policy, closures and globals included, made with cloudpickle.
+
+Copies give each parallel environment its own memory. Comparing two snapshots shows whether a policy
+has changed its state.
+"""
 
 import contextlib
 import io
@@ -36,7 +40,7 @@ class Snapshot:
     Classes, modules and whatever cannot be pickled are left out, and shared by all copies.
 
     Attributes:
-        has_dice: Whether it holds a random generator. Their states are left out too.
+        has_dice: Whether it holds a random number generator. Generators' states are left out too.
     """
 
     def __init__(self, held: Any) -> None:

@@ -1,4 +1,8 @@
-"""Any policy as action probabilities, once it is seen to depend on the observation alone."""
+"""Checks that a policy is stationary, and gives its action probabilities for exact evaluation.
+
+A stationary policy depends on the current observation alone. This is tested by asking it the same
+observations in different orders and batches.
+"""
 
 import contextlib
 import inspect
@@ -22,9 +26,9 @@ from asyougo_gym.problems import Problem
 _TRIALS, _ALONE = 1000, 8
 _ROUNDS_IF_SUSPECT = 50
 _TWO_ANSWERS = (
-    "The policy gave two answers to one observation, so it throws dice or has memory, and score "
-    "would not be exact. Make it deterministic, have it return the probabilities of the actions, "
-    "or simulate with evaluate."
+    "The policy gave two answers to one observation, so it draws random numbers or has memory, "
+    "and score would not be exact. Make it deterministic, have it return the probabilities of the "
+    "actions, or simulate with evaluate."
 )
 
 
@@ -41,7 +45,7 @@ def probabilities(policy: Any, problem: Problem) -> Iterator[Callable[[Array], A
         trials, twin = trial_observations(problem, _TRIALS, 1), function.copy(0)
         before, dice = Snapshot(twin.function), _dice()
         first, held = twin(trials), Snapshot(twin.function)
-        # Dice or memory may matter only rarely, so any sign of them earns a longer trial.
+        # Randomness or memory may matter only rarely, so any sign of them earns a longer test.
         suspect = held != before or held.has_dice or _dice() != dice
         for seed in range(_ROUNDS_IF_SUSPECT if suspect else 1):
             order = np.random.default_rng(seed).permutation(_TRIALS)
@@ -57,8 +61,8 @@ def probabilities(policy: Any, problem: Problem) -> Iterator[Callable[[Array], A
             held, later = (Snapshot(twin.function) for _ in map(twin, [trials] * 2))
             if held != later:
                 warnings.warn(
-                    f"{brief(policy)} changes what it holds at every call. Its answers did not "
-                    "change, but if they do later, this score is wrong: use evaluate.",
+                    f"{brief(policy)} changes its internal state at every call. Its answers did "
+                    "not change, but if they do later, this score is wrong: use evaluate.",
                     stacklevel=4,
                 )
 
@@ -87,8 +91,9 @@ def _function(policy: Any, problem: Problem) -> Function:
     if hasattr(policy, "act") and hasattr(policy, "reset"):
         if getattr(policy, "stationary", False) is not True:
             raise NotExact(
-                "This agent may have memory or throw dice, so score would not be exact. Simulate "
-                "with evaluate. If it acts on the observation alone, set stationary = True on it."
+                "This agent may have memory or draw random numbers, so score would not be exact. "
+                "Simulate with evaluate. If it acts on the observation alone, set stationary = "
+                "True on it."
             )
         if isinstance(function := getattr(policy, "_function", None), Function):
             return _fitting(function, policy.problem, problem)

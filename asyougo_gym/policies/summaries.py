@@ -1,4 +1,16 @@
-"""Running summaries of the links that a walker has measured, as a policy's memory."""
+"""Running statistics of the links measured so far, which serve a policy as memory.
+
+Each link gives one number `y`, in dB: its margin, corrected for its length. The count, mean and
+standard deviation ("spread") of `y` are kept over four spans: the episode, the steps since the last
+change point, and two exponentially weighted windows. `SummariseLinks` gives the formulas.
+
+Change points are found by Page's two-sided CUSUM test. With `mean` and `spread` taken since the
+last change point, and `side` +1 for a rise and -1 for a fall, each link gives
+
+    evidence = max(evidence + side * (y - mean) / spread - _SLACK, 0)
+
+and a change is declared when the evidence exceeds `_ALARM`.
+"""
 
 import numpy as np
 from gymnasium import spaces
@@ -11,10 +23,16 @@ from asyougo_gym.problems import Problem
 # Trained networks depend on every number here, so other values need another class.
 _KEPT = np.array([1.0, 1.0, 0.9, 0.6])  # of a link's weight at each step, by span
 _ALL_KEPT = np.append(_KEPT, [1.0, 1.0])  # and the links that suggest a rise, or a fall
-_STRETCH, _SIDES = 1, np.array([[1.0], [-1.0]])
-_SLACK, _ALARM = 0.5, 7.0  # in spreads
-_SLOPE_DB, _CENTRE_DB, _SPREAD_DB = 45.0, 45.0, 7.0
-_LEAST_OUTAGE, _MOST_OUTAGE = 1e-9, 1 - 1e-6
+_STRETCH = 1  # the index of the span since the last change point
+_SIDES = np.array([[1.0], [-1.0]])  # CUSUM looks for a rise, and for a fall
+_SLACK = 0.5  # in spreads: a smaller deviation adds no evidence
+_ALARM = 7.0  # in spreads: the evidence at which a change is declared
+_SLOPE_DB = 45.0  # path loss per decade of length, at a typical exponent of 4.5
+_CENTRE_DB = 45.0  # subtracted, to bring a typical `y` near 0
+_SPREAD_DB = 7.0  # a typical standard deviation of shadowing
+# Outages are clipped to this range, since 0 and 1 would give infinite margins.
+_LEAST_OUTAGE = 1e-9
+_MOST_OUTAGE = 1 - 1e-6
 
 WIDTH = 4 * len(_KEPT)
 
@@ -26,7 +44,7 @@ def summarised_space(space: spaces.Box) -> spaces.Box:
 
 
 class Summaries:
-    """Each path's memory. `SummariseLinks` describes the numbers."""
+    """The running statistics of each of `paths` parallel environments."""
 
     def __init__(self, problem: Problem, paths: int) -> None:
         self._shape = paths, problem.max_hop
@@ -48,7 +66,7 @@ class Summaries:
         Args:
             info: Has `measured`, `(paths, max_hop)`, and those links' `link_outages`.
             starts: `(paths,)`, true where an episode begins, which clears the memory first.
-            chosen: `(paths,)`, true for the paths that took this step, if not all did.
+            chosen: `(paths,)`, true for the environments that took this step, if not all did.
         """
         new = self._totals(info)[:, None]
         sums = self._sums * ~starts

@@ -1,4 +1,9 @@
-"""The guesses, budgets and terrains that the study and the leaderboard share."""
+"""Test cases that the paper's study and the leaderboard share.
+
+`GUESSES` are the paper's two wrong assumed models. `BUDGETS` are its constraints on outage and
+relays per step, and `START_PRICES` the Lagrange multipliers that agents start from. A "terrain" is
+one set of channel parameters.
+"""
 
 import itertools
 import math
@@ -17,18 +22,20 @@ GUESSES: dict[int, dict[str, float]] = {
 }
 BUDGETS: dict[str, float] = {"outage_budget": 0.0044, "relay_budget": 1 / 2.285}
 START_PRICES: dict[str, float] = {"outage_price": 100, "relay_price": 3}
-_LEAST_OUTAGE = 0.001  # per step: a tighter budget is lost in the chance of the trails
+_LEAST_OUTAGE = 0.001  # per step: a tighter budget is lost in sampling noise
 
 
 def draw_terrains(seed: int, count: int) -> list[dict[str, float]]:
-    """Channels with exponents from 3.5 to 5.5 and shadowing from 4 to 10 dB, in even strata.
+    """Draw channel parameters by Latin hypercube sampling.
+
+    Path-loss exponents run from 3.5 to 5.5, and shadowing from 4 to 10 dB.
 
     Args:
-        seed: Chooses them.
-        count: How many.
+        seed: The random seed.
+        count: How many sets of parameters to draw.
 
     Returns:
-        The scenario fields of each.
+        For each set, a dict of `path_loss_exponent` and `shadowing_db`.
     """
     keys = streams.branch(streams.seed_keys([seed]), 2**63)
     first, second, order = streams.uniform(streams.at(keys, np.arange(3 * count))).reshape(3, -1)
@@ -73,7 +80,7 @@ def _up(value: float) -> float:
 
 
 def two_humped_shadowing_db() -> list[float]:
-    """Far from normal: four links in five are clear, and the fifth is blocked by 20 dB.
+    """Bimodal shadowing: four links in five are clear, and the fifth is blocked by 20 dB.
 
     Returns:
         100 samples in dB, for `shadowing_samples_db`.

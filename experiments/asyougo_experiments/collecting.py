@@ -1,4 +1,4 @@
-"""Writes an agent's walks as a Minari data set. Needs the `data` extra."""
+"""Records an agent's episodes as a Minari data set for offline RL. Needs the `data` extra."""
 
 import contextlib
 import os
@@ -45,27 +45,28 @@ def collect(
     overwrite: bool = False,
     progress: evaluation.Progress | None = None,
 ) -> Info:
-    """Walk an agent as `evaluate` does, and write each trail as an episode.
+    """Run an agent as `evaluate` does, and write its episodes as a Minari data set.
 
-    The rewards add up to `evaluate`'s cost. So with budgets they are at the optimal prices.
+    The rewards add up to minus `evaluate`'s cost. So with budgets (constraints), they use the
+    optimal Lagrange multipliers as cost weights.
 
     Args:
         agent: Anything that `make_agent` takes.
-        out: The data set's folder, which appears only once it is whole. In Minari's root, its
+        out: The data set's folder, which appears only once it is complete. In Minari's root, its
             path from there is its id, and should have the form `namespace/name-v0`.
-        scenario: The true world.
-        belief: What the agent is built from, by default the truth.
-        env: The environment's id.
-        paths: How many trails, up to a million.
-        steps: On each trail, up to a gigabyte of them.
-        seed: Names the trails, and the agent's random numbers.
-        planned: Whether the last location takes a node, whatever the agent would do.
-        overwrite: Whether `out` may replace a data set.
-        progress: Is told each batch of steps as it is walked.
+        scenario: The environment's true scenario.
+        belief: The agent's assumed model, as a scenario. By default the true one.
+        env: The Gymnasium environment id.
+        paths: The number of rollouts, up to a million.
+        steps: Environment steps in each rollout, up to a gigabyte of them.
+        seed: The random seed of the trails and of the agent.
+        planned: Whether to force a node at the last step, whatever the agent would do.
+        overwrite: Whether to replace a data set that is in `out`.
+        progress: Called with the number of environment steps taken since its last call.
 
     Returns:
-        Its `dataset_id`, `total_episodes` and `total_steps`, and `no_optimum`: why it has no
-        regrets, or nothing.
+        A dict of `dataset_id`, `total_episodes`, `total_steps` and `no_optimum`. The last says why
+            the data set has no regrets, and is empty if it has them.
     """
     require("data")
     problem, folder = Problem(scenario, env), Path(os.path.realpath(out))

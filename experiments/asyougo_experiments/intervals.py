@@ -1,4 +1,4 @@
-"""95% intervals over independent paths, which run along the first axis."""
+"""95% confidence intervals, from independent rollouts along the first axis of an array."""
 
 import math
 from typing import Generic, NamedTuple, TypeVar, cast
@@ -14,11 +14,13 @@ Value = TypeVar("Value")
 
 
 class Interval(NamedTuple, Generic[Value]):
-    """An `Interval[float]` or an `Interval[Array]`. What cannot be estimated is NaN.
+    """An estimate with its 95% confidence interval. What cannot be estimated is NaN.
+
+    The three fields are all floats, or all arrays of one shape.
 
     Args:
         mean: The estimate.
-        low: The lower end of its 95% interval.
+        low: The lower end of the interval.
         high: The upper end.
     """
 
@@ -27,10 +29,10 @@ class Interval(NamedTuple, Generic[Value]):
     high: Value
 
     def text(self, style: str) -> str:
-        """The mean and the half-width, in a format such as `.2f`.
+        """The estimate and the interval's half-width as text, such as `1.85 ±0.02`.
 
         Args:
-            style: That format.
+            style: A format specification for both numbers, such as `.2f`.
         """
         mean, low, high = cast("Interval[float]", self)
         if math.isnan(mean):
@@ -44,16 +46,19 @@ class Interval(NamedTuple, Generic[Value]):
         return f"{shown} ±{half_width:{style.lstrip('+')}}"
 
     def as_dict(self) -> dict[str, Value | None]:
-        """For strict JSON: NaN becomes None."""
+        """`mean`, `low` and `high` as plain numbers or lists for JSON, with None for NaN."""
         ends = self._asdict().items()
         return {key: np.where(np.isfinite(end), end, np.array(None)).tolist() for key, end in ends}
 
 
 def mean_interval(samples: Array) -> Interval[Array]:
-    """Student's interval for a mean.
+    """The mean with Student's t interval: `mean ± t(0.975, n - 1) * std / sqrt(n)`.
 
     Args:
-        samples: Independent along the first axis.
+        samples: Shape `(n, ...)`, independent along the first axis.
+
+    Returns:
+        Arrays of shape `(...)`. With one sample, `low` and `high` are NaN.
     """
     count, mean = len(samples), samples.mean(axis=0)
     if count < 2:
@@ -63,11 +68,14 @@ def mean_interval(samples: Array) -> Interval[Array]:
 
 
 def ratio_interval(above: Array, below: Array) -> Interval[Array]:
-    """The interval for a ratio of means, by the delta method.
+    """The ratio `mean(above) / mean(below)`, with its interval by the delta method.
 
     Args:
-        above: The numerators, independent along the first axis.
-        below: Their denominators.
+        above: The numerators, shape `(n, ...)`, independent along the first axis.
+        below: Their denominators, of the same shape.
+
+    Returns:
+        Arrays of shape `(...)`, which are NaN where `mean(below)` is not positive.
     """
     scale = np.where(below.mean(axis=0) > 0, below.mean(axis=0), np.nan)
     ratio = above.mean(axis=0) / scale
@@ -77,7 +85,7 @@ def ratio_interval(above: Array, below: Array) -> Interval[Array]:
 
 
 def share_interval(hits: Array, tries: Array) -> Interval[Array]:
-    """Wilson's interval for a share, which has a width even where there is no hit."""
+    """Wilson's interval for a proportion, which has a width even where there is no success."""
     count = tries.sum(axis=0)
     share, pull = hits.sum(axis=0) / count, 1.959964**2 / count
     middle, half = share + pull / 2, np.sqrt(pull * (share * (1 - share) + pull / 4))

@@ -1,4 +1,4 @@
-"""The look that all figures share."""
+"""The colours and Matplotlib helpers that all plots share."""
 
 import io
 from typing import TYPE_CHECKING, Any

@@ -56,7 +56,7 @@ def test_solve(cli):
     best = cli("solve", "--scenario", "forest-telosb", "--json").json
     assert best["cost"] == best["values"][0] == pytest.approx(3.099639)
     assert {"thresholds", "power_mw", "outage", "hop", "outage_price", "relay_price"} < best.keys()
-    assert "128.08 and relay price 2.0173 (found for the budgets)" in cli("solve", *BUDGETS).out
+    assert "128.08 and relay price 2.0173 (Lagrange multipliers for the budgets)" in cli("solve", *BUDGETS).out
 
 
 def test_evaluate_json(cli):
@@ -72,7 +72,7 @@ def test_evaluate_json(cli):
 def test_what_cannot_be_estimated_is_null(cli):
     run = cli("evaluate", "optimal", "--paths", 1, "--steps", 1, "--json")
     assert run.json["agents"]["optimal"]["hop"] == {"mean": None, "low": None, "high": None}
-    assert "start from the truth" in cli("evaluate", "optimal", "--paths", 1, "--steps", 1).out
+    assert "start from the true model" in cli("evaluate", "optimal", "--paths", 1, "--steps", 1).out
 
 
 def test_evaluate_with_budgets(cli):
@@ -161,7 +161,7 @@ def test_each_agent_imports_the_modules_beside_itself(cli, helper, source):
         ("leaderboard --out board --paths 7", "multiple of 200"),
         ("leaderboard --out board --dask no://where", "No Dask scheduler"),
         ("merge nowhere --out board", "Cannot read nowhere"),
-        ("merge mine.py --out board", "is not a board"),
+        ("merge mine.py --out board", "is not a leaderboard"),
         ("reproduce --out mine.py", "not a folder"),
         ("reproduce --out study --seed -1", "seed must be"),
     ],

@@ -1,1 +1,1 @@
-"""Users' own agents: found by name, and fitted to batches of paths."""
+"""Loads users' own agents by name, and adapts them to act in many parallel environments."""

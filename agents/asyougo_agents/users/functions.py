@@ -1,4 +1,9 @@
-"""Users' functions, and their agents of one path, on many paths that must share no memory."""
+"""Runs a user's function, or single-environment agent, in many parallel environments ("paths").
+
+Each environment gets its own copy of an agent that has memory. Memory that copying misses, such as
+a class attribute, would be shared by all of them and spoil the results, so `_Witness` watches for
+it.
+"""
 
 import contextlib
 import itertools
@@ -16,15 +21,19 @@ from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.snapshots import Snapshot
 from asyougo_gym.problems import Problem
 
-_TRIALS = 150  # they last a witness for 100,000 steps
+_TRIALS = 150  # test inputs: enough for a `_Witness` to go on checking for 100,000 steps
 
 
 class _Witness:
-    """Answers a trial alone, and again bit by bit among the paths. Shared memory shows as a change.
+    """Detects memory that is shared between the parallel environments.
+
+    One copy of the agent answers a fixed series of test inputs before the real run. Another answers
+    the same series bit by bit during the run. Unless they share memory with the running agents, the
+    two give the same answers.
 
     Args:
-        name: The agent's, for the warning.
-        trial: Starts a fresh walker on the trial, and gives its answers one at a time.
+        name: The agent's name, for the warning.
+        trial: Starts a fresh agent on the test inputs, and yields its answers one at a time.
     """
 
     def __init__(self, name: str, trial: Callable[[], Iterator[Any]]) -> None:
@@ -45,8 +54,9 @@ class _Witness:
         if self._due:
             self._due = 0
             warnings.warn(
-                f"{self._name} has memory that its paths share, or dice that no seed reaches. If "
-                "it is memory, these figures are wrong: keep it on `self`, in an agent class.",
+                f"{self._name} has memory that its parallel environments share, or random numbers "
+                "that no seed controls. If it is memory, these results are wrong: keep it on "
+                "`self`, in an agent class.",
                 stacklevel=2,
             )
 
@@ -61,7 +71,10 @@ def _seeded(answers: Iterator[Any]) -> Iterator[Any]:
 
 
 class FunctionAgent(BatchAgent):
-    """Draws from a function's action probabilities. One with memory is copied for each path."""
+    """Samples actions from the probabilities that a user's function gives.
+
+    If the function has memory, each parallel environment gets its own copy.
+    """
 
     def __init__(self, function: Any, problem: Problem) -> None:
         super().__init__(problem.scenario, env=problem.id)
@@ -84,7 +97,7 @@ class FunctionAgent(BatchAgent):
         function, paths = self._function, range(0 if self.stationary else self._num_paths)
         held = self._held = Snapshot(function.function)
         self._copies = [function.copy(self._seed + path, held) for path in paths]
-        # Where all paths call the original, so does the witness, unless it would throw its dice.
+        # Where all paths call the original, so does the witness, unless that draws random numbers.
         own = self._copies or held.has_dice
         return _Witness(
             self._name, lambda: map(function.copy(0, held) if own else function, self._trials)
@@ -111,7 +124,13 @@ class FunctionAgent(BatchAgent):
 
 
 class OneForEachPath(BatchAgent):
-    """Agents whose `reset` has no `num_paths`. `another(seed)` gives one that has been reset."""
+    """Makes a batch agent of single-environment agents, one for each parallel environment.
+
+    Args:
+        another: Given a seed, makes one more agent and resets it.
+        problem: The problem that they act in.
+        first: One of the agents, from which the name and attributes are read.
+    """
 
     def __init__(self, another: Callable[[int], Any], problem: Problem, first: Any) -> None:
         super().__init__(problem.scenario, env=problem.id)

@@ -1,4 +1,4 @@
-"""Users' own agents: finding them, and fitting them to batches."""
+"""Finds a user's agent from `module:Name` or `file.py:Name`, and gives it the batch interface."""
 
 import contextlib
 import importlib.util
@@ -116,8 +116,8 @@ def adapt(agent: Any, problem: Problem) -> Agent:
         twin = build() if inspect.isclass(agent) else Snapshot(agent).copy(seed)
         if twin is agent:
             raise AgentError(
-                f"This {type(agent).__name__} walks one path, and cannot be copied for the others. "
-                "Give its class instead."
+                f"This {type(agent).__name__} acts in one environment, and cannot be copied for "
+                "the other parallel environments. Give its class instead."
             )
         _reset(twin, seed)
         return twin

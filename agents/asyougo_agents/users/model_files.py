@@ -1,4 +1,4 @@
-"""Where a saved model's `VecNormalize` statistics lie."""
+"""Finds the file of `VecNormalize` statistics that belongs to a saved Stable-Baselines3 model."""
 
 import contextlib
 import re

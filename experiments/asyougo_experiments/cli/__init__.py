@@ -15,7 +15,11 @@ from asyougo_gym import InputError
 __all__ = ["app", "main"]
 
 app = typer.Typer(
-    help="Deploy wireless relays while walking a trail: solve, evaluate and compare agents.",
+    help="Deploy wireless relays while walking a trail: solve, evaluate and compare agents.\n\n"
+    "An agent walks away from a base station (the sink). At each step it measures the link to the "
+    "last node, then walks on, or places a relay and sets its transmit power. Each hop costs "
+    "power + outage_price * outage + relay_price, in mW, where outage is the probability that a "
+    "packet is lost.",
     epilog="Example: asyougo evaluate optimal learning --guess path_loss_exponent=4",
     no_args_is_help=True,
     add_completion=False,

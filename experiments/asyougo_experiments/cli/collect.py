@@ -1,4 +1,4 @@
-"""`asyougo collect`."""
+"""`asyougo collect`: record an agent's episodes as an offline RL data set."""
 
 import os
 from pathlib import Path
@@ -13,7 +13,7 @@ from asyougo_experiments.interrupts import exit_code, sigterm_as_ctrl_c
 
 def collect(
     agent: Annotated[str, Argument(metavar="AGENT", help=options.AGENT)],
-    out: Annotated[Path, Option(metavar="FOLDER", help="The data set's folder.")],
+    out: Annotated[Path, Option(metavar="FOLDER", help="Output folder for the data set.")],
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     guesses: options.Guesses = None,
@@ -22,12 +22,20 @@ def collect(
     steps: options.Steps = 2000,
     seed: options.Seed = 0,
     planned: Annotated[
-        bool, Option("--planned/--no-planned", help="Put a node at the last location.")
+        bool,
+        Option(
+            "--planned/--no-planned",
+            help="Force a node at the last step, so that the chain reaches the end of the trail.",
+        ),
     ] = False,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Write an agent's walks as a Minari data set, with exact labels."""
+    """Record an agent's episodes as a Minari offline RL data set.
+
+    Where the scenario has an exact optimum, each step is labelled with the optimal action and the
+    regret of every action. Needs the data extra.
+    """
     before = _identity(out / "data")
     try:
         with sigterm_as_ctrl_c():

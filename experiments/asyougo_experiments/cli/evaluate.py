@@ -1,4 +1,4 @@
-"""`asyougo evaluate`."""
+"""`asyougo evaluate`: run agents on the same episodes, and print their costs and regrets."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -39,13 +39,17 @@ def evaluate(
         bool | None,
         Option(
             "--planned/--no-planned",
-            help="Put a node at the last step, and compare with the planned chain. By default on "
-            "hills.",
+            help="Force a node at the last step, and compare each agent's cost with the offline "
+            "optimum: the cheapest chain with hindsight of every link. On by default for hills.",
             show_default=False,
         ),
     ] = None,
 ) -> None:
-    """Walk agents over the same trails, for cost and regret."""
+    """Run agents on the same episodes, and report cost and regret.
+
+    Cost is in mW per step. Regret is the total expected cost in excess of the optimal policy's, in
+    mW. Each result comes with a 95% confidence interval.
+    """
     from asyougo_agents import student
     from asyougo_experiments.evaluation import believe, evaluate_all
     from asyougo_gym.problems import Problem
@@ -77,28 +81,34 @@ def evaluate(
     if world.change_every and best:
         line(CHANGING)
     if guessed:
-        knows = "; `optimal` knows the truth" * bool(best)
-        line(f"Agents believe {', '.join(guesses or ())}{knows}.")
+        knows = "; `optimal` knows the true model" if best else ""
+        line(f"Agents assume {', '.join(guesses or ())}{knows}.")
     elif world.vary:
-        line("Agents start from the plain values; `optimal` knows the terrain underfoot.")
+        line(
+            "Channel parameters are randomised. Agents start from the scenario's nominal values; "
+            "`optimal` knows the current true ones."
+        )
     elif world.hills:
-        line("Agents start from the line and shadowing, and know nothing of the hills.")
+        line("Agents assume log-distance path loss with shadowing, and know nothing of the hills.")
     else:
-        line("Agents start from the truth. Use --guess to start them from a wrong belief.")
+        line("Agents start from the true model. Use --guess to start them from a wrong one.")
     if "student" in walks:
         line(student.CAVEAT)
     _show(walks, world)
 
 
 def _columns(walk: "Evaluation") -> dict[str, tuple[str, str]]:
-    known = {*walk.totals, *["over_planned"] * ("planned" in walk.totals)}
+    known = set(walk.totals)
+    if "planned" in known:
+        known.add("over_planned")
     return {key: column for key, column in _COLUMNS.items() if key in known}
 
 
 def _figures(walk: "Evaluation", world: "Scenario") -> dict[str, object]:
     over = {f"{key}_overshoot": value for key, value in walk.overshoot(world).items()}
     figures = {key: walk.at(key) for key in _columns(walk)} | over
-    figures |= {"planned": walk.at("planned")} if "planned" in walk.totals else {}
+    if "planned" in walk.totals:
+        figures["planned"] = walk.at("planned")
     return {key: interval.as_dict() for key, interval in figures.items()}
 
 
@@ -117,13 +127,15 @@ def _show(walks: dict[str, "Evaluation"], world: "Scenario") -> None:
         for name, walk in walks.items()
     ]
     table(["agent", *(title for title, _ in columns.values())], rows)
-    total = "; regret is a total" * ("regret" in columns)
-    line(f"Cost, power and outage are per step{total}. ± is a 95% interval.")
+    total = "; regret is a total" if "regret" in columns else ""
+    line(f"Cost (mW), power and outage are per step{total}. Hop is the mean hop length in steps.")
+    line("± is a 95% confidence interval.")
     if "returns" in columns:
         line(options.WALKING)
     if "broken" in columns:
         cost = first.at("planned").text(".3f")
-        line(f"The planned chain, the cheapest with every link known, costs {cost}.")
+        line(f"The offline optimum (planned chain), with hindsight of every link, costs {cost}.")
+        line(options.OVER_PLANNED)
         line(options.BROKEN)
     over = {name: walk.overshoot(world) for name, walk in walks.items()}
     if budgets := next(iter(over.values())):

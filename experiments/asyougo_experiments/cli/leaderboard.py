@@ -1,4 +1,4 @@
-"""`asyougo leaderboard` and `asyougo merge`."""
+"""`asyougo leaderboard` and `asyougo merge`: rank agents on a benchmark suite."""
 
 import os
 from pathlib import Path
@@ -14,39 +14,59 @@ from asyougo_gym import InputError, errors
 if TYPE_CHECKING:
     from asyougo_experiments.leaderboard import Board
 
-Brief = Annotated[bool, Option("--brief", help="Print one short table and the page's path.")]
+Brief = Annotated[
+    bool, Option("--brief", help="Print only a summary table and the HTML report's path.")
+]
 
 
 def leaderboard(
     out: options.OutFolder,
     agents: Annotated[list[str] | None, Argument(metavar="[AGENT...]", help=options.AGENT)] = None,
-    quick: Annotated[bool, Option("--quick", help="Fewer and shorter trails.")] = False,
-    only: Annotated[bool, Option("--only", help="Leave out our agents, unless named.")] = False,
+    quick: Annotated[bool, Option("--quick", help="Run fewer and shorter episodes.")] = False,
+    only: Annotated[
+        bool, Option("--only", help="Run only the agents you name, with no baselines.")
+    ] = False,
     jobs: options.Jobs = 1,
-    dask: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    paths: Annotated[int | None, Option(help="Trails in each case, if not the suite's.")] = None,
+    dask: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler address."),
+    ] = None,
+    paths: Annotated[
+        int | None, Option(help="Episodes for each test case. By default the suite's own number.")
+    ] = None,
     seed: options.Seed = 0,
     force: options.Force = False,
     json: options.Json = False,
     resume: Annotated[
-        bool, Option("--resume", help="Your agents are unchanged: reuse their finished pieces.")
+        bool,
+        Option(
+            "--resume",
+            help="Reuse your own agents' finished results from an earlier run. Pass it only if "
+            "those agents have not changed.",
+        ),
     ] = False,
     suite: Annotated[
-        str, Option(metavar="NAME", help="paper; field: a terrain for every trail; or hills.")
+        str,
+        Option(
+            metavar="NAME",
+            help="The benchmark suite: paper (the paper's forest and variants), field (channel "
+            "parameters randomised for each episode) or hills (real elevations).",
+        ),
     ] = "paper",
     entry: Annotated[
         list[str] | None,
         Option(
             metavar="NAME=AGENT,...",
-            help="A named entry. Several agents under one name are its training seeds. Repeatable.",
+            help="Enter an agent under NAME. Several agents under one name count as training "
+            "seeds of one method. Repeatable.",
         ),
     ] = None,
     brief: Brief = False,
 ) -> None:
-    """Rank your agents beside ours on a fixed suite.
+    """Rank your agents against the baselines on a benchmark suite.
 
-    Your agents' finished pieces are reused only with --resume.
-    Exits 1 if an agent fails.
+    Writes results.json, results.csv, results.md and index.html. A leaderboard that is already in
+    --out is added to. Exits with status 1 if an agent fails.
     """
     from asyougo_experiments.leaderboard import run_leaderboard
 
@@ -73,13 +93,16 @@ def leaderboard(
 
 
 def merge(
-    boards: Annotated[list[Path], Argument(help="results.json files, or their folders.")],
+    boards: Annotated[
+        list[Path],
+        Argument(help="The leaderboards to merge: results.json files, or their folders."),
+    ],
     out: options.OutFolder,
     force: options.Force = False,
     json: options.Json = False,
     brief: Brief = False,
 ) -> None:
-    """Join the boards of separate runs of one suite and seed."""
+    """Merge leaderboards from runs of the same suite and seed."""
     from asyougo_experiments import leaderboard
 
     _show(leaderboard.merge(boards, out, overwrite=force), out, json, brief)
@@ -115,7 +138,7 @@ def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
     elif brief:
         line(tables.walked(board))
         table(*tables.summary(board))
-        line(f"The whole board: {out / 'index.html'}")
+        line(f"The whole leaderboard: {out / 'index.html'}")
     else:
         line(tables.caption(board))
         line()

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Command-line options that several commands share, and the parsing of their values."""
 
 import tomllib
 import warnings
@@ -12,15 +12,16 @@ from asyougo_gym.errors import InputError, brief
 
 DEFAULT_ENV = "AsYouGo-v0"
 AGENT = (
-    "A shipped agent such as optimal, fixed, learning, adaptive, scout, spacing-2, breadcrumb-35 "
-    "or ppo; module:Name; file.py:Name; or the path of a trained model, as model.zip or, to name "
-    "its VecNormalize statistics, model.zip+statistics.pkl."
+    "A built-in agent such as optimal, fixed, learning, adaptive, scout, spacing-2, breadcrumb-35 "
+    "or ppo; your own, as module:Name or file.py:Name; or a trained Stable-Baselines3 model, as "
+    "model.zip or, with its VecNormalize statistics, model.zip+statistics.pkl."
 )
 BROKEN = "A chain is broken if a hop loses half its packets or more."
-WALKING = "Costs include the price of returns, each of which is two more steps of walking."
+WALKING = "Costs include return_price for each step back, which adds two steps of walking."
+OVER_PLANNED = "The column 'over planned' is the cost divided by the offline optimum's."
 _IDS = (
-    "AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0, AsYouGoExploreForward-v0, "
-    "AsYouGoStepBack-v0, or module:Id for a problem of your own."
+    "The Gymnasium environment id: AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0, "
+    "AsYouGoExploreForward-v0, AsYouGoStepBack-v0, or module:Id for a problem of your own."
 )
 
 ScenarioName = Annotated[
@@ -28,26 +29,46 @@ ScenarioName = Annotated[
     Option(
         "--scenario",
         metavar="NAME_OR_FILE",
-        help="forest, forest-telosb, correlated, terrains, changing, hills, or a TOML file.",
+        help="The channel model, radio and cost weights: forest (the paper's), forest-telosb (a "
+        "less sensitive radio), correlated (correlated shadowing), terrains (channel parameters "
+        "randomised for each episode), changing (also redrawn within an episode), hills (real "
+        "elevations), or a TOML file.",
     ),
 ]
 Settings = Annotated[
     list[str] | None,
-    Option("--set", metavar="FIELD=VALUE", help="Change the world. VALUE is TOML. Repeatable."),
+    Option(
+        "--set",
+        metavar="FIELD=VALUE",
+        help="Override a field of the scenario, such as relay_price=3 or step_m=10. VALUE is "
+        "TOML. Repeatable.",
+    ),
 ]
 Guesses = Annotated[
     list[str] | None,
-    Option("--guess", metavar="FIELD=VALUE", help="Change only what agents believe. Repeatable."),
+    Option(
+        "--guess",
+        metavar="FIELD=VALUE",
+        help="Override a field in the agents' assumed model only, such as path_loss_exponent=4. "
+        "The environment keeps the true value. Repeatable.",
+    ),
 ]
 Env = Annotated[str, Option(metavar="ID", help=_IDS)]
-Paths = Annotated[int, Option(help="How many trails to walk.")]
-Steps = Annotated[int, Option(help="Steps on each trail.")]
-Seed = Annotated[int, Option(help="Names the trails.")]
-OutFolder = Annotated[Path, Option(metavar="DIR", help="The folder for figures and tables.")]
-Jobs = Annotated[int, Option(min=1, max=1024, help="Processes to work at once.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
-StepBack = Annotated[bool, Option("--step-back", help="Allow going back one step to place.")]
-Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
+Paths = Annotated[
+    int,
+    Option(
+        help="Number of rollouts, each on its own trail (a seeded random instance of the links)."
+    ),
+]
+Steps = Annotated[int, Option(help="Environment steps in each rollout.")]
+Seed = Annotated[int, Option(help="Random seed. The same seed gives the same trails.")]
+OutFolder = Annotated[Path, Option(metavar="DIR", help="Output folder for plots and tables.")]
+Jobs = Annotated[int, Option(min=1, max=1024, help="Number of parallel processes.")]
+Json = Annotated[bool, Option("--json", help="Print the result as one JSON object.")]
+StepBack = Annotated[
+    bool, Option("--step-back", help="Allow going back one step to place a relay there.")
+]
+Force = Annotated[bool, Option("--force", help="Overwrite existing output files.")]
 
 
 def fields(assignments: list[str] | None) -> dict[str, Any]:
@@ -75,8 +96,8 @@ def guesses(assignments: list[str] | None) -> dict[str, Any]:
     guessed = fields(assignments)
     if guessed.get("vary") or guessed.get("change_every"):
         warnings.warn(
-            "Shipped agents start from one terrain, and ignore a guess of vary or change_every. "
-            "Guess the plain fields instead.",
+            "Built-in agents assume one set of channel parameters, and ignore a guess of vary or "
+            "change_every. Guess the parameters themselves, such as path_loss_exponent=4.",
             stacklevel=1,
         )
     return guessed

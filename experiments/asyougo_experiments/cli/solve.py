@@ -1,4 +1,4 @@
-"""`asyougo solve`."""
+"""`asyougo solve`: print the optimal policy, its metrics, and a lookup table for the field."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING
@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from asyougo_gym.solver import Solution
 
 CHANGING = (
-    "On changing ground the optimum is that of the terrain underfoot, as if it lasted: a "
-    "reference, not a bound that a walker could reach."
+    "Where the channel parameters change, the optimum is that of the current parameters, as if "
+    "they lasted: a reference, not a bound that an agent could reach."
 )
 
 
@@ -23,7 +23,12 @@ def solve(
     env: options.Env = options.DEFAULT_ENV,
     json: options.Json = False,
 ) -> None:
-    """The optimal policy, its figures, and a card to carry."""
+    """Compute the optimal policy and its exact cost.
+
+    Prints its cost (mW), power (mW) and outage per step, and its threshold at each distance from
+    the last node. Where the decision rests on one signal, it also prints a card to carry: what to
+    do at each distance (m) and signal strength (dBm).
+    """
     from asyougo_experiments.field.card import make_card, per_kilometre
     from asyougo_gym import solver
     from asyougo_gym.problems import Problem
@@ -51,8 +56,8 @@ def solve(
 
 
 def prices(problem: "Problem", best: "Solution") -> str:
-    """The optimum's prices in words, and whether budgets set them."""
-    found = " (found for the budgets)" if problem.scenario.has_budget else ""
+    """The optimum's cost weights in words. Under constraints they are Lagrange multipliers."""
+    found = " (Lagrange multipliers for the budgets)" if problem.scenario.has_budget else ""
     return f"outage price {best.outage_price:.5g} and relay price {best.relay_price:.5g}{found}"
 
 
@@ -65,12 +70,15 @@ def _show_optimum(problem: "Problem", best: "Solution") -> None:
     )
     if problem.steps_back:
         line(
-            f"Returns per step {best.returns:.3f}, at a price of {problem.return_price:g}: "
-            f"{2 * best.returns:.0%} extra walking."
+            f"Steps back per step {best.returns:.3f}, at a cost of {problem.return_price:g} mW "
+            f"each: {2 * best.returns:.0%} extra walking."
         )
     if best.cost_range:
         low, high = best.cost_range
-        line(f"These are means over the terrains, whose costs run from {low:.4f} to {high:.4f}.")
+        line(
+            "These are means over the randomised channel parameters, whose optimal costs run "
+            f"from {low:.4f} to {high:.4f}."
+        )
     if problem.scenario.change_every:
         line(CHANGING)
     if best.total_cost is not None:
@@ -82,6 +90,10 @@ def _show_optimum(problem: "Problem", best: "Solution") -> None:
         columns["place at a cost up to"] = [f"{cost:z.6f}" for cost in best.thresholds] + ["any"]
     columns["share of hops"] = [f"{share:.2%}" for share in best.hop_lengths]
     table(list(columns), zip(*columns.values(), strict=True), left=())
+    legend = "Steps are counted from the last node."
+    if "V" in columns:
+        legend += " V is the differential cost-to-go there, in mW."
+    line(legend)
 
 
 def _show_card(card: "Card", problem: "Problem", best: "Solution") -> None:
@@ -100,7 +112,9 @@ def _show_card(card: "Card", problem: "Problem", best: "Solution") -> None:
             above = band.signal_dbm
         if not stop.bands or above is not None:
             cases.append((_span(None, above), "walk on"))
-        rows += [(f"{stop.distance_m:g} m" * (not k), *case) for k, case in enumerate(cases)]
+        first, *others = cases
+        rows.append((f"{stop.distance_m:g} m", *first))
+        rows += [("", *case) for case in others]
     table(("distance", "signal (dBm)", "do"), rows, left=(1, 2))
     if best.total_cost is not None:
         line("At the source, place whatever the signal, with the powers of the last distance.")

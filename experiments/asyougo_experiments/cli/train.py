@@ -1,4 +1,4 @@
-"""`asyougo train`."""
+"""`asyougo train`: train a deep RL agent, and report its cost as it learns."""
 
 import sys
 from pathlib import Path
@@ -17,38 +17,57 @@ if TYPE_CHECKING:
 
 def train(
     algorithm: Annotated[
-        str, Argument(help="ppo, a2c, dqn, maskable-ppo, recurrent-ppo, ppo-lagrangian or student.")
+        str,
+        Argument(
+            help="ppo, a2c, dqn, maskable-ppo, recurrent-ppo, ppo-lagrangian (for constraints), "
+            "or student (a recurrent network that is supervised by the solver's exact action "
+            "values)."
+        ),
     ],
-    out: Annotated[Path, Option(metavar="PATH", help="Where to save the model.")],
+    out: Annotated[Path, Option(metavar="PATH", help="The file to save the model in.")],
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     env: options.Env = options.DEFAULT_ENV,
     steps: Annotated[
         int | None,
         Option(
-            help="Steps of experience. By default a million, 40 million for student, or a "
-            "resumed run's own."
+            help="Total environment steps to train for. By default a million, 40 million for "
+            "student, or a resumed run's original target."
         ),
     ] = None,
-    seed: Annotated[int, Option(help="The same seed gives the same model.")] = 0,
-    stock: Annotated[bool, Option("--stock", help="Use SB3's default settings.")] = False,
-    tensorboard: Annotated[Path | None, Option(metavar="DIR", help="Log scores here.")] = None,
+    seed: Annotated[
+        int, Option(help="Random seed. On one machine, the same seed gives the same model.")
+    ] = 0,
+    stock: Annotated[
+        bool,
+        Option(
+            "--stock",
+            help="Use Stable-Baselines3's default hyperparameters, and not the tuned ones.",
+        ),
+    ] = False,
+    tensorboard: Annotated[
+        Path | None, Option(metavar="DIR", help="Write TensorBoard logs to this folder.")
+    ] = None,
     force: options.Force = False,
     json: options.Json = False,
     memory: Annotated[
         bool | None,
         Option(
             "--memory/--no-memory",
-            help="Show the policy summaries of the links so far. By default where the ground "
-            "varies or has hills, but not with --stock or recurrent-ppo.",
+            help="Add running statistics of the links measured so far to the observation. On by "
+            "default with randomised channel parameters or hills, except with --stock or "
+            "recurrent-ppo.",
             show_default=False,
         ),
     ] = None,
-    resume: Annotated[bool, Option("--resume", help="Go on from the model at --out.")] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Resume training from the checkpoint at --out.")
+    ] = False,
 ) -> None:
-    """Train a Stable-Baselines3 baseline or the student, scored as it goes.
+    """Train a deep RL agent, and evaluate it as it learns.
 
-    The model is saved every 20 seconds, and on Ctrl-C or SIGTERM.
+    A checkpoint is saved every 20 seconds, and on Ctrl-C or SIGTERM. Costs are in mW per step.
+    Needs the sb3 extra.
     """
     world = options.world(scenario, settings)
     from asyougo_experiments import training
@@ -102,8 +121,8 @@ def train(
                 line(text)
         if best and world.change_every:
             line(
-                "On changing ground the optimum is a reference, not a bound: it knows each "
-                "terrain at once, and takes it to last."
+                "Where the channel parameters change, the optimum is a reference, not a bound: it "
+                "knows the current parameters at once, and assumes that they last."
             )
     if run.interrupted:
         say("Interrupted. The model so far is saved: to go on, repeat the command with --resume.")
@@ -115,7 +134,7 @@ def _standing(run: "Training") -> str:
     how = "exact" if run.exact else "simulated"
     gap = best and f"{last['cost'] / best.cost - 1:z.2%} above the optimal {best.cost:.4f}"
     if "over_planned" in last:
-        gap = f"{last['over_planned']:.3f} times the planned chain's"
+        gap = f"{last['over_planned']:.3f} times the offline optimum's"
     return (
         f"{last['steps']:,} steps: {how} cost {last['cost']:.4f}, {gap or 'with no exact optimum'}"
     )
@@ -131,7 +150,7 @@ def _budgets(run: "Training", world: Scenario) -> list[str]:
         "Relays": (1 / last["hop"], world.relay_budget, "relay_price"),
     }
     return [f"Power: {last['power_mw']:.4g} mW a step{optimal('power_mw')}"] + [
-        f"{name}: {used / budget:.1%} of the budget, at a learned price of "
+        f"{name}: {used / budget:.1%} of the budget, at a learned price (Lagrange multiplier) of "
         f"{last[f'learned_{price}']:.4g}{optimal(price)}"
         for name, (used, budget, price) in spent.items()
         if budget

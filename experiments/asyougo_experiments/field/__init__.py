@@ -1,1 +1,1 @@
-"""Tools for real ground: fit a survey, replay measured links, and walk."""
+"""Tools for real sites: fit a survey, run agents on measured links, and advise a walker."""

@@ -20,12 +20,15 @@ HOPELESS_OUTAGE = 0.9
 
 @dataclass(frozen=True)
 class Band:
-    """A range of signals that call for one thing."""
+    """A range of signal strengths that all call for the same action."""
 
     signal_dbm: float | None
-    """The weakest mean signal, at full power, for this setting. None: however weak."""
+    """The weakest mean signal in the band, in dBm, sent at full power. None: no lower limit."""
     power_dbm: float | None
-    """None, under correlation only: walk on, though a weaker link would take a relay."""
+    """The power to set the relay to, in dBm.
+
+    None means walk on, though a weaker link would take a relay. Only correlated shadowing gives it.
+    """
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class Stop:
 
 @dataclass(frozen=True)
 class Card:
-    """The optimal policy, with one stop for each distance."""
+    """The optimal policy as a lookup table to carry, with one `Stop` for each distance."""
 
     stops: list[Stop]
     broken_below_dbm: float
@@ -47,17 +50,19 @@ class Card:
 
 
 def make_card(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Card:
-    """The card for the optimal policy, with signals rounded to 0.1 dB.
+    """Write the optimal policy as a lookup table, with signals rounded to 0.1 dB.
 
     Args:
         scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
-        env: `AsYouGo-v0` or the finite trail.
+        env: The Gymnasium environment id: `AsYouGo-v0` or `AsYouGoFinite-v0`.
     """
     problem = Problem(scenario, env)
     if not problem.one_link:
         raise InputError(f"{problem.id} has no card: its decisions rest on more than one signal.")
     if problem.scenario.vary:
-        raise InputError("A card is for one terrain. Set vary to none, and give its fields.")
+        raise InputError(
+            "A card is for one set of channel parameters. Set vary to none, and give their values."
+        )
     scenario, best = problem.scenario, solve(problem.scenario, env=env)
     tariff = best.tariff(problem)
 
@@ -86,11 +91,15 @@ def make_card(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Car
 
 
 def per_kilometre(figures: Score, problem: Problem) -> dict[str, float]:
-    """Relays, their total power, and the chance that a packet is lost somewhere on the way.
+    """Convert a policy's metrics from per step to per kilometre of chain.
 
     Args:
-        figures: From `solve` or `score`.
+        figures: The metrics, from `solve` or `score`.
         problem: Their scenario and id, as `asyougo_gym.problems.Problem(scenario, env)`.
+
+    Returns:
+        The number of `relays`, their total `power_mw`, and `outage`: the probability that a packet
+            is lost somewhere along the kilometre.
     """
     steps = 1000 / problem.scenario.step_m
     hop_outage = figures.outage * figures.hop / problem.directions

@@ -1,4 +1,8 @@
-"""The leaderboard: a fixed suite, walked in pieces that survive an interruption."""
+"""The leaderboard: runs agents on a fixed benchmark suite, and ranks them.
+
+The work is split into jobs (`Piece` in the code). Finished jobs are saved, so an interrupted run
+can resume.
+"""
 
 import functools
 import os
@@ -53,27 +57,32 @@ def run_leaderboard(
     notify: Callable[[str], object] = _say,
     suite: str = "paper",
 ) -> Board:
-    """Rank `agents` beside ours, and write `OUTPUTS` into the folder `out`.
+    """Rank agents against the built-in baselines on a benchmark suite.
+
+    Writes `results.json`, `results.csv`, `results.md` and `index.html`.
 
     Args:
-        agents: A list of anything that `evaluate` takes, or a mapping to it from names on the
-            board. A list in the mapping is one entry, of an agent's training seeds. An agent
-            given as an object walks in this process, and is never reused.
-        out: The board's folder. A board already there is added to.
-        quick: Walk fewer and shorter trails.
-        seed: Chooses the trails and terrains.
-        paths: Trails in each case, if not the suite's.
-        only: Leave out our agents, unless named.
-        jobs: The number of processes. Your named agents never walk in this one.
+        agents: A list of anything that `evaluate` takes, or a dict of the same by leaderboard name.
+            A list in the dict is one entry, made of one method's training seeds. An agent given as
+            an object runs in this process, and its jobs are never reused.
+        out: The output folder. A leaderboard that is already there is added to.
+        quick: Whether to run fewer and shorter episodes.
+        seed: The random seed of the episodes and their channel parameters.
+        paths: Episodes for each test case. By default the suite's own number.
+        only: Whether to run only `agents`, with no baselines.
+        jobs: The number of worker processes. Your agents that are given by name always run in a
+            worker.
         dask: The address of a Dask scheduler to run on.
-        overwrite: Replace a board that is in `out`.
-        progress: Is told how many pieces are done, and of how many.
-        resume: Vouch that your agents are unchanged, so that their finished pieces are reused.
-        notify: Is told what is taken from earlier runs. By default it prints to standard error.
-        suite: `paper`; `field`, where every trail has its own terrain; or `hills`.
+        overwrite: Whether to replace a leaderboard that is in `out`.
+        progress: Called with the number of finished jobs, and the total.
+        resume: Whether to reuse the finished jobs of your own agents, which must not have changed.
+        notify: Called with each message, such as what is reused from earlier runs. By default it
+            prints to standard error.
+        suite: `paper` (the paper's forest and variants), `field` (channel parameters randomised for
+            each episode) or `hills` (real elevations).
 
     Returns:
-        The ranked board.
+        The ranked leaderboard.
     """
     chosen, jobs = choose(quick, seed, paths, suite), whole_number("jobs", jobs, 1)
     board = _open(Path(out), chosen, overwrite)
@@ -106,7 +115,7 @@ def run_leaderboard(
                 if progress:
                     progress(len(outcomes), len(pieces))
         except KeyboardInterrupt:
-            notify("Finished pieces are kept. To go on, repeat the command with --resume.")
+            notify("Finished jobs are kept. To go on, repeat the command with --resume.")
             raise
 
     parts: dict[tuple[str, str], dict[str, list[Outcome]]] = {}
@@ -127,15 +136,15 @@ def merge(
     *,
     overwrite: bool = False,
 ) -> Board:
-    """Rank together the agents of separate runs of one suite, size and seed.
+    """Merge the leaderboards of separate runs of one suite, size and seed, and rank them again.
 
     Args:
-        boards: `results.json` files or their folders.
-        out: The folder to write `OUTPUTS` into.
-        overwrite: Replace a board that is in `out`.
+        boards: The leaderboards, as `results.json` files or their folders.
+        out: The output folder, which gets the same files as from `run_leaderboard`.
+        overwrite: Whether to replace a leaderboard that is in `out`.
 
     Returns:
-        The ranked board.
+        The merged leaderboard.
     """
     for name in OUTPUTS:
         files.claim(Path(out, name), overwrite)
@@ -160,10 +169,12 @@ def _open(out: Path, chosen: Suite, overwrite: bool) -> Board:
             earlier = read(out)
         except InputError:
             raise InputError(
-                f"{out / 'results.json'} is no board that can be read. {fix}"
+                f"{out / 'results.json'} is not a readable leaderboard. {fix}"
             ) from None
         if reason := mismatch(chosen, earlier.suite):
-            raise InputError(f"{out} holds a board with {reason}, which cannot be added to. {fix}")
+            raise InputError(
+                f"{out} holds a leaderboard with {reason}, which cannot be added to. {fix}"
+            )
         for name, origin in earlier.agents.items():
             if not earlier.failed(name):
                 board.add(name, origin, earlier.entries(name))
@@ -188,7 +199,10 @@ def _walk(
         else:
             away.append(piece)
     if here and shared_out:
-        notify("Agents given as objects walk in this process. To share one out, give file.py:Name.")
+        notify(
+            "Agents given as objects run in this process. To run one in parallel, give it as "
+            "file.py:Name."
+        )
     yield from cores.run(away, entrants) if dask is None else workers.on_dask(away, entrants, dask)
     yield from workers.in_this_process(here, entrants)
 

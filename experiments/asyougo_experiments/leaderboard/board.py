@@ -1,4 +1,4 @@
-"""What `results.json` holds, and how boards are read and merged."""
+"""A leaderboard (`Board`) as `results.json` stores it, and how to read and merge leaderboards."""
 
 import os
 from collections.abc import Container, Sequence
@@ -30,16 +30,18 @@ _NEEDS = {
 
 
 class Board(Record):
-    """All that `results.json` holds.
+    """A leaderboard: everything in `results.json`.
+
+    A suite has several tracks, such as `known`, `unknown` and `budgets`. Each is ranked separately.
 
     Attributes:
-        format: 3 for the hills suite, 2 for the field suite or an entry of several seeds, and
-            otherwise 1.
-        suite: What was walked.
-        seed: The suite's.
-        versions: Of Python and the libraries.
-        agents: What made each agent's scores, by its name.
-        scores: Entries by track and agent, best first. All of it is deterministic.
+        format: The file format: 3 for the hills suite, 2 for the field suite or an entry of several
+            training seeds, and otherwise 1.
+        suite: The benchmark suite that was run, with its size.
+        seed: The suite's random seed.
+        versions: The versions of Python and the libraries.
+        agents: For each agent's name, the fingerprints and versions behind its results.
+        scores: The results, as `scores[track][agent]`, best agent first. They are deterministic.
     """
 
     format: Literal[1, 2, 3] = 1
@@ -62,14 +64,14 @@ class Board(Record):
                     sizes = {len(figure.blocks) for figure in figures.values()}
                     whole = needed[track] <= figures.keys() and sizes == {self.suite.blocks}
                     if entry.status == "ok" and not (whole and entry.cases):
-                        raise ValueError(f"{name} lacks figures in the track {track}")
+                        raise ValueError(f"{name} lacks metrics in the track {track}")
         return self
 
     def entries(self, name: str) -> dict[str, Entry]:
-        """An agent's entry in each track.
+        """An agent's results in each track.
 
         Args:
-            name: Its name on the board.
+            name: The agent's name on the leaderboard.
         """
         return {track: self.scores[track][name] for track in self.suite.tracks}
 
@@ -77,17 +79,17 @@ class Board(Record):
         """Whether an agent failed in any track.
 
         Args:
-            name: Its name on the board.
+            name: The agent's name on the leaderboard.
         """
         return any(entry.status == "failed" for entry in self.entries(name).values())
 
     def add(self, name: str, origin: Origin, entries: dict[str, Entry]) -> None:
-        """Put an agent on the board, in place of any namesake. Ranks are left as they are.
+        """Add an agent, replacing any of the same name. Ranks are not updated.
 
         Args:
-            name: Its name on the board.
-            origin: What made its scores.
-            entries: Its entry in each track.
+            name: The agent's name on the leaderboard.
+            origin: The fingerprints and versions behind its results.
+            entries: Its results in each track.
         """
         self.agents[name] = origin
         for track in self.suite.tracks:
@@ -99,7 +101,7 @@ class Board(Record):
 
 
 def read(path: str | os.PathLike[str]) -> Board:
-    """Open a board of any format so far.
+    """Read a leaderboard that this or any earlier release wrote.
 
     Args:
         path: A `results.json`, or the folder that holds one.
@@ -121,15 +123,16 @@ def read(path: str | os.PathLike[str]) -> Board:
         where = ".".join(map(str, first["loc"])) or "the file"
         if where == "format":
             fix = f"This asyougo reads formats 1 to {FORMAT}; a newer format needs a newer asyougo."
-        raise InputError(f"{file} is not a board ({where}: {first['msg']}). {fix}") from None
+        raise InputError(f"{file} is not a leaderboard ({where}: {first['msg']}). {fix}") from None
 
 
 def mismatch(ours: Suite, theirs: Suite) -> str:
     """How two suites differ, or nothing."""
     if ours.name != theirs.name:
         return f"suite {theirs.name} against {ours.name}"
+    titles = {"version": "suite version", "size": "suite size"}
     return ", ".join(
-        f"{'suite ' * (key in ('version', 'size'))}{key} {other} against {value}"
+        f"{titles.get(key, key)} {other} against {value}"
         for (key, value), (_, other) in zip(ours, theirs, strict=True)
         if value != other
     )
@@ -154,7 +157,7 @@ def combine(paths: Sequence[str | os.PathLike[str]]) -> Board:
         if reason := mismatch(merged.suite, board.suite):
             raise InputError(
                 f"{os.fspath(path)} cannot merge with {os.fspath(paths[0])}: it has {reason}. "
-                "Agents must walk the same trails, so run both with the same suite and seed."
+                "Agents must face the same episodes, so run both with the same suite and seed."
             )
         for name, origin in board.agents.items():
             others = [

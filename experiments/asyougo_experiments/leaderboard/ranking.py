@@ -1,4 +1,4 @@
-"""From entries to ranks."""
+"""Ranks the agents of a leaderboard by paired comparisons. Statistical ties share a rank."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,7 @@ from asyougo_experiments.leaderboard.records import Entry, Figure
 from asyougo_experiments.leaderboard.suites import REFERENCE, Suite
 from asyougo_gym.arrays import Array
 
-# For each suite: the figure that ranks keepers of budgets, and the two that decide who keeps them.
+# For each suite: the metric that ranks agents within the constraints, then the two violations.
 BUDGET_FIGURES = {
     "paper": ("power_mw", "outage_overshoot", "relays_overshoot"),
     "field": ("power_gap", "outage_excess", "relays_excess"),

@@ -1,4 +1,4 @@
-"""The parts that a board is made of."""
+"""The records that a leaderboard is made of: metrics, regret curves and each agent's entry."""
 
 from typing import Any, Literal, Self
 
@@ -13,13 +13,13 @@ class Record(BaseModel):
 
 
 class Figure(Record):
-    """A mean with its 95% interval, and each block's value, which ranks are made from.
+    """One metric: its mean, its 95% confidence interval, and the samples behind them.
 
     Attributes:
-        mean: Over the trails and any training seeds.
+        mean: The mean over the episodes and any training seeds.
         low: The interval's lower end.
         high: Its upper end.
-        blocks: The value on each block of trails.
+        blocks: The value on each block (group) of episodes. Ranks compare agents block by block.
         seeds: The mean of each training seed, if there are several.
     """
 
@@ -35,12 +35,12 @@ class Figure(Record):
 
 
 class Curve(Record):
-    """Regret so far, along the trail.
+    """Cumulative regret against environment steps.
 
     Attributes:
-        steps: Where it was taken.
-        mean: Its mean at each.
-        low: The lower ends of the 95% intervals.
+        steps: The steps at which it was recorded.
+        mean: The mean regret at each, in mW.
+        low: The lower ends of the 95% confidence intervals.
         high: The upper ends.
     """
 
@@ -57,19 +57,19 @@ class Curve(Record):
 
 
 class Entry(Record):
-    """One agent in one track.
+    """One agent's results in one track.
 
     Attributes:
-        status: Only an entry that is `ok` has figures.
-        note: Why it failed, or does not apply.
-        rank: Shared by agents that cannot be told apart. `optimal` has none.
-        early_rank: The rank by early regret, in the unknown track.
-        keeps_budgets: Whether it does, in the budgets track.
-        exact: Whether it was scored without simulation.
-        training_steps: If the agent tells them; the most that any of its seeds took.
-        figures: Over all cases, by name.
-        cases: The figures of each case.
-        curves: Regret in each case, and in all.
+        status: Only an entry that is `ok` has metrics.
+        note: Why the agent failed, or does not apply.
+        rank: Shared by agents that are statistically tied. `optimal` has none.
+        early_rank: The rank by early regret, in the `unknown` track.
+        keeps_budgets: Whether it meets the constraints, in the `budgets` track.
+        exact: Whether it was evaluated exactly, without simulation.
+        training_steps: The most that any of its seeds took, if the agent reports them.
+        figures: The metrics over all test cases, by name.
+        cases: The metrics of each test case.
+        curves: The regret curve of each test case, and of all together.
     """
 
     status: Literal["ok", "not applicable", "failed"]
@@ -84,21 +84,21 @@ class Entry(Record):
     curves: dict[str, Curve] = {}
 
     def blocks(self, figure: str) -> np.ndarray:
-        """A figure over all cases, with shape `(blocks,)`."""
+        """The metric named `figure` on each block of episodes, over all cases: `(blocks,)`."""
         return np.array(self.figures[figure].blocks)
 
     @property
     def seeds(self) -> int:
-        """How many training seeds its figures cover."""
+        """How many training seeds its metrics cover."""
         return max([1, *(len(figure.seeds) for figure in self.figures.values())])
 
 
 class Origin(Record):
-    """What made an agent's scores.
+    """Where an agent's results came from.
 
     Attributes:
-        source: Fingerprints of the agent and of AsYouGo.
-        versions: Of Python and the libraries.
+        source: Fingerprints (hashes) of the agent's files and of AsYouGo's.
+        versions: The versions of Python and the libraries.
     """
 
     source: str

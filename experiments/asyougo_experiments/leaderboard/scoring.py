@@ -1,4 +1,4 @@
-"""From pieces to entries."""
+"""Pools the results of an agent's jobs into its leaderboard entry: metrics with intervals."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
@@ -27,8 +27,8 @@ def make_entry(suite: Suite, *runs: Outcomes) -> Entry:
         for number, run in enumerate(runs, 1):
             for case, parts in run.items():
                 if stopped := [part for part in parts if part["status"] == status]:
-                    which = f", seed {number} of {len(runs)}" * (len(runs) > 1)
-                    where = f"In {case}{which}: " * (status == "failed")
+                    which = f", seed {number} of {len(runs)}" if len(runs) > 1 else ""
+                    where = f"In {case}{which}: " if status == "failed" else ""
                     return Entry(status=status, note=where + stopped[0]["note"])
     by_seed = [_by_block(suite, run) for run in runs]
     figures, curves, steps = {}, {}, log_steps(suite.steps)
@@ -102,7 +102,7 @@ def _plain(values: Array) -> Any:
 
 
 def _interval(values: Array) -> dict[str, Any]:
-    """From values by seed and block. The doubts about the two add in squares."""
+    """From values by seed and block. The two half-widths add in squares."""
     blocks = values.mean(axis=0)
     mean, half = blocks.mean(axis=0), np.hypot(half_width(blocks), half_width(values.mean(axis=1)))
     return {"mean": _plain(mean), "low": _plain(mean - half), "high": _plain(mean + half)}

@@ -1,4 +1,4 @@
-"""What correlated shadowing costs a walker who assumes it away. Every figure is exact."""
+"""The exact cost of assuming that shadowing is independent, when it is correlated."""
 
 import functools
 import os

@@ -1,4 +1,4 @@
-"""The price of never turning back: five ways to deploy, on the same trails."""
+"""The cost of never turning back: five deployment methods, compared on the same episodes."""
 
 import warnings
 from typing import Any
@@ -30,21 +30,33 @@ def compare(
     seed: int = 0,
     progress: Progress | None = None,
 ) -> dict[str, dict[str, Interval[float]]]:
-    """Each method's `FIGURES`, per step of chain built. With budgets, at as-you-go's prices.
+    """Compare deployment methods by their cost, and by the measuring and walking they take.
 
-    Stepping back pays its `return_price`. Explore-forward is left out, with a warning,
-    on ground where it has no exact optimum.
+    - `as-you-go`: the optimal policy that never turns back.
+    - `skipping`: the same relays, but packets take the cheapest route and may skip some.
+    - `step back`: the optimal policy that may go back one step, paying `return_price`.
+    - `explore-forward`: measure the next `max_hop` locations, then choose one. It is left out, with
+      a warning, where it has no exact optimum.
+    - `planned`: the offline optimum, with hindsight of every link.
+
+    With budgets (constraints), all use as-you-go's optimal Lagrange multipliers as cost weights.
 
     Args:
-        scenario: The site.
-        paths: How many trails to walk.
-        steps: Steps on each.
-        seed: Names the trails.
-        progress: Called with each number of trails finished.
+        scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
+        paths: The number of rollouts.
+        steps: Environment steps in each rollout.
+        seed: The random seed of the trails.
+        progress: Called with the number of rollouts finished since its last call.
+
+    Returns:
+        For each method, `cost` (mW), `links_measured` and `steps_walked`, all per step of chain
+            built, with 95% confidence intervals.
     """
     world = Scenario.load(scenario)
     if world.probe_packets:
-        raise InputError("Planning needs exact measurements. Add --set probe_packets=none.")
+        raise InputError(
+            "The offline optimum needs exact measurements. Add --set probe_packets=none."
+        )
     paths = whole_number("paths", paths, 1, MAX_PATHS)
     steps = whole_number("steps", steps, world.max_hop, _MAX_STEPS)
     seed, world = whole_number("seed", seed, 0), at_optimal_prices(world)

@@ -1,4 +1,4 @@
-"""Train a baseline or the student, and score it as it goes. Needs the `sb3` extra."""
+"""Trains a deep RL agent, and evaluates it as it learns. Needs the `sb3` extra."""
 
 import contextlib
 import os
@@ -39,18 +39,24 @@ _FINAL_STEPS = 2000  # and for the score at a run's end
 
 @dataclass
 class Training:
-    """A model, and how it scored as it learned. `optimum` is the scenario's, or None."""
+    """The result of `train`: a model and its learning curve."""
 
     model: Any
-    """An SB3 model, or for `student` a torch module."""
+    """A Stable-Baselines3 model, or for `student` a torch module."""
     optimum: Solution | None
+    """The scenario's optimal policy and cost, or None where there is no exact optimum."""
     exact: bool
     """Whether scores are exact. Where they cannot be, they are simulated."""
     scores: list[dict[str, float]] = field(default_factory=list)
-    """`steps`, `cost`, `power_mw`, `outage` and `hop` at log-spaced steps, and wherever the run
-    ended or was stopped. `ppo-lagrangian` adds `learned_outage_price` and `learned_relay_price`,
-    hills add `over_planned`, and a way back adds `returns`."""
+    """The learning curve: an evaluation at log-spaced steps, and wherever the run ended.
+
+    Each has the training `steps` so far, the `cost` (mW), `power_mw` and `outage` per step, and the
+    mean `hop` length in steps. `ppo-lagrangian` adds its Lagrange multipliers,
+    `learned_outage_price` and `learned_relay_price`. Hills add `over_planned`, the cost divided by
+    the offline optimum's. Stepping back adds `returns`, the steps back per step.
+    """
     interrupted: bool = False
+    """Whether Ctrl-C or SIGTERM stopped the run early."""
     _stop: BaseException | None = field(default=None, init=False, repr=False)
 
 
@@ -71,29 +77,38 @@ def train(
     resume: bool = False,
     **settings: Any,
 ) -> Training:
-    """Train a baseline, to the end or until Ctrl-C or SIGTERM.
+    """Train a deep RL agent, to the end or until Ctrl-C or SIGTERM.
 
-    With budgets, scores are at the optimal prices, or at the stated ones where there is no exact
-    optimum. So are the rewards, except that `ppo-lagrangian` learns prices of its own.
+    With budgets (constraints), rewards and evaluations use the optimal Lagrange multipliers as cost
+    weights, or the scenario's own weights where there is no exact optimum. The exception is
+    `ppo-lagrangian`, whose rewards use multipliers that it learns.
 
     Args:
-        algorithm: `ppo`, `a2c`, `dqn`, `maskable-ppo`, `recurrent-ppo`, `ppo-lagrangian` or
-            `student`.
-        scenario: Where it trains and is scored. `student` trains on terrains about it.
-        env: The environment's id.
-        steps: Steps of experience in all, which SB3 rounds up to whole rollouts. None is as many
-            as a resumed run set out to take, or else a million, and 40 million for `student`.
-        seed: On one machine, the same seed gives the same model.
-        stock: Whether to take SB3's defaults on one path, and not the tuned settings.
-        memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the
-            ground varies or has hills, unless it is `stock` or `recurrent-ppo`.
-        out: Where to save the model: every 20 seconds, and at the end.
+        algorithm: `ppo`, `a2c`, `dqn`, `maskable-ppo`, `recurrent-ppo` or `ppo-lagrangian`, which
+            run on Stable-Baselines3 (SB3); or `student`, a recurrent network that is supervised by
+            the solver's exact action values.
+        scenario: Where it is trained and evaluated. `student` trains on channel parameters that are
+            randomised around it.
+        env: The Gymnasium environment id.
+        steps: Total environment steps, which SB3 rounds up to whole rollouts. None means a resumed
+            run's original target, or else a million, and 40 million for `student`.
+        seed: The random seed. On one machine, the same seed gives the same model.
+        stock: Whether to use SB3's default hyperparameters and one environment, and not the tuned
+            ones.
+        memory: Whether to add the running statistics of `SummariseLinks` to the observation. By
+            default they are added with randomised channel parameters or hills, except with `stock`
+            or `recurrent-ppo`.
+        out: The file to save a checkpoint in, every 20 seconds and at the end.
         overwrite: Whether `out` may replace a file.
-        tensorboard: A folder to log to. Each run has a folder of its own in it.
-        progress: Told the steps so far, and the run, at each step.
-        ground: A `Ground` class, for links of your own.
-        resume: Go on from what `out` holds, if it exists. All but `steps` must be as before.
-        **settings: Override the tuned settings.
+        tensorboard: A folder for TensorBoard logs. Each run has a folder of its own in it.
+        progress: Called after each step with the steps so far and the `Training`.
+        ground: A `Ground` class, for a channel model of your own.
+        resume: Whether to resume from the checkpoint at `out`, if there is one. Every argument but
+            `steps` must be as before.
+        **settings: Hyperparameters that override the tuned ones, such as `learning_rate`.
+
+    Returns:
+        The model and its learning curve.
     """
     if algorithm != "student" and algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, [*ALGORITHMS, "student"]))
@@ -119,8 +134,8 @@ def train(
     elif problem.scenario.has_budget and not learns_prices:
         reason, _, _advice_on_evaluate = no_optimum.partition(". ")
         warnings.warn(
-            f"{algorithm} ignores the budgets, and trains at the stated prices: ppo-lagrangian "
-            f"would learn its own. {reason}.",
+            f"{algorithm} ignores the budgets (constraints), and trains with the scenario's cost "
+            f"weights: ppo-lagrangian would learn Lagrange multipliers. {reason}.",
             stacklevel=2,
         )
 
@@ -228,8 +243,11 @@ def _record(run: Training, learner: Any, ground: GroundMaker, simulated_steps: i
         if ground(scenario, 1, agent.problem.directions).relief:  # short trails, as in training
             size = {"steps": _HILL_STEPS, "paths": 5 * simulated_steps}
         walks = evaluate(agent, scenario, env=env, checkpoints=(), ground=ground, **size)
-        names = [*_FIGURES, *["returns"] * agent.problem.steps_back]
-        names += ["over_planned"] * ("planned" in walks.totals)
+        names = list(_FIGURES)
+        if agent.problem.steps_back:
+            names.append("returns")
+        if "planned" in walks.totals:
+            names.append("over_planned")
         figures = {name: walks.at(name).mean for name in names}
         if run.optimum:  # regret is far less noisy than cost
             figures["cost"] = run.optimum.cost + walks.at("regret").mean / simulated_steps

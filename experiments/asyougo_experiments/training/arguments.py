@@ -1,4 +1,4 @@
-"""The arguments that make a run the run that it is, which must not change when it resumes."""
+"""Records a training run's arguments, and checks that a resumed run has the same ones."""
 
 import json
 from dataclasses import dataclass
@@ -60,7 +60,7 @@ class Arguments:
             old, new = stored.get(name), present.get(name)
             if name == _LINKS:
                 if old and new and not np.allclose(old, new, rtol=0, atol=_SAME_LINKS_DB):
-                    return "a ground that gave other links, as another map would"
+                    return "a ground (channel model) that gave other links, as another map would"
                 continue
             if name not in stored or (name == "memory" and old is None):
                 old = defaults.get(name)

@@ -75,8 +75,8 @@ def read_notes(path: Path, arguments: Arguments) -> Notes:
         )
     if names_only and run["ground"] != "Simulated":
         warnings.warn(
-            f"{path} records only the name of its ground, {run['ground']}. This one is taken to "
-            "be the same.",
+            f"{path} records only the name of its ground (channel model), {run['ground']}. This "
+            "one is taken to be the same.",
             stacklevel=4,
         )
     return Notes(run, stored["steps"], stored["scores"], stored.get("event_file"))
@@ -111,7 +111,7 @@ def _stored_notes(path: Path) -> dict[str, Any]:
                 return dict(json.loads(archive.read(_NOTES)))
     except (OSError, KeyError, TypeError, ValueError, zipfile.BadZipFile):
         pass
-    raise InputError(f"{path} is no checkpoint that can be read. {_AFRESH}")
+    raise InputError(f"{path} is not a readable checkpoint. {_AFRESH}")
 
 
 def _learning_wrappers(

@@ -1,4 +1,7 @@
-"""What a setting or a ground holds, in a form that JSON can keep. No code is read."""
+"""Describes a hyperparameter or a channel model (a `Ground`) by its values, as JSON.
+
+A checkpoint stores these descriptions, to detect a change on resuming. No source code is read.
+"""
 
 import functools
 import hashlib

@@ -1,4 +1,10 @@
-"""Teaches `student` what walking on is worth, from the solver's exact action values."""
+"""Trains `student` by regression on the solver's exact action values.
+
+The network predicts the value of walking on: the hop cost, in mW, at which placing a relay here is
+as good as walking on. The agent places if its best hop cost is at most that. Data are gathered
+under the network's own policy and labelled by the solver, as in DAgger. The solver sees the true
+channel parameters. The network sees only the measured links.
+"""
 
 import json
 from collections.abc import Callable
@@ -23,9 +29,15 @@ from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.vector import AsYouGoVectorEnv
 
 STEPS = 40_000_000
-_CHUNK, _BATCH, _EPOCHS = 32, 96, 2  # steps that gradients go back, and paths in an update
-_WIDTH, _MEMORY, _RATE = 64, 32, 1.2e-2
-_SHORTEST, _LONGEST = 48, 3000  # episodes, whose lengths are uniform in their logarithm
+_CHUNK = 32  # steps of truncated backpropagation through time
+_BATCH = 96  # parallel environments in one minibatch
+_EPOCHS = 2  # passes over each chunk
+_WIDTH = 64  # units in each hidden layer
+_MEMORY = 32  # units in the GRU
+_RATE = 1.2e-2  # Adam's first learning rate, which falls linearly to 0
+# Episode lengths are log-uniform between these numbers of steps.
+_SHORTEST = 48
+_LONGEST = 3000
 _FOCUS = 0.5  # how near a tie, in about its logarithm, a step counts for half
 
 
@@ -40,7 +52,11 @@ class NoTeacher(NoExactOptimum):
 
 
 def grounds(scenario: Scenario) -> list[tuple[int, float, Scenario]]:
-    """The paths and the weight that each kind of ground gets. Together they are its prior."""
+    """The training distribution, as `(parallel environments, loss weight, scenario)` by kind.
+
+    Every kind randomises the channel parameters around those of `scenario`. In order, they add
+    nothing; correlated shadowing; change within an episode; counted packets; and all three.
+    """
     exponent, spread = scenario.path_loss_exponent, scenario.shadowing_db
     drawn = scenario.vary or {
         "path_loss_exponent": (0.72 * exponent, 1.2 * exponent),
@@ -75,7 +91,12 @@ class Network(torch.nn.Module):
         self.answer = torch.nn.Linear(_WIDTH, 1)
 
     def forward(self, features: torch.Tensor, state: torch.Tensor) -> torch.Tensor:
-        """The inverse hyperbolic sine of what walking on is worth, by step and path."""
+        """The inverse hyperbolic sine of the value of walking on, shape `(steps, paths)`.
+
+        Args:
+            features: Shape `(steps, paths, features)`, where a path is one parallel environment.
+            state: The GRU's state before the first step, shape `(paths, _MEMORY)`.
+        """
         seen = self.sense(features).relu()
         both = torch.cat([seen, self.memory(seen, state[None])[0]], dim=-1)
         answer: torch.Tensor = self.answer(self.judge(both).relu())[..., 0]
@@ -83,7 +104,7 @@ class Network(torch.nn.Module):
 
 
 class _Class:
-    """Paths on one kind of ground, which walk as the network says."""
+    """Parallel environments of one kind from `grounds`, which follow the network's policy."""
 
     def __init__(self, paths: int, site: Scenario, dice: np.random.Generator) -> None:
         self._envs, self._dice = AsYouGoVectorEnv(paths, site, None), dice
@@ -96,7 +117,13 @@ class _Class:
         return _SHORTEST * (_LONGEST / _SHORTEST) ** self._dice.random(self._envs.num_envs)
 
     def walk(self, weights: dict[str, Array]) -> list[Array]:
-        """A chunk: its first state; and by step the features, hop cost, true worth and choice."""
+        """Take `_CHUNK` steps, and label them.
+
+        Returns:
+            The GRU's state at the start, `(1, paths, _MEMORY)`. Then, by step and environment: the
+                features, the best hop cost (mW), the true value of walking on (mW), and whether
+                walking on was allowed.
+        """
         envs, problem = self._envs, self._envs.problem
         if (ended := self._info["position"] > self._ends).any():
             self._seen, info = envs.reset(options={"reset_mask": ended})
@@ -140,7 +167,10 @@ class Lessons:
         ]:
             raise InputError(f"student takes no {refused[0].removesuffix('_log')}. Leave it out.")
         if problem.scenario.has_budget:
-            raise InputError("student takes no budgets. Set prices, or train ppo-lagrangian.")
+            raise InputError(
+                "student takes no budgets (constraints). Set the cost weights outage_price and "
+                "relay_price, or train ppo-lagrangian."
+            )
         self._scenario, self._seed = problem.scenario, whole_number("seed", seed, 0, 2**32 - 1)
         self._grounds = grounds(problem.scenario)
         with torch.random.fork_rng():

@@ -1,4 +1,4 @@
-"""Writing a run's file, on a disk that may refuse it for a moment or for good."""
+"""Saves a checkpoint, with retries and a spare copy if the disk refuses it."""
 
 import secrets
 import tempfile

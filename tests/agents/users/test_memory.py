@@ -89,14 +89,14 @@ OUT_OF_REACH = in_a_module, in_a_file, lambda: (k for k in range(1, 10**9)).__ne
 @pytest.mark.parametrize("paths", [2, 3])
 @pytest.mark.parametrize("keep", OUT_OF_REACH)
 def test_memory_that_no_copy_reaches_earns_a_warning(keep, paths):
-    with pytest.warns(UserWarning, match="paths share"):
+    with pytest.warns(UserWarning, match="parallel environments share"):
         costs(every_third(keep()), paths)
 
 
 def test_a_counter_in_c_is_copied_where_python_can():
     with warnings.catch_warnings(record=True, action="always") as said:
         found = costs(every_third(itertools.count(1).__next__))
-    warned = any("paths share" in str(each.message) for each in said)
+    warned = any("environments share" in str(each.message) for each in said)
     assert warned == (sys.version_info >= (3, 14))
     assert warned or found == costs(lambda o: 4 * int(o[0] >= 3))
 
@@ -106,7 +106,7 @@ def test_memory_that_shows_only_late():
         return lambda observation: 4 * int(observation[0] >= 2 + (count() > 3000))
 
     assert costs(late(in_a_default()), 50, 100) == costs(lambda o: 4 * int(o[0] >= 2), 50, 100)
-    with pytest.warns(UserWarning, match="paths share"):
+    with pytest.warns(UserWarning, match="parallel environments share"):
         costs(late(in_a_module()), 50, 100)
     calls = []
     with pytest.warns(UserWarning, match="at every call"):

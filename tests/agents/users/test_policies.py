@@ -147,7 +147,7 @@ def test_rare_dice_are_refused_by_score_and_walked_by_evaluate(draw):
         return 5 if draw() < 2e-4 else 4 * int(observation[0] >= 2)
 
     state = random.getstate()
-    with pytest.raises(NotExact, match="dice"):
+    with pytest.raises(NotExact, match="random numbers"):
         score(policy)
     assert random.getstate() == state
     assert np.array_equal(costs(policy, 2, 4), costs(batch, 2, 4))

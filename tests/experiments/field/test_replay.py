@@ -243,7 +243,7 @@ def test_the_command_reports_and_draws(cli, tmp_path):
     assert (report["trails"], report["steps"]) == (4, 8)
     assert report["agents"]["spacing-2"]["cost"] == pytest.approx(expected, rel=1e-4)
     out = cli(*words, "--one-way", "--plot", "chains.png").out
-    assert "2 trail(s)" in out and "Agents believe" in out and "±" not in out
+    assert "2 trail(s)" in out and "Agents assume" in out and "±" not in out
     assert Path("chains.png").read_bytes().startswith(b"\x89PNG")
     assert "--force" in cli(*words, "--plot", "chains.png", code=2).err
 

@@ -85,7 +85,7 @@ def test_the_command_resumes_only_the_same_run(cli):
     assert cli(*words, "--resume").json["steps"] == 1024 and Path("m.zip").read_bytes() == kept
     assert cli(*words, "--resume", "--steps", 2048).json["steps"] == 2048
     shutil.copy(SAMPLE.with_name("model-1.zip"), "m.zip")
-    assert "no checkpoint" in cli(*words, "--resume", code=2).err
+    assert "not a readable checkpoint" in cli(*words, "--resume", code=2).err
 
 
 def test_training_needs_no_optimum(cli):

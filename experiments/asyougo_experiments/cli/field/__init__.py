@@ -1,1 +1,1 @@
-"""The commands for real ground."""
+"""The commands for real sites and measured signals: `fit`, `replay` and `walk`."""

@@ -24,13 +24,19 @@ def converse(session: Walk) -> None:
             text = "place back"
         try:
             if text in ("help", "h", "?"):
-                print(typed.HELP, *[typed.HELP_BACK] * session.step_back, sep="\n")
+                print(typed.HELP)
+                if session.step_back:
+                    print(typed.HELP_BACK)
             elif back := re.fullmatch(r"back ?(\d{0,6})", text):
                 _go_back(session, int(back[1] or 1))
             elif text and not (waiting and text in ("n", "no")):
                 entry = waiting if waiting and text in ("y", "yes") else typed.understand(text)
                 answer = session.enter(entry)
-                lead = "Undone. " if "undo" in entry else "Noted. " * ("placed" in entry)
+                lead = ""
+                if "undo" in entry:
+                    lead = "Undone. "
+                elif "placed" in entry:
+                    lead = "Noted. "
                 _show(session, answer, lead)
                 if "end" in entry:
                     return
@@ -130,7 +136,7 @@ def _show_chain(state: dict[str, Any]) -> None:
         _tell(f"End to end, {state['delivery']:.1%} of packets arrive without a retry.")
     if state.get("returns"):
         extra = 2 * state["returns"] / state["position"]
-        _tell(f"Returns: {state['returns']}, or {extra:.0%} extra walking.")
+        _tell(f"Steps back: {state['returns']}, or {extra:.0%} extra walking.")
     for name, figures in state["budgets"].items():
         kept = "within" if figures["spent"] <= figures["budget"] else "OVER"
         _tell(

@@ -1,4 +1,4 @@
-"""`asyougo fit`."""
+"""`asyougo fit`: estimate path loss and shadowing from a radio survey."""
 
 import sys
 from pathlib import Path
@@ -16,20 +16,40 @@ if TYPE_CHECKING:
     from asyougo_experiments.field.survey import Site
 
 
+_LINK_HELP = "; or several, as x,y. It keeps different links of one length from being averaged"
+
+
 def fit(
     file: Annotated[
         list[Path],
-        Argument(metavar="FILE...", help="CSV, text, JSON, xlsx, xls or ods, or a folder of them."),
+        Argument(
+            metavar="FILE...",
+            help="The survey: a distance or GPS position, and a signal strength, for each "
+            "reading. CSV, text, JSON, xlsx, xls or ods, or a folder of them.",
+        ),
     ],
     tx_dbm: shared.TxDbm = None,
-    out: Annotated[Path | None, Option(metavar="PATH", help="Write a scenario file.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH", help="Write the fit as a scenario file (TOML), for use with --scenario."
+        ),
+    ] = None,
     plot: shared.Plot = None,
-    distance: Annotated[str | None, shared.column("--distance", "distances")] = None,
+    distance: Annotated[
+        str | None, shared.column("--distance", "distances (m, unless a unit is given)")
+    ] = None,
     rssi: shared.Rssi = None,
     loss: shared.Loss = None,
-    lat: Annotated[str | None, shared.column("--lat", "latitudes")] = None,
-    lon: Annotated[str | None, shared.column("--lon", "longitudes")] = None,
-    origin: Annotated[str | None, Option(metavar="LAT,LON", help="The fixed radio.")] = None,
+    lat: Annotated[str | None, shared.column("--lat", "GPS latitudes (degrees)")] = None,
+    lon: Annotated[str | None, shared.column("--lon", "GPS longitudes (degrees)")] = None,
+    origin: Annotated[
+        str | None,
+        Option(
+            metavar="LAT,LON",
+            help="Position of the fixed radio, in decimal degrees. Needed with GPS positions.",
+        ),
+    ] = None,
     where: shared.Where = None,
     sheet: shared.Sheet = None,
     decimal: shared.Decimal = None,
@@ -37,27 +57,45 @@ def fit(
     unit: shared.Unit = None,
     snr: shared.Snr = None,
     tx: shared.Tx = None,
-    link: Annotated[
-        str | None, shared.column("--link", "link names", "; or several, as x,y")
+    link: Annotated[str | None, shared.column("--link", "link names", _LINK_HELP)] = None,
+    floor_dbm: Annotated[
+        float | None,
+        Option(
+            help="The weakest signal that the receiver logs, in dBm. The fit then allows for the "
+            "weaker packets that were lost."
+        ),
     ] = None,
-    floor_dbm: Annotated[float | None, Option(help="Weaker packets were lost.")] = None,
     encoding: shared.Encoding = None,
     wrapped: shared.Wrapped = False,
     keep_far: Annotated[
-        bool, Option("--keep-far", help="Keep positions far from all the others.")
+        bool,
+        Option(
+            "--keep-far",
+            help="Keep positions far from all the others, which are otherwise dropped as outliers.",
+        ),
     ] = False,
     keep_residuals: Annotated[
-        bool, Option("--keep-residuals", help="Write them as shadowing_samples_db.")
+        bool,
+        Option(
+            "--keep-residuals",
+            help="Write the fit's residuals (dB) as shadowing_samples_db, so that shadowing is "
+            "drawn from them and not from a normal distribution.",
+        ),
     ] = False,
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     force: options.Force = False,
     json: options.Json = False,
-    verbose: Annotated[bool, Option("--verbose", help="Say how it was read and fitted.")] = False,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Explain how the files were read and fitted.")
+    ] = False,
 ) -> None:
-    """Fit a channel to a radio survey, and write it as a scenario.
+    """Fit path loss and shadowing to a radio survey.
 
-    --scenario and --set describe your radio.
+    Estimates the path-loss exponent, the gain at 1 m (dB) and the standard deviation of shadowing
+    (dB). Columns are found from their titles unless you name them.
+
+    Describe your radio with --scenario and --set, such as --set sensitivity_dbm=-120.
     """
     from asyougo_experiments.field.survey import fit_survey, make_site
 
@@ -123,13 +161,15 @@ def _show(site: "Site") -> None:
     line(f"Exponent {exponent}, gain {gain} dB at 1 m, shadowing {shadowing} dB.")
     line(f"Verdict: {verdict}, as {why}.")
     dropped = sum(n for why, n in fitted.survey.reasons.items() if why.kind is not Kind.SKIPPED)
+    left_out = f", and left out {dropped:,}" if dropped else ""
     line(
         f"Fitted {fitted.readings:,} readings on {fitted.links:,} links, from {nearest:,.5g} to "
-        f"{furthest:,.5g} m{f', and left out {dropped:,}' * bool(dropped)}. --verbose says how."
+        f"{furthest:,.5g} m{left_out}. --verbose says how."
     )
     if verdict != "unusable":
-        lasting = f", with shadowing correlated over {scenario.decorrelation_m:g} m"
-        lasting *= bool(scenario.decorrelation_m)
+        lasting = ""
+        if scenario.decorrelation_m:
+            lasting = f", with shadowing correlated over {scenario.decorrelation_m:g} m"
         line(f"Hops of up to {scenario.max_hop} steps of {scenario.step_m:g} m{lasting}.")
 
 
@@ -145,4 +185,4 @@ def _explain(site: "Site") -> None:
     for note in *site.notes, "± is a standard error.":
         line(note)
     if site.step_proposed:
-        line("The step is the longest at which the last hop is workable.")
+        line("The step is the longest at which a hop of max_hop steps is still workable.")

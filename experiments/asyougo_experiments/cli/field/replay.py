@@ -1,4 +1,4 @@
-"""`asyougo replay`."""
+"""`asyougo replay`: run agents on links that were measured along a real trail."""
 
 import dataclasses
 from pathlib import Path
@@ -19,14 +19,33 @@ _AGENT = options.AGENT.replace("optimal, ", "")
 
 
 def replay(
-    file: Annotated[Path, Argument(metavar="FILE", help="A table of from, to and signal.")],
+    file: Annotated[
+        Path,
+        Argument(
+            metavar="FILE",
+            help="A table of measured links: sender's position, receiver's position and signal "
+            "strength. A blank signal is a dead link.",
+        ),
+    ],
     agents: Annotated[list[str], Argument(metavar="AGENT...", help=_AGENT)],
     tx_dbm: shared.TxDbm = None,
-    every: Annotated[int, Option(metavar="N", help="Step to every N-th location.")] = 1,
-    one_way: Annotated[bool, Option("--one-way", help="Walk only up the line.")] = False,
+    every: Annotated[
+        int,
+        Option(
+            metavar="N",
+            help="Stop at every N-th measured location, which makes each step N times as long.",
+        ),
+    ] = 1,
+    one_way: Annotated[
+        bool, Option("--one-way", help="Walk only towards higher positions, and not both ways.")
+    ] = False,
     plot: shared.Plot = None,
-    sender: Annotated[str | None, shared.column("--from", "senders' positions")] = None,
-    receiver: Annotated[str | None, shared.column("--to", "receivers' positions")] = None,
+    sender: Annotated[
+        str | None, shared.column("--from", "senders' positions (m along the trail)")
+    ] = None,
+    receiver: Annotated[
+        str | None, shared.column("--to", "receivers' positions (m along the trail)")
+    ] = None,
     rssi: shared.Rssi = None,
     loss: shared.Loss = None,
     where: shared.Where = None,
@@ -41,14 +60,15 @@ def replay(
     scenario: options.ScenarioName = "forest",
     settings: options.Settings = None,
     guesses: options.Guesses = None,
-    seed: Annotated[int, Option(help="For the agents' random numbers.")] = 0,
+    seed: Annotated[int, Option(help="Random seed for the agents.")] = 0,
     force: options.Force = False,
     json: options.Json = False,
     step_back: options.StepBack = False,
 ) -> None:
-    """Walk agents over measured links, beside the planned chain.
+    """Run agents on measured links, against the offline optimum.
 
-    --scenario and --set describe your radio and prices. A blank signal is a dead link.
+    The offline optimum, or planned chain, is the cheapest chain with hindsight of every link.
+    Describe your radio and cost weights with --scenario and --set.
     """
     from asyougo_experiments import files
     from asyougo_experiments.field import replay as tool
@@ -74,7 +94,10 @@ def replay(
     for why, count in links.left_out.items():
         say(f"Warning: left out {count:,} row(s): {why}.")
     if world.has_budget:
-        say("Warning: costs are at the stated prices. Budgets are not scored on a recording.")
+        say(
+            "Warning: costs use the scenario's cost weights. Budgets (constraints) are not scored "
+            "on a recording."
+        )
     if json:
         show_json(_report(links, found) | {"every": every, "seed": seed, "guess": guess})
     else:
@@ -131,7 +154,7 @@ def _show(links: "Recording", found: "Replay", step_back: bool) -> None:
         f"Sensitivity {world.sensitivity_dbm:g} dBm, outage price {world.outage_price:g}, relay "
         f"price {world.relay_price:g}. Median margin at one step: {measured:z.1f} dB at 0 dBm."
     )
-    line(f"Agents believe {found.believed}.")
+    line(f"Agents assume {found.believed}.")
     walkers = [("planned chain", found.planned), (f"{best} (best spacing)", found.spacings[best])]
     rows = []
     for name, chains in [*walkers, *found.agents.items()]:
@@ -139,11 +162,18 @@ def _show(links: "Recording", found: "Replay", step_back: bool) -> None:
         span = f"{min(costs):.2f} to {max(costs):.2f}"
         cells = f"{each['cost']:.4f}", f"{each['over_planned']:.3f}", span, f"{each['hop']:.2f}"
         shares = f"{each['worst_outage']:.1%}", f"{each['broken']:.0%}"
-        rows.append([name, *cells, *shares, *[f"{2 * each['returns']:.0%}"] * step_back])
-    header = "walker", "cost", "over planned", "by trail", "hop", "worst outage", "broken"
-    table([*header, *["extra walking"] * step_back], rows)
+        row = [name, *cells, *shares]
+        if step_back:
+            row.append(f"{2 * each['returns']:.0%}")
+        rows.append(row)
+    header = ["walker", "cost", "over planned", "by trail", "hop", "worst outage", "broken"]
+    if step_back:
+        header.append("extra walking")
+    table(header, rows)
     if step_back:
         line(options.WALKING)
-    line("Cost is per step. The planned chain and the best spacing are chosen with hindsight.")
+    line("Cost is in mW per step, and hop is the mean hop length in steps.")
+    line("The planned chain (the offline optimum) and the best spacing are chosen with hindsight.")
+    line(options.OVER_PLANNED)
     line(options.BROKEN)
-    line("The trails share their ground, so there is no interval.")
+    line("The trails cross the same site and are not independent, so there is no interval.")

@@ -1,4 +1,4 @@
-"""`asyougo walk`."""
+"""`asyougo walk`: live advice for someone who is laying relays along a real trail."""
 
 import contextlib
 import json as jsonlib
@@ -22,18 +22,43 @@ _KEPT = "Every entry is saved. The same command resumes the walk."
 
 
 def walk(
-    journal: Annotated[Path, Argument(metavar="JOURNAL", help="Made, or resumed if it exists.")],
+    journal: Annotated[
+        Path,
+        Argument(
+            metavar="JOURNAL",
+            help="The file that records the walk. It is created, or resumed if it exists.",
+        ),
+    ],
     scenario: Annotated[
-        str | None, Option(metavar="NAME_OR_FILE", help="Your site. By default the journal's.")
+        str | None,
+        Option(
+            metavar="NAME_OR_FILE",
+            help="Your site and radio: a file from asyougo fit, or a built-in name. By default "
+            "the journal's, or forest for a new walk.",
+        ),
     ] = None,
     settings: options.Settings = None,
     agent: Annotated[
-        str | None, Option(metavar="NAME", help="By default scout, or retrace with --step-back.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The agent that gives the advice. By default the journal's; for a new walk "
+            "scout, or retrace with --step-back.",
+        ),
     ] = None,
-    json: Annotated[bool, Option("--json", help="Answer each JSON line with one.")] = False,
+    json: Annotated[
+        bool,
+        Option(
+            "--json", help="For programs: read one JSON object per line, and answer each with one."
+        ),
+    ] = False,
     step_back: options.StepBack = False,
 ) -> None:
-    """Lay a real chain: give each location's signal, and get advice."""
+    """Get advice as you lay relays along a real trail.
+
+    At each stop, type the signal strength from the last node, in dBm. The answer is to walk on, or
+    to place a relay and at what power. Type help for what else you can say.
+    """
     try:
         from asyougo_experiments.cli.field.conversation import converse
         from asyougo_experiments.field.walk import Walk

@@ -1,1 +1,1 @@
-"""The commands behind the manual's figures."""
+"""The commands that run the studies behind the manual's plots and tables."""

@@ -1,4 +1,4 @@
-"""`asyougo assumptions`."""
+"""`asyougo assumptions`: the cost of wrongly assuming that shadowing is independent."""
 
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, show_json, table
@@ -7,7 +7,12 @@ from asyougo_experiments.cli.output import line, show_json, table
 def assumptions(
     out: options.OutFolder, force: options.Force = False, json: options.Json = False
 ) -> None:
-    """Draw exact cost against the correlation of shadowing."""
+    """Plot the cost of ignoring correlated shadowing.
+
+    The paper assumes that shadowing is independent from one step to the next. This gives the exact
+    cost (mW per step) of its policy, of the optimal policy and of the best fixed spacing, as the
+    decorrelation distance (m) grows.
+    """
     from asyougo_experiments.studies.assumptions import OUTPUTS, TABLED_M, study
 
     rows = study(out, overwrite=force)
@@ -22,4 +27,5 @@ def assumptions(
             if metres in TABLED_M
         ),
     )
+    line("Costs are in mW per step. rho is the correlation of shadowing from one step to the next.")
     line(f"Wrote {', '.join(OUTPUTS)} in {out}.")

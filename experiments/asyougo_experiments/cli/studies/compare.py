@@ -1,4 +1,4 @@
-"""`asyougo compare`."""
+"""`asyougo compare`: what an agent loses by never turning back."""
 
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, show_json, table, working
@@ -12,7 +12,12 @@ def compare(
     seed: options.Seed = 0,
     json: options.Json = False,
 ) -> None:
-    """Compare as-you-go with ways that may turn back."""
+    """Compare deployment methods, with and without turning back.
+
+    The methods are as-you-go (never turn back), skipping (the same relays, but packets may skip
+    some), step back (go back one step to place), explore-forward (measure the next max_hop
+    locations, then choose one) and planned (the offline optimum, with hindsight of every link).
+    """
     from asyougo_experiments.studies import deployments
     from asyougo_gym.solver import at_optimal_prices
 
@@ -29,7 +34,7 @@ def compare(
         f"{world.outage_price:.5g} and relay price {world.relay_price:.5g}."
     )
     if world.vary:
-        line("As-you-go knows the terrain underfoot.")
+        line("As-you-go knows the current true channel parameters.")
     bound = methods["planned"]["cost"].mean
     rows = [
         (
@@ -42,5 +47,6 @@ def compare(
         for cost, *effort in [figures.values()]
     ]
     table(("method", "cost", "above planned", "links measured", "steps walked"), rows)
-    line("All figures are per step of chain. ± is a 95% interval.")
-    line(f"Only stepping back pays for its walking, at {world.return_price:g} a return.")
+    line("All results are per step of chain, and cost is in mW. ± is a 95% confidence interval.")
+    line("The method 'planned' is the offline optimum, with hindsight of every link.")
+    line(f"Only stepping back pays for its walking, at {world.return_price:g} mW a step back.")

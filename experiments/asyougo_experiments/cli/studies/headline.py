@@ -1,4 +1,4 @@
-"""`asyougo headline`."""
+"""`asyougo headline`: every learning agent's learning curve on the paper's forest."""
 
 from typing import Annotated
 
@@ -10,13 +10,23 @@ from asyougo_experiments.cli.output import line, show_json, table, working
 
 def headline(
     out: options.OutFolder,
-    steps: Annotated[int, Option(help="Steps for tuned deep agents. Others get a tenth.")] = 10**6,
-    seeds: Annotated[int, Option(help="Runs of each agent.")] = 5,
+    steps: Annotated[
+        int,
+        Option(
+            help="Training steps for each tuned deep RL agent. The other agents get a tenth as "
+            "many."
+        ),
+    ] = 10**6,
+    seeds: Annotated[int, Option(help="Training seeds for each agent.")] = 5,
     jobs: options.Jobs = 1,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Train every learner, and draw its exact gap."""
+    """Train the baselines, and plot their learning curves.
+
+    Each curve is the optimality gap in the paper's forest: the policy's exact cost above the
+    optimal cost, in percent. Needs the sb3 extra.
+    """
     from asyougo_experiments.studies import learning_curves as study
 
     with working(len(study.AGENTS) * seeds) as advance:

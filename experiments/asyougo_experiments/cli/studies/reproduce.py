@@ -1,4 +1,4 @@
-"""`asyougo reproduce`."""
+"""`asyougo reproduce`: rerun the simulations of arXiv:1709.01566."""
 
 from typing import Annotated
 
@@ -10,12 +10,17 @@ from asyougo_experiments.cli.output import line, show_json, table, working
 
 def reproduce(
     out: options.OutFolder,
-    paths: Annotated[int, Option(min=2, help="How many trails to walk.")] = 2000,
+    paths: Annotated[
+        int, Option(min=2, help="Number of rollouts for each of the paper's cases.")
+    ] = 2000,
     seed: options.Seed = 0,
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Run the paper's study, and check each figure it prints."""
+    """Rerun the paper's simulations, and check its results.
+
+    Redraws the plots of arXiv:1709.01566, and compares each number that it reports with ours.
+    """
     from asyougo_experiments.studies import paper
     from asyougo_experiments.studies.paper.claims import HEADER
     from asyougo_experiments.studies.paper.runs import CASE_STEPS

@@ -1,4 +1,4 @@
-"""Walking agents over measured links."""
+"""Runs agents on links that were measured along a real trail, in place of simulated ones."""
 
 from asyougo_experiments.field.replay.environment import recorded_env
 from asyougo_experiments.field.replay.reading import Recording, read_recording

@@ -1,4 +1,4 @@
-"""What agents believe of measured ground before they walk it."""
+"""The channel model that agents assume (their "belief") at the start of a replay."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,10 +14,11 @@ _LEVEL = {"reference_gain_db", "step_m", "sensitivity_dbm"}
 
 
 def starting_belief(world: Scenario, guess: Mapping[str, Any]) -> tuple[Scenario, str]:
-    """The scenario that agents are built from, and the same in words.
+    """The agents' assumed model, as a scenario and in words.
 
-    It is `world` with `guess` on top. But the forest's line makes every link of a few metres
-    perfect, so if no other level is given, short steps get the margins of the forest's steps.
+    It is `world` with the fields of `guess` replaced. But the forest's path loss makes every link
+    of a few metres perfect. So if no other signal level is given, short steps get the margins of
+    the forest's steps.
     """
     forest, belief = Scenario(), believe(world, **guess)
     has_level = _LEVEL & set(guess) or world.reference_gain_db != forest.reference_gain_db
@@ -27,8 +28,10 @@ def starting_belief(world: Scenario, guess: Mapping[str, Any]) -> tuple[Scenario
         shift_db = _first_margin_db(there) - _first_margin_db(belief)
         belief = believe(belief, reference_gain_db=belief.reference_gain_db + shift_db)
         source = "the forest's margins, step for step"
+    if guess:
+        source += ", with your guesses"
     return belief, (
-        f"{source}{', with your guesses' * bool(guess)}: {_first_margin_db(belief):z.1f} dB at one "
+        f"{source}: {_first_margin_db(belief):z.1f} dB at one "
         f"step, exponent {belief.path_loss_exponent:.3g}, shadowing "
         + ("from samples" if belief.shadowing_samples_db else f"{belief.shadowing_db:.3g} dB")
     )

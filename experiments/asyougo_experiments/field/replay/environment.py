@@ -63,16 +63,16 @@ def recorded_env(
     env: str = AS_YOU_GO,
     render_mode: str | None = None,
 ) -> gym.Env[Array, Any]:
-    """An environment whose episodes are the trails that `replay` walks.
+    """Make a Gymnasium environment of measured links. Its episodes are the trails of `replay`.
 
     Args:
-        recording: From `read_recording`.
-        scenario: The radio and prices.
-        every: Locations to a step.
+        recording: The measured links, from `read_recording`.
+        scenario: The radio and cost weights.
+        every: How many measured locations make one step.
         one_way: Whether to walk only towards higher positions.
-        trail: The one trail to walk, from 0. By default each reset draws one.
-        env: Whose spaces to use: `AsYouGo-v0`, `AsYouGoStepBack-v0`, or `AsYouGoFinite-v0`, which
-            shows the end.
+        trail: The index of the one trail to use, from 0. By default each reset draws one.
+        env: The environment id whose spaces and rules to use: `AsYouGo-v0`, `AsYouGoStepBack-v0`,
+            or `AsYouGoFinite-v0`, whose observation shows the trail's end.
         render_mode: As for `gym.make`.
     """
     if env not in (known := (AS_YOU_GO, FINITE, STEP_BACK)):

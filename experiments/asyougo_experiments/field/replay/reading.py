@@ -21,13 +21,13 @@ class Recording:
     """Measured links between locations along a line, as `read_recording` gives them.
 
     Attributes:
-        locations_m: The positions, ascending.
+        locations_m: The positions along the trail, in metres, ascending.
         pairs: The measured pairs, ascending, each as `from * len(locations_m) + to` by index.
         signal_dbm: Each pair's mean signal when sending at 0 dBm. `-inf` is a dead link.
         taken: How the table was read, in words.
-        left_out: How many rows each reason left out.
+        left_out: The number of rows that were left out, by reason.
         not_taken: The sheets and columns of numbers that were not read, in words.
-        warnings: Doubts about what was taken.
+        warnings: Signs that the table may have been misread.
     """
 
     locations_m: Array
@@ -74,21 +74,21 @@ def read_recording(
 
     Args:
         path: CSV, TSV, text, JSON, xlsx, xls or ods, or a folder of them.
-        tx_dbm: The power that the links were measured at. Path losses need none, nor a
-            column of powers.
+        tx_dbm: The transmit power during the measurements, in dBm. Not needed with path losses, or
+            with a column of transmit powers.
         sender: The column of "from" positions, in metres unless a unit is given.
         receiver: The column of "to" positions.
         rssi: The column of signal strengths in dBm.
-        loss: Or else that of path losses in dB.
+        loss: The column of path losses in dB, in place of `rssi`.
         sheet: The sheet of a workbook.
-        decimal: The decimal mark, which settles `1.200` or `1,200`.
-        unsigned: Whether to read 70 as -70 dBm.
-        encoding: That of text with no byte-order mark. It is otherwise guessed.
-        unit: That of the positions, such as `ft`, or the metres in one.
+        decimal: The decimal mark, for when `1.200` or `1,200` could be read either way.
+        unsigned: Whether the signals lack their minus sign, so that 70 means -70 dBm.
+        encoding: The text encoding, if there is no byte-order mark. By default it is detected.
+        unit: The unit of the positions, such as `ft`, or the metres in one unit.
         snr: The column of SNRs in dB, which take the noise out of the strengths, or `off`.
         tx: The column of each row's transmit power, or `off`.
         where: Conditions such as `channel=11`, which say what rows to keep.
-        wrapped: Whether to read 126 as -130 dBm.
+        wrapped: Whether weak signals overflowed a signed byte, so that 126 means -130 dBm.
     """
     how: dict[str, Any] = {"sender": sender, "receiver": receiver, "rssi": rssi, "loss": loss}
     how |= {"sheet": sheet, "decimal": decimal, "encoding": encoding, "unit": unit}

@@ -64,7 +64,9 @@ def _missing(recording: Recording, from_m: Array, to_m: Array, missing: Array) -
         fixes.append("pass --one-way")
     left_out = "; ".join(f"{count:,} {why}" for why, count in recording.left_out.items())
     left_out = left_out and f" Left out: {left_out}."
+    if len(from_m) > _MOST_NAMED:
+        named += " and more"
     return InputError(
-        f"The trails need {len(from_m):,} pair(s) missing from the table: {named}"
-        f"{' and more' * (len(from_m) > _MOST_NAMED)}. {', or '.join(fixes)}.{left_out}"
+        f"The trails need {len(from_m):,} pair(s) missing from the table: {named}. "
+        f"{', or '.join(fixes)}.{left_out}"
     )

@@ -1,4 +1,7 @@
-"""Walks agents over the trails of a recording, beside the planned chain and fixed spacings."""
+"""Runs agents on a recording's trails, and compares them with two baselines that use hindsight.
+
+Those are the offline optimum (the "planned chain") and the best fixed spacing.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -30,14 +33,14 @@ from asyougo_gym.vector import AsYouGoVectorEnv
 
 @dataclass(frozen=True)
 class Chain:
-    """The nodes laid on one trail, without the sink.
+    """The nodes placed on one trail, without the sink.
 
     Attributes:
-        positions: Steps from the sink. The last is the trail's end.
-        powers_dbm: Each node's power.
-        outages: The outage of each node's hop, from 0 to 1.
-        cost: Per step, in mW: `sum(power + outage_price * outage + relay_price) / steps`, with
-            the price of any returns.
+        positions: Each node's distance from the sink, in steps. The last is the trail's end.
+        powers_dbm: Each node's transmit power.
+        outages: The probability that a packet is lost on each node's hop.
+        cost: Per step, in mW: `sum(power + outage_price * outage + relay_price) / steps`, plus
+            `return_price * returns / steps`.
         returns: How often the walker went back one step.
     """
 
@@ -55,15 +58,17 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """What `replay` found. Each list of chains has one for each trail.
+    """The result of `replay`. Each list of chains has one for each trail.
 
     Attributes:
-        scenario: The radio and prices, at the recording's step.
-        belief: What the agents were built from.
-        believed: The same in words.
-        locations_m: By trail and position, the sink first.
-        margins_db: The measured margins at 0 dBm, by trail, step and length. `-inf` is dead.
-        planned: The cheapest chains, with every link known beforehand.
+        scenario: The radio and cost weights, with the recording's `step_m`.
+        belief: The agents' assumed model, as a scenario.
+        believed: That model in words.
+        locations_m: The positions in metres, the sink first: `(trails, steps + 1)`.
+        margins_db: Each measured signal, if sent at 0 dBm, less the receiver's sensitivity:
+            `(trails, steps, max_hop)`, where the last axis is the link's length. `-inf` is a dead
+            link.
+        planned: The offline optimum: the cheapest chains, with hindsight of every link.
         spacings: The chains of each fixed spacing up to `max_hop`, by agent name.
         agents: Each agent's chains.
     """
@@ -99,26 +104,28 @@ def replay(
     seed: int = 0,
     step_back: bool = False,
 ) -> Replay:
-    """Walk agents over measured links, each trail from a fresh start.
+    """Run agents on measured links. Each trail is one episode, which an agent starts afresh.
 
-    The last location takes a node: at the best power, if the agent would walk on.
+    A node is forced at the last location: at the best power, if the agent would walk on.
 
     Args:
-        recording: From `read_recording`.
+        recording: The measured links, from `read_recording`.
         agents: Names, or a mapping from labels to anything that `evaluate` takes.
-        scenario: The radio and prices, and the channel that agents start from.
-        every: Locations to a step. Each offset gives a trail in each direction.
+        scenario: The radio and cost weights, and the channel model that agents assume at first.
+        every: How many measured locations make one step. Each starting offset gives a trail in each
+            direction.
         one_way: Whether to walk only towards higher positions.
-        guess: Scenario fields that only the agents believe.
-        seed: For the agents' random numbers, and any probe packets.
-        step_back: Whether agents walk `AsYouGoStepBack-v0`, and may go back one step.
+        guess: Scenario fields to change in the agents' assumed model only.
+        seed: The random seed of the agents, and of any probe packets.
+        step_back: Whether to use `AsYouGoStepBack-v0`, where agents may go back one step.
     """
     names = [agents] if isinstance(agents, str) else agents
     given = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
     if any(isinstance(agent, str) and agent == "optimal" for agent in given.values()):
         raise InputError(
-            "`optimal` has no meaning on a recording, whose law nobody knows. The planned chain "
-            "is the bound, and `fixed` is the optimal rule for what the agents believe."
+            "`optimal` has no meaning on a recording, whose true distribution is unknown. The "
+            "bound is the offline optimum (the planned chain), and `fixed` is the optimal policy "
+            "for the agents' assumed model."
         )
     seed, trails = whole_number("seed", seed, 0), cut(recording, scenario, every, one_way)
     world, env = trails.scenario, STEP_BACK if step_back else AS_YOU_GO

@@ -1,4 +1,4 @@
-"""From a radio survey to a scenario."""
+"""Fits a channel model to a radio survey, and turns the fit into a scenario."""
 
 import os
 from typing import Any
@@ -14,11 +14,12 @@ __all__ = ["Fit", "Site", "fit_survey", "make_site"]
 
 
 def fit_survey(path: Paths, tx_dbm: float | None = None, **choices: Any) -> Fit:
-    """Fit a channel to a survey.
+    """Fit log-distance path loss with shadowing to a survey of signal strengths.
 
     Args:
         path: A file or a folder, or a sequence of them, whose readings are pooled.
-        tx_dbm: The power that it was sent at. Path losses need none, nor a column of powers.
+        tx_dbm: The transmit power during the survey, in dBm. Not needed with path losses, or with a
+            column of transmit powers.
         **choices: The options of `asyougo fit`, such as `rssi="GW RSSI"` or `floor_dbm=-97`.
     """
     how = Choices(**choices)
@@ -28,4 +29,5 @@ def fit_survey(path: Paths, tx_dbm: float | None = None, **choices: Any) -> Fit:
     try:
         return regress(read_survey(paths, how, tx_dbm), tx_dbm, floor_dbm=how.floor_dbm)
     except InputError as error:
-        raise InputError(f"{os.fspath(paths[0])}: " * (len(paths) == 1) + str(error)) from None
+        where = f"{os.fspath(paths[0])}: " if len(paths) == 1 else ""
+        raise InputError(f"{where}{error}") from None

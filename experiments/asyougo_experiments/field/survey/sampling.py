@@ -1,4 +1,4 @@
-"""Keeps the work on a large survey bounded."""
+"""A repeatable random subsample, which keeps a large survey quick to fit."""
 
 import numpy as np
 

@@ -30,15 +30,16 @@ _NOTES = {
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """A fitted channel with a radio, ready to solve or to save."""
+    """The result of `make_site`: a scenario of the fitted channel and your radio."""
 
     scenario: Scenario
     fit: Fit
     step_proposed: bool
+    """Whether `step_m` was proposed from the fit, since none was given."""
     warnings: list[str]
-    """The fit's, and those about the hops."""
+    """The fit's warnings, and any about the hop lengths."""
     notes: list[str] = field(default_factory=list)
-    """The fit's, and what the scenario takes of correlation."""
+    """The fit's notes, and whether the scenario allows for correlated shadowing."""
 
     @property
     def verdict(self) -> tuple[str, str]:
@@ -49,8 +50,8 @@ class Site:
             return "unusable", "the survey does not show that the signal falls with distance"
         if fit.doubt:
             return "doubtful", fit.doubt
-        caveat = "; but mind the warnings on the site" * bool(self.warnings)
-        return "good", f"the line is plausible and well determined{caveat}"
+        caveat = "; but mind the warnings on the site" if self.warnings else ""
+        return "good", f"the fit is plausible and well determined{caveat}"
 
     def toml(self, source: str = "a survey") -> str:
         """The scenario's file, with comments on how it was fitted.
@@ -63,8 +64,10 @@ class Site:
         comments = [
             f"Fitted to {source}: {fit.readings:,} readings on {fit.links:,} links of {span}.",
             *fit.survey.taken,
-            *[f"sent at {fit.tx_dbm:g} dBm"]
-            * (not fit.survey.is_loss and fit.survey.tx_dbm is None),
+        ]
+        if not fit.survey.is_loss and fit.survey.tx_dbm is None:
+            comments.append(f"sent at {fit.tx_dbm:g} dBm")
+        comments += [
             "Verdict: {}, as {}.".format(*self.verdict),
             *self.notes,
             *(f"Warning: {warning}" for warning in self.warnings),
@@ -72,7 +75,8 @@ class Site:
         lines = [f"# {part}" for text in comments for part in textwrap.wrap(printable(text), 98)]
         lines += ["", f"format = {scenario_file.FORMAT}"]
         notes = {key: f"standard error {e:.2g}" for key, e in fit.standard_errors.items()} | _NOTES
-        notes["step_m"] += ", proposed by the workable-link rule" * self.step_proposed
+        if self.step_proposed:
+            notes["step_m"] += ", proposed by the workable-link rule"
         samples = fields.pop("shadowing_samples_db")
         for name, value in fields.items():
             if name in notes or value != Scenario.model_fields[name].default:
@@ -88,14 +92,19 @@ class Site:
 def make_site(
     fit: Fit, scenario: ScenarioLike = "forest", *, keep_residuals: bool = False, **fields: Any
 ) -> Site:
-    """`scenario` and `fields` give the radio. If neither sets `step_m`, one is proposed.
+    """Combine a fitted channel with your radio, as a scenario.
+
+    If neither `scenario` nor `fields` sets `step_m`, one is proposed: the longest at which a hop of
+    `max_hop` steps is still workable.
 
     Args:
-        fit: The channel. It is one terrain, so the site has no `vary`, `change_every` or `hills`.
-        scenario: The radio and prices. A file or a dict sets `step_m` by naming it, and a
+        fit: The channel, from `fit_survey`. It is one set of channel parameters, so the result has
+            no `vary`, `change_every` or `hills`.
+        scenario: The radio and cost weights. A file or a dict sets `step_m` by naming it, and a
             `Scenario` by differing from the default, so that equal scenarios give equal sites.
-        keep_residuals: Whether shadowing is drawn from the fit's residuals. The solver takes
-            those only as independent, so the site then has no `decorrelation_m`.
+        keep_residuals: Whether shadowing is drawn from the fit's residuals, and not from a normal
+            distribution. The solver takes those only as independent, so the site then has no
+            `decorrelation_m`.
         **fields: Changes to `scenario`. A `decorrelation_m` here overrides the fit's.
     """
     radio = Scenario.load(scenario)
@@ -105,7 +114,9 @@ def make_site(
         raise InputError(f"{clash[0]} comes from the survey. To change it, edit the file written.")
     one_terrain = {"vary": None, "change_every": None, "hills": False}
     if clash := [name for name in one_terrain if fields.get(name)]:
-        raise InputError(f"A fitted site is one terrain. Add {clash[0]} to the file written.")
+        raise InputError(
+            f"A fitted site has one set of channel parameters. Add {clash[0]} to the file written."
+        )
     site = radio.replace(**fields | one_terrain)
     if keep_residuals and fields.get("decorrelation_m"):
         raise InputError(
@@ -119,7 +130,9 @@ def make_site(
     try:
         site = site.replace(**channel)
     except InputError as error:
-        raise InputError(f"The fit is no channel: {error} Check the columns and units.") from None
+        raise InputError(
+            f"The fit is not a valid channel: {error} Check the columns and units."
+        ) from None
     named = not isinstance(scenario, Scenario) and "step_m" in radio.model_fields_set
     proposed = not (named or "step_m" in fields or radio.step_m != Scenario().step_m)
     if proposed:
@@ -148,12 +161,13 @@ def _on_correlation(site: Scenario, fit: Fit) -> str:
         return f"{shown}. The card allows for decorrelation_m = {site.decorrelation_m:g}."
     if fit.decorrelation_m == 0:
         return f"{shown}, so the card assumes independence."
-    mend = " To find out, log a walk with its positions, or --set decorrelation_m."
+    mend = ""
+    if fit.decorrelation_m is None:
+        mend = " To find out, log a walk with its positions, or --set decorrelation_m."
     return (
         f"{shown}. The card assumes independence: it walks on from a weak link in the hope of a "
         "better one. Where weak links come in runs, that can double the cost and break the chain."
         + mend
-        * (fit.decorrelation_m is None)
     )
 
 
@@ -190,7 +204,7 @@ def _of_hops(site: Scenario, fit: Fit, proposed: bool) -> list[str]:
     if _NEARER * site.step_m < nearest or site.step_m * site.max_hop > _FURTHER * furthest:
         doubts.append(
             f"Hops of {site.step_m:g} to {site.step_m * site.max_hop:g} m lie outside the "
-            f"{nearest:.5g} to {furthest:.5g} m surveyed, so the line is extrapolated. Check the "
+            f"{nearest:.5g} to {furthest:.5g} m surveyed, so the fit is extrapolated. Check the "
             "radio that --set gives, or survey those distances."
         )
     return doubts

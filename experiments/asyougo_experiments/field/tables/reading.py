@@ -79,7 +79,7 @@ def _layouts(
         account.taken.append(f"{kind}: {read} ({len(layouts)} of {len(sheets)})")
     for sheet in others:
         account.not_taken.append(
-            f"sheet {brief(sheet.name)}" + f" of {called(sheet)}" * bool(sheet.file)
+            f"sheet {brief(sheet.name)}" + (f" of {called(sheet)}" if sheet.file else "")
         )
     return layouts
 

@@ -23,7 +23,7 @@ class Reason:
     example: str = field(default="", compare=False)
 
     def __str__(self) -> str:
-        return self.text + f" (such as {self.example})" * bool(self.example)
+        return self.text + (f" (such as {self.example})" if self.example else "")
 
 
 def tally(left_out: Counter[Reason]) -> str:

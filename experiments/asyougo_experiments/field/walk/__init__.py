@@ -1,4 +1,4 @@
-"""Lay a real chain: readings in, advice out, and every entry in a journal."""
+"""Advises someone who lays real relays: readings in, advice out, and every entry in a journal."""
 
 import os
 from pathlib import Path
@@ -25,12 +25,13 @@ class Walk:
     has changed nothing.
 
     Args:
-        path: The journal. If it exists, the walk goes on from its end.
-        scenario: The radio, the prices or budgets, and a guess at the terrain. By default the
-            journal's, or the forest.
+        path: The journal, a file that records every entry. If it exists, the walk resumes from its
+            end.
+        scenario: The radio, the cost weights or budgets (constraints), and the channel model that
+            the agent assumes at first. By default the journal's, or the forest.
         agent: A name as the command line takes it. By default the journal's, or `scout`; or with
             `step_back`, `retrace`.
-        wary: Question more readings, as suits those that a person types.
+        wary: Whether to question doubtful readings more readily, as suits those typed by hand.
         step_back: Whether the advice may be to go back one step. A journal that has it keeps it.
 
     Attributes:
@@ -86,8 +87,8 @@ class Walk:
         """Take the next location's reading, and advise.
 
         Args:
-            rssi_dbm: The signal from the last node at full power: a number, several to be
-                averaged, or None if nothing was heard.
+            rssi_dbm: The signal strength from the last node, sent at full power, in dBm: a number,
+                several to be averaged, or None if nothing was heard.
             **more: `snr_db`; `heard` and `sent`, with or without RSSIs; `older`, with a reading for
                 each older node in reach; `sure=True` to insist on one that was questioned.
 
@@ -104,7 +105,7 @@ class Walk:
         """Say that a relay went here, whatever was advised.
 
         Args:
-            power_dbm: Its power. By default the one advised, or else the best.
+            power_dbm: Its transmit power, in dBm. By default the one advised, or else the best.
             back: Whether it went one step back instead.
         """
         return self.enter(
@@ -124,7 +125,13 @@ class Walk:
         return self.enter({"end": True})
 
     def status(self) -> dict[str, Any]:
-        """The standing advice, `nodes`, `delivery`, `budgets` per step, and what was `learned`."""
+        """The current advice, and the chain so far.
+
+        Returns:
+            The keys of `measure`; the `nodes` placed; `delivery`, the probability that a packet
+                crosses them all; `budgets`, with each limit and what was spent, per step; and
+                `learned`, the agent's current estimates.
+        """
         return reports.summary(self._chain, self._adviser.catch_up(self._chain.stops))
 
     def enter(self, fields: Any) -> dict[str, Any]:

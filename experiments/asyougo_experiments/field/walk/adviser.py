@@ -1,4 +1,4 @@
-"""An agent that is kept in step with the chain, whatever is undone or overruled."""
+"""Gets an agent's advice for a real walk, and rewinds the agent after an undo or an override."""
 
 import copy
 from dataclasses import replace

@@ -85,7 +85,11 @@ class Chain:
         if not self.stops:
             return (0,)
         last, nearest = self.stops[-1], self.next_position() - self.scenario.max_hop
-        newest, *older = (last.position - last.back,) * bool(last.action) + last.nodes
+        nodes = last.nodes
+        if last.action:
+            placed_at = last.position - 1 if last.back else last.position
+            nodes = (placed_at, *nodes)
+        newest, *older = nodes
         return newest, *(node for node in older if node >= nearest)
 
     def best_action(self, stop: Stop, back: bool) -> int:

@@ -1,4 +1,4 @@
-"""The answers to a walker, as plain data."""
+"""Builds the advice, warnings and summary that a walker is given, as plain dicts."""
 
 import math
 from typing import Any
@@ -79,10 +79,11 @@ def _learned(agent: Any) -> dict[str, float]:
     from asyougo_agents.paper import ThresholdAgent
 
     if isinstance(agent, Scout):
-        belief, prices = agent.belief(), ("outage_price", "relay_price") * agent.scenario.has_budget
+        belief = agent.belief()
+        prices = ("outage_price", "relay_price") if agent.scenario.has_budget else ()
         return {name: getattr(belief, name) for name in (*VARIABLE, *prices)}
     if isinstance(agent, ThresholdAgent) and not agent.stationary:
-        names = ("outage_price", "relay_price") * agent.scenario.has_budget
+        names = ("outage_price", "relay_price") if agent.scenario.has_budget else ()
         prices_now = {name: float(getattr(agent, name)[0]) for name in names}
         return {"cost_per_step": float(agent.values[0, 0])} | prices_now
     return {}
@@ -103,7 +104,7 @@ def _dangers(chain: Chain, stop: Stop) -> list[str]:
     onward = channel.level_outages(link.margin_db + next_db - here_db, chain.tariff.powers_mw)
     if stop.action or onward[-1] < _DEAD / 2 or (chain.step_back and not stop.barred):
         return []
-    must = ", where a relay must go" * (link.steps + 1 >= scenario.max_hop)
+    must = ", where a relay must go" if link.steps + 1 >= scenario.max_hop else ""
     return [f"The link is fading, and may be dead at the next location{must}."]
 
 

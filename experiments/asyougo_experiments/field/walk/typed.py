@@ -1,4 +1,4 @@
-"""What a person types, as entries."""
+"""Parses what a walker types, such as `-71` or `place 5`, into journal entries."""
 
 import re
 from typing import Any

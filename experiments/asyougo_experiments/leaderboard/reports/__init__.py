@@ -1,1 +1,1 @@
-"""A ranked board as text, tables and a page."""
+"""A ranked leaderboard as text, tables and a web page."""

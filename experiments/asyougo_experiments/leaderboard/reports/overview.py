@@ -1,4 +1,4 @@
-"""Who wins where: every agent in every contest, for the picture that opens the page."""
+"""The heat map that opens the leaderboard's web page: each agent against the best, by case."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""The board as one self-contained web page."""
+"""The leaderboard as one self-contained web page."""
 
 import base64
 import itertools
@@ -64,7 +64,7 @@ def _chart(walked: dict[str, Entry], pens: dict[str, dict[str, Any]], case: str)
             shown = Interval(*np.maximum([curve.mean, curve.low, curve.high], _LEAST_REGRET / 10))
             style = {"lw": pen["width"], "dashes": pen["dashes"]}
             plots.band(axes, curve.steps, shown, pen["colour"], shade=0.1, **style)
-    axes.set(xscale="log", yscale="log", xlabel="Step", ylabel="Regret so far")
+    axes.set(xscale="log", yscale="log", xlabel="Step", ylabel="Cumulative regret")
     axes.set_ylim(_LEAST_REGRET, max(axes.get_ylim()[1], 1))
     axes.minorticks_off()
     for axis in (axes.xaxis, axes.yaxis):

@@ -1,4 +1,4 @@
-"""A board as tables of plain text, which the terminal, the Markdown and the page all show."""
+"""A leaderboard as tables of plain text, which the terminal, Markdown and web page all show."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -43,23 +43,29 @@ class Table(NamedTuple):
 
 
 def walked(board: Board) -> str:
-    """What was walked, and by whom with an advantage."""
+    """The suite, its size and seed, and a caveat if an agent trained with privileged labels."""
     suite = board.suite
     name = "Suite" if suite.name == "paper" else f"{suite.name.title()} suite"
+    each_case = "" if suite.name == "hills" else " in each case"
+    caveat = f" {student.CAVEAT}" if "student" in board.agents else ""
     return (
         f"{name} {suite.version} ({suite.size}), seed {suite.seed}: {suite.paths:,} trails of "
-        f"{suite.steps:,} steps{' in each case' * (suite.name != 'hills')}."
-    ) + f" {student.CAVEAT}" * ("student" in board.agents)
+        f"{suite.steps:,} steps{each_case}.{caveat}"
+    )
 
 
 def caption(board: Board) -> str:
-    """What was walked, and how to read the figures."""
+    """What was run, and how to read the results."""
     seeds = {name: max(e.seeds for e in board.entries(name).values()) for name in board.agents}
     several = ", ".join(f"{name} ({count})" for name, count in seeds.items() if count > 1)
-    return (
-        f"{walked(board)} ± is a 95% interval. Agents that cannot be told apart share a rank"
-        f"{'; optimal is for reference' * (board.suite.name != 'hills')}."
-    ) + f" Intervals also cover the training seeds of {several}." * bool(several)
+    reference = "" if board.suite.name == "hills" else "; optimal is for reference"
+    text = (
+        f"{walked(board)} ± is a 95% confidence interval. Agents that cannot be told apart share "
+        f"a rank{reference}."
+    )
+    if several:
+        text += f" Intervals also cover the training seeds of {several}."
+    return text
 
 
 def tables(board: Board) -> list[Table]:
@@ -115,10 +121,13 @@ def summary(board: Board) -> tuple[list[str], list[list[str]]]:
         ("keeps budgets", "budgets", lambda e: "yes" if e.keeps_budgets else "no"),
     ]
     if board.suite.name == "hills":
-        shown = ((title, t, cell) for t in _HILLS for title, cell in _HILLS[t][1].items())
-        cells = [
-            (f"{t}: " * (h == "over planned") + h, t, cell) for h, t, cell in shown if h != "hop"
-        ]
+        cells = []
+        for track, (_, columns) in _HILLS.items():
+            for title, cell in columns.items():
+                if title == "over planned":  # a track's first column names the track
+                    cells.append((f"{track}: {title}", track, cell))
+                elif title != "hop":
+                    cells.append((title, track, cell))
     marks = {"failed": "failed", "not applicable": "n/a"}
     rows = [
         [name, *(marks.get((e := board.scores[t][name]).status) or cell(e) for _, t, cell in cells)]
@@ -153,19 +162,22 @@ def markdown(board: Board) -> str:
     for table in tables(board):
         rows = [[files.markdown_text(cell) for cell in row] for row in [table.header, *table.rows]]
         parts += [f"## {table.title}\n", table.note + "\n", files.markdown_table(rows)]
-        parts += [files.markdown_text(table.aside) + "\n"] * bool(table.aside)
+        if table.aside:
+            parts.append(files.markdown_text(table.aside) + "\n")
     return "\n".join(parts + [f"**!** {files.markdown_text(line)}\n" for line in failures(board)])
 
 
 def csv(board: Board) -> str:
-    """The text of `results.csv`: a row for each figure of each case."""
+    """The text of `results.csv`: a row for each metric of each case."""
     rows: list[tuple[Any, ...]] = [
         ("track", "agent", "status", "rank", "case", "figure", "mean", "low", "high", "note")
     ]
     for track, entries in board.scores.items():
         for name, entry in entries.items():
             start = track, name, entry.status, entry.rank
-            note = student.CAVEAT if name == "student" else "exact" * entry.exact
+            note = "exact" if entry.exact else ""
+            if name == "student":
+                note = student.CAVEAT
             rows += [
                 (*start, case, key, figure.mean, figure.low, figure.high, note)
                 for case, figures in {ALL_CASES: entry.figures, **entry.cases}.items()
@@ -183,7 +195,7 @@ def _table(board: Board, track: str, title: str, note: str, columns: _Columns) -
             rows.append(["", name, "failed", *[""] * (len(columns) - 1)])
         else:
             apart.append(name)
-    aside = f"Not applicable: {', '.join(apart)}." * bool(apart)
+    aside = f"Not applicable: {', '.join(apart)}." if apart else ""
     return Table(track, title, note, ["rank", "agent", *columns], rows, aside)
 
 

@@ -1,1 +1,1 @@
-"""From agents' names to finished pieces, on cores or on a cluster."""
+"""Runs the leaderboard's jobs ("pieces"), on this machine's cores or on a Dask cluster."""

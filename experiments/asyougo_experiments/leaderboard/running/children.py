@@ -1,4 +1,4 @@
-"""A process to run agents in, whose death takes nothing else with it."""
+"""A child process to run agents in, so that an agent's crash does not end the whole run."""
 
 import contextlib
 import gc

@@ -1,4 +1,4 @@
-"""An agent with the files that it is made of, so that it can be fingerprinted and sent away."""
+"""An agent with its files (an `Entrant`), which can be fingerprinted and sent to a worker."""
 
 import contextlib
 import dataclasses
@@ -39,7 +39,7 @@ class Entrant:
         parts: The name for `make_agent`, cut so that each path is a part.
         digest: A fingerprint of `parts` and `files`.
         files: The content of its code, or of its model and statistics. Ours have none.
-        luggage: More files, for a worker that lacks these.
+        luggage: Attached files that its code may need, for a worker that lacks them.
         folders: The user's working folder, then their import path.
         live: The agent itself, if no other process could load it. It stays in this one.
     """
@@ -152,7 +152,7 @@ def unpacked(entrant: Entrant) -> Iterator[Any]:
             if any(path.endswith(".py") for path in files):
                 warnings.warn(
                     f"The files of {entrant.name} have changed, or are not on a worker's disk. It "
-                    "walks from a copy of its code, and may miss other files that it reads.",
+                    "runs from a copy of its code, and may miss other files that it reads.",
                     stacklevel=1,
                 )
         stack.enter_context(contextlib.chdir(start if Path(start).is_dir() else "."))

@@ -1,4 +1,4 @@
-"""Who is entered in a run, and under which names."""
+"""Decides which agents a leaderboard run includes, and under which names."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace

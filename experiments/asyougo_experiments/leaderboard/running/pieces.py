@@ -1,4 +1,4 @@
-"""One agent on one stretch: the unit that is run, sent to workers and kept on disk."""
+"""One job (a `Piece`): one agent on one shard of episodes. It is sent to a worker, and cached."""
 
 import contextlib
 import hashlib
@@ -48,11 +48,11 @@ def versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Piece:
-    """One agent on one stretch.
+    """One job: one agent on one shard of episodes.
 
     Attributes:
-        suite: What the stretch is part of.
-        stretch: The paths to walk.
+        suite: The benchmark suite that the shard is part of.
+        stretch: The shard.
         agent_digest: The agent's fingerprint.
         library: AsYouGo's fingerprint.
     """
@@ -140,7 +140,10 @@ def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     world, blocks = stretch.world, suite.blocks
     shipped = isinstance(given, str) and catalogue.is_shipped(given)
     if shipped and given == "optimal" and world.hills:
-        raise NotApplicable("Hills have no exact optimum. The planned chain is the bound.")
+        raise NotApplicable(
+            "Hills have no exact optimum. The bound is the offline optimum, with hindsight of "
+            "every link."
+        )
     if shipped and given == "fixed":  # that a wrong guess cannot meet the budgets is no news here
         agent = catalogue.fixed(stretch.belief, stretch.env, warn=lambda _: None)
     else:
@@ -184,7 +187,7 @@ def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
 
 
 def _exact_gap(agent: Any, stretch: Stretch) -> float | None:
-    """The gap of a policy that has no memory and throws no dice."""
+    """The optimality gap of a policy that has no memory and draws no random numbers."""
     if getattr(agent, "stationary", False) is not True:
         return None
     with blame("The agent's reset"):

@@ -1,4 +1,4 @@
-"""Decides which of an earlier run's pieces still count, and says so."""
+"""Decides which of an earlier run's finished jobs can be reused, and tells the user."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -24,10 +24,10 @@ def reusable(
         if entrant.is_ours or resume:
             outcomes[piece.key] = kept
             why = "whose files are unchanged" if entrant.is_ours else "as --resume asks"
-            message = f"Reusing finished pieces of {{}}, {why}."
+            message = f"Reusing finished jobs of {{}}, {why}."
         else:
             piece.discard(folder)  # or a later --resume would mix it with newer pieces
-            message = "Walking {} again. Only --resume reuses the pieces of your own agents."
+            message = "Running {} again. Only --resume reuses the jobs of your own agents."
         said.setdefault(message, {})[name] = None
     for message, names in said.items():
         notify(message.format(", ".join(names)))

@@ -1,4 +1,4 @@
-"""Runs pieces on this machine's cores or on a Dask cluster, yielding each as it finishes."""
+"""Runs jobs ("pieces") on local cores or on a Dask cluster, and yields each as it finishes."""
 
 import contextlib
 import os
@@ -91,7 +91,7 @@ class Cores:
                     waiting.appendleft(piece)
                 except InputError as error:  # an agent's own errors are outcomes
                     raise InputError(
-                        f"A new process could not run a piece: {error}. If AsYouGo has changed "
+                        f"A new process could not run a job: {error}. If AsYouGo has changed "
                         "since this program started, start it again."
                     ) from error
 
@@ -139,7 +139,7 @@ def on_dask(
             yield from _share_out(dask, client, deque(pieces), entrants)
         except Exception as error:
             raise InputError(
-                f"The cluster could not run a piece: {error}. Check that it is up and has this "
+                f"The cluster could not run a job: {error}. Check that it is up and has this "
                 "version of AsYouGo, then repeat the command with --resume."
             ) from error
 

@@ -1,4 +1,4 @@
-"""Reads the suites' TOML files, and cuts a suite into stretches that can be walked apart."""
+"""Reads the benchmark suites' TOML files, and splits a suite into shards that run separately."""
 
 import tomllib
 from collections.abc import Iterator
@@ -26,18 +26,20 @@ _FIELD_SEEDS = 2**64
 
 
 class Suite(BaseModel):
-    """All that two boards must share in order to merge.
+    """A benchmark suite at one size and seed: all that two leaderboards must share to merge.
 
     Attributes:
-        version: Of the suite's protocol.
+        version: The version of the suite's protocol.
         size: `full` or `quick`.
-        paths: Trails in each case.
-        blocks: The groups that a case's trails are dealt into, for intervals and ranks.
-        terrains: How many are drawn, where a case shares its trails among terrains.
-        steps: On each trail.
-        early: The step at which early regret is taken.
-        tolerance: The share by which a budget may be exceeded.
-        seed: Chooses the trails and terrains.
+        paths: Episodes for each test case.
+        blocks: The number of groups that a case's episodes are split into. The groups' means are
+            the samples behind intervals and ranks.
+        terrains: How many sets of channel parameters are drawn, where a case shares its episodes
+            among several.
+        steps: Environment steps in each episode.
+        early: The step at which early regret is recorded.
+        tolerance: The fraction by which a budget (constraint) may be exceeded.
+        seed: The random seed of the episodes and their channel parameters.
         name: `paper`, which is not stored, `field` or `hills`.
     """
 
@@ -68,22 +70,22 @@ class Suite(BaseModel):
     @property
     def walk_seed(self) -> int:
         """The `seed` for `evaluate`. But for the paper's, trails have seeds from 2^96."""
-        return self.seed + _FIELD_SEEDS * (self.name != "paper")
+        return self.seed if self.name == "paper" else self.seed + _FIELD_SEEDS
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Some paths of one case: as many for each block, or all for one.
+    """One shard: some episodes of one test case, as many for each block, or all for one.
 
     Attributes:
-        track: One of the suite's.
-        case: Its name in the track.
-        world: The truth.
-        belief: What agents are built from.
-        paths: The numbers of its trails.
-        block: The one block that they belong to, where each block has its own terrain.
-        priced: There, the terrain at the prices whose optimum just meets the budgets.
-        env: The environment's id.
+        track: One of the suite's tracks.
+        case: The test case's name in that track.
+        world: The environment's true scenario.
+        belief: The agents' assumed model.
+        paths: The indices of its episodes.
+        block: The one block that they belong to, where each block has its own channel parameters.
+        priced: There, the scenario with the cost weights whose optimum just meets the budgets.
+        env: The Gymnasium environment id.
     """
 
     track: str

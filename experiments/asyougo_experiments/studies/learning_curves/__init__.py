@@ -1,4 +1,4 @@
-"""The headline study: exact gap to the optimum against experience. Needs the `sb3` extra."""
+"""Learning curves: each baseline's exact optimality gap as it trains. Needs the `sb3` extra."""
 
 import os
 from pathlib import Path
@@ -38,15 +38,21 @@ def make_headline(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> dict[str, list[Run]]:
-    """Run every agent from seeds 0 up, and write `OUTPUTS`. The weights are the median seed's.
+    """Train every baseline on the paper's forest, and write its learning curve.
+
+    Writes the curves (`headline.png`, `gaps.csv`), the final gaps (`gaps.md`), the learned policies
+    (`policies.png`), and the weights of the median seed of each pretrained agent.
 
     Args:
-        out: The folder.
-        steps: For the tuned deep agents. The others get a tenth.
-        seeds: Runs of each agent.
-        jobs: Processes to work at once.
+        out: The output folder.
+        steps: Training steps for each tuned deep RL agent. The other agents get a tenth as many.
+        seeds: Training seeds for each agent, numbered from 0.
+        jobs: The number of parallel processes.
         overwrite: Whether to replace files that exist.
-        progress: Is told of each run as it ends.
+        progress: Called with 1 as each run ends.
+
+    Returns:
+        For each agent's name, one run for each seed.
     """
     require("sb3")
     steps, seeds = whole_number("steps", steps, 10), whole_number("seeds", seeds, 1, 100)

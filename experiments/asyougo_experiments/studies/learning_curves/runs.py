@@ -1,4 +1,4 @@
-"""One agent learning the forest from one seed, scored exactly as it goes."""
+"""Trains one agent on the paper's forest from one seed, and evaluates it exactly as it learns."""
 
 from dataclasses import dataclass
 
@@ -20,15 +20,16 @@ SIGNALS_DBM = np.linspace(-110, -45, 651)  # mean signal at full power
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One agent's learning, from one seed.
+    """One agent's learning curve and final policy, from one seed.
 
     Attributes:
-        agent: Its name.
-        seed: Of its trail or its training.
-        steps: Steps of experience at each score, shape `(scores,)`.
-        gaps: Exact cost over the optimal cost, less 1, after each of `steps`.
-        actions: The final policy, by distance and by signal from -110 to -45 dBm: `(5, 651)`.
-        weights: A tuned deep agent's, as the content of a safetensors file.
+        agent: The agent's name.
+        seed: The random seed of its episode or its training.
+        steps: The environment steps taken before each evaluation, shape `(evaluations,)`.
+        gaps: The optimality gap at each of `steps`: `exact cost / optimal cost - 1`.
+        actions: The final policy's action, by distance in steps and by signal from -110 to -45 dBm:
+            `(5, 651)`.
+        weights: A tuned deep RL agent's weights, as the content of a safetensors file.
     """
 
     agent: str

@@ -22,14 +22,20 @@ def reproduce(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> list[Claim]:
-    """Run every case, write `OUTPUTS` into the folder `out`, and return the verdicts.
+    """Rerun the paper's simulations, and compare each number that it reports with ours.
+
+    Writes the paper's two plots (`learning.png`, `adaptive.png`), their data as CSV, and the
+    comparison (`claims.csv`, `claims.md`).
 
     Args:
-        out: The folder.
-        paths: Trails for each case.
-        seed: Names the trails.
+        out: The output folder.
+        paths: The number of rollouts for each of the paper's cases.
+        seed: The random seed of the trails.
         overwrite: Whether to replace files that exist.
-        progress: Is told each batch of steps as it is walked.
+        progress: Called with the number of environment steps taken since its last call.
+
+    Returns:
+        One `Claim` for each reported number.
     """
     for name in OUTPUTS:
         files.claim(Path(out, name), overwrite)

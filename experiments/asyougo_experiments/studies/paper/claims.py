@@ -1,4 +1,4 @@
-"""Each figure that the paper prints, beside ours."""
+"""Checks each number that the paper reports against our own result."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from asyougo_experiments.studies.paper.runs import EARLY_STEPS, STEPS
 from asyougo_gym import Scenario
 from asyougo_gym.solver import choose_max_hop, solve
 
-HEADER = "Figure", "Paper", "Ours", "Test", "Verdict"
+HEADER = "Result", "Paper", "Ours", "Test", "Verdict"
 _EXACT, _SIMULATED, _CLOSE = 0.01, 0.02, 0.1  # relative tolerances; the last is the paper's own
 _TARGETS = {"value": 1.85, "power_mw": 0.4223, "outage": 0.00441, "hop": 2.2857}
 _ADAPTIVE_AT_END = {
@@ -24,16 +24,16 @@ _ADAPTIVE_AT_END = {
 
 
 class Claim(NamedTuple):
-    """One figure of the paper, and whether it holds in our runs.
+    """One number that the paper reports, and whether it holds in our runs.
 
     Attributes:
-        figure: Its case and name, with any unit.
+        figure: The result's name: its case and metric, with any unit.
         printed: The paper's value.
         ours: Our value.
-        low: The lower end of its 95% interval, or `ours` if that is exact.
+        low: The lower end of its 95% confidence interval, or `ours` if that is exact.
         high: The upper end.
-        test: What is asked of `ours`, in words.
-        holds: Whether it passes.
+        test: The condition that `ours` must meet, in words.
+        holds: Whether it meets it.
     """
 
     figure: str
@@ -58,7 +58,7 @@ def _near(figure: str, printed: float, ours: Interval[float] | float, tolerance:
 
 
 def check_claims(walks: dict[str, Evaluation]) -> list[Claim]:
-    """Judge every figure, from the walks of `run_cases`."""
+    """Check every reported number against the results of `run_cases`."""
     best = solve()
     exact = {"value": best.cost, "power_mw": best.power_mw, "outage": best.outage, "hop": best.hop}
     claims = [_near("max_hop by the 20% rule", 5, choose_max_hop(Scenario()), 0)]

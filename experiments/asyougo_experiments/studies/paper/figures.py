@@ -74,6 +74,6 @@ def draw(layout: Layout, walks: dict[str, Evaluation]) -> Figure:
             axes.set_yticks([0.002, 0.005, 0.01, 0.02, 0.04], ["0.2%", "0.5%", "1%", "2%", "4%"])
             axes.tick_params(axis="y", which="minor", labelleft=False)
     paths = len(walks["OAYG"].totals["cost"])
-    figure.suptitle(f"{layout.title}: means of {paths:,} paths, with 95% bands")
+    figure.suptitle(f"{layout.title}: means of {paths:,} rollouts, with 95% bands")
     figure.legend(*grid[0].get_legend_handles_labels(), loc="outside lower center", ncols=6)
     return figure

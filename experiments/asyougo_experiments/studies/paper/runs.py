@@ -1,4 +1,9 @@
-"""The study's cases, under the paper's names."""
+"""Runs the paper's simulated cases, under the paper's own names.
+
+OAYG is OptAsYouGo, the optimal policy. OAYGL is OptAsYouGoLearning, and OAYGAL is
+OptAsYouGoAdaptiveLearning. FPWU is a fixed policy, which is optimal for a wrong assumed model and
+never updated.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,7 +23,7 @@ STEPS, EARLY_STEPS = 2000, 40
 _PRINTED = partial(OptAsYouGoLearning, step_size="printed")
 _CAPPED = partial(OptAsYouGoLearning, step_size=StepSize(120, 1, cap=1))
 
-# The agent and its belief. All walk the forest.
+# Each case's agent, and how its assumed model differs from the forest, where all of them run.
 CASES: dict[str, tuple[Callable[[Scenario], Agent], dict[str, float]]] = {"OAYG": (OptAsYouGo, {})}
 for _case, _guess in GUESSES.items():
     CASES |= {

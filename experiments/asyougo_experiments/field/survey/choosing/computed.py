@@ -1,4 +1,4 @@
-"""Doubts distances that a logger computed from the signal. A fit returns only its formula."""
+"""Detects distances that a logger computed from the signal. A fit would return its formula."""
 
 import math
 

@@ -66,20 +66,25 @@ def doubt(
         order = np.lexsort((-readings, -merits))  # the clearest fall with distance comes first
         shown = "; ".join(
             f"{brief(value[k])}, {readings[k]:,} readings"
-            + f", exponent {-slopes[k]:.2f}" * bool(sizes[k] > 2)
+            + (f", exponent {-slopes[k]:.2f}" if sizes[k] > 2 else "")
             for k in order[:_MOST_SHOWN]
         )
         is_too_low = any(quantity(each)[0] < LEAST_POWER_DBM for each in value)
         may_be_power = names.says(grouping.title, names.POWER) and not is_too_low
+        if len(order) > _MOST_SHOWN:
+            shown += "; ..."
         cause = "names several gateways, and --origin is the position of one"
         return 1 + gateways + share, (
             f"{name} {cause if gateways else 'splits the readings into groups that differ'} "
-            f"({shown}{'; ...' * (len(order) > _MOST_SHOWN)}). They are fitted as one. Keep one "
+            f"({shown}). They are fitted as one. Keep one "
             f"with --where {_quoted(f'{grouping.choice}={value[order[0]][:100]}')}"
-            + f", or pass {by_link} if they are separate links" * (shared and not gateways)
+            + (f", or pass {by_link} if they are separate links" if shared and not gateways else "")
             + "."
-            + f" If it is the transmit power in dBm, pass --tx {_quoted(grouping.choice)}."
-            * may_be_power
+            + (
+                f" If it is the transmit power in dBm, pass --tx {_quoted(grouping.choice)}."
+                if may_be_power
+                else ""
+            )
         )
     if not shared or names.says(grouping.title, names.CHANNEL):  # channels differ by fading
         return None

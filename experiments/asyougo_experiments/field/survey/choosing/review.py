@@ -1,4 +1,4 @@
-"""Judges all the packets together: far positions, groups and blanks."""
+"""Checks a survey's packets as a whole, for outlying positions, mixed groups and blank signals."""
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def few(among: Array) -> Array:
 def _name_strays(packets: Packets, strays: Array, kept: Array, account: Account) -> None:
     if not len(strays):
         return
-    more = ", ..." * (len(strays) > _MOST_LINES)
+    more = ", ..." if len(strays) > _MOST_LINES else ""
     lines = ", ".join(map(packets.line, strays[:_MOST_LINES])) + more
     account.reasons[Reason(f"position far from all the others ({lines})")] += len(strays)
     account.warnings.append(

@@ -1,4 +1,4 @@
-"""The reasons to doubt a fitted line."""
+"""Warnings about a path-loss fit: implausible values, poor precision and suspect readings."""
 
 from collections import Counter
 
@@ -54,20 +54,25 @@ def of_power(survey: Survey, sent_dbm: Array, gain_db: float) -> list[str]:
 
 
 def of_exponent(exponent: float) -> list[str]:
+    if PLAUSIBLE[0] <= exponent <= PLAUSIBLE[1]:
+        return []
     return [
         f"The exponent {exponent:.2f} is implausible: free space gives 2, and dense forest "
         "about 5. Check the columns and units."
-    ] * (not PLAUSIBLE[0] <= exponent <= PLAUSIBLE[1])
+    ]
 
 
 def of_precision(exponent: float, error: float, links: int) -> list[str]:
     """Of an exponent with the standard error `error`."""
-    doubts = [
-        f"The exponent is poorly determined (standard error {error:.2f}): the model fits "
-        "badly. Survey more links, over a wider range of distances."
-    ] * (error > min(0.5, exponent / 4))
-    few = f"There are few links ({links}). Survey more distances."
-    return doubts + [few] * (links < _FEW_LINKS)
+    doubts = []
+    if error > min(0.5, exponent / 4):
+        doubts.append(
+            f"The exponent is poorly determined (standard error {error:.2f}): the model fits "
+            "badly. Survey more links, over a wider range of distances."
+        )
+    if links < _FEW_LINKS:
+        doubts.append(f"There are few links ({links}). Survey more distances.")
+    return doubts
 
 
 def of_slips(got: Gains, is_loss: bool) -> list[str]:
@@ -96,7 +101,7 @@ def of_slips(got: Gains, is_loss: bool) -> list[str]:
     return [
         f"{count:,} reading(s) are far stronger than the rest allow, such as {level} at "
         f"{metres[worst]:.5g} m. They are fitted, and outweigh the others on their links. Remove "
-        "any that are slips, or lines cut short."
+        "any that are typing errors, or lines cut short."
     ]
 
 
@@ -119,4 +124,4 @@ def of_readings(survey: Survey) -> list[str]:
     faults = Kind.UNREADABLE, Kind.UNUSABLE
     spoilt = Counter({why: n for why, n in survey.reasons.items() if why.kind in faults})
     doubt = f"Many readings are unusable: {tally(spoilt)}. Check that they are no weak links."
-    return [doubt] * (spoilt.total() > 0.05 * len(survey.levels_db))
+    return [doubt] if spoilt.total() > 0.05 * len(survey.levels_db) else []

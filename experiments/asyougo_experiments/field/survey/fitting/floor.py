@@ -1,4 +1,4 @@
-"""A receiver's floor: allowing for one that is given, and noticing one that is not."""
+"""Handles a receiver's floor, the weakest signal that it logs: allows for one, or detects one."""
 
 from dataclasses import replace
 
@@ -94,7 +94,7 @@ def suspect(packets: Gains, plain: Line, is_loss: bool) -> tuple[str, float]:
         sharpness = np.inf
     option = "--floor-dbm and --tx-dbm" if is_loss else "--floor-dbm"
     return (
-        f"{sign}. Lost packets flatten the line: with a floor at {level} the exponent {effect}. "
+        f"{sign}. Lost packets flatten the fit: with a floor at {level} the exponent {effect}. "
         f"Give the receiver's floor with {option}."
     ), sharpness
 

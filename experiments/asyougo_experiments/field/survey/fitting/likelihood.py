@@ -1,4 +1,4 @@
-"""The line of greatest likelihood, when packets under a floor go unheard."""
+"""Maximum-likelihood fit of path loss, when packets under a floor are censored or truncated."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Packets gathered into links, and the least-squares line through them."""
+"""Groups packets into links, and fits gain in dB to log distance by least squares."""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""From a survey's readings to the channel that they show."""
+"""Fits a survey's readings, and gathers the standard errors and warnings into a `Fit`."""
 
 from dataclasses import dataclass, field
 
@@ -17,25 +17,35 @@ _FITTED = "path_loss_exponent", "reference_gain_db", "shadowing_db"
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """gain = reference_gain_db - 10 path_loss_exponent log10(metres) + shadowing_db N(0, 1)."""
+    """Log-distance path loss with log-normal shadowing, as fitted to a survey.
+
+    A link of `d` metres has the gain, in dB,
+
+        reference_gain_db - 10 * path_loss_exponent * log10(d) + shadowing_db * N(0, 1)
+    """
 
     path_loss_exponent: float
     reference_gain_db: float
     shadowing_db: float
     standard_errors: dict[str, float]
-    """Of those three, allowing for any correlation."""
+    """The standard errors of those three, by name, allowing for correlated shadowing."""
     distances_m: Array
-    """Of each link that was heard, ascending."""
+    """The length of each link that was heard, ascending: shape `(links,)`."""
     residuals_db: Array
+    """Each link's mean gain less the fitted gain: shape `(links,)`."""
     survey: Survey
+    """The readings that were fitted, and how they were read."""
     tx_dbm: float
-    """0 for path losses, and the highest where each row has its own."""
+    """The transmit power: 0 for path losses, and the highest where each row has its own."""
     warnings: list[str]
-    """What calls for action, worst first."""
+    """Problems that call for action, worst first."""
     decorrelation_m: float | None = None
-    """0 where the survey shows no correlation, and None where it cannot tell."""
+    """The distance over which shadowing's correlation falls to 1/e.
+
+    It is 0 where the survey shows no correlation, and None where it cannot tell.
+    """
     floor_dbm: float | None = None
-    """The floor that was allowed for, on the scale of `survey.levels_db`."""
+    """The receiver's floor that the fit allowed for, on the scale of `survey.levels_db`."""
     notes: list[str] = field(default_factory=list)
     """How it was fitted, where that is not by least squares on independent, averaged links."""
     doubt: str = ""
@@ -104,14 +114,17 @@ def regress(survey: Survey, tx_dbm: float | None, floor_dbm: float | None = None
     errors = (line.errors * widening).tolist()
     if widening[0] > 1.05:
         notes.append(
-            "Allowing for likeness between neighbouring links, the exponent's standard error is "
-            f"{widening[0]:.1f} times that of independent links."
+            "Allowing for correlation between neighbouring links, the exponent's standard error "
+            f"is {widening[0]:.1f} times that of independent links."
         )
     # Alike links end together, as at a floor. In simulation the root keeps false alarms level.
     if sharpness > np.sqrt(widening[0]):
         cut.append(suspicion)
     elif suspicion:
-        notes.append(f"{suspicion} But with neighbours so alike, it may be one run of weak links.")
+        notes.append(
+            f"{suspicion} But neighbouring links are correlated, so it may be one run of weak "
+            "links."
+        )
     if np.median(counts[heard]) < 2:
         notes.append(
             "With one reading per link, fading is counted as shadowing, and overstates it."

@@ -36,7 +36,8 @@ def add_companions(layout: Layout, table: Table, choices: Choices) -> None:
     layout.groupings = [] if wide else _groupings(table, used)
     rest = [k for k in range(len(table.titles)) if k not in used]
     if rest := [k for k in rest if _holds_numbers(table, k)]:
-        layout.not_taken.append(f"column{'s' * (len(rest) > 1)} {table.listing(rest)}")
+        noun = "columns" if len(rest) > 1 else "column"
+        layout.not_taken.append(f"{noun} {table.listing(rest)}")
     if wide and (odd := [k for k in rest if any(map(str.isdigit, table.titles[k]))]):
         layout.warnings.append(
             f"No distance can be read from the title of column {table.listing(odd)}, which is not "
@@ -129,5 +130,6 @@ def _groupings(table: Table, used: Collection[int]) -> list[int]:
             radios.append(column)
         elif len(set(first)) <= max(2, len(first) // 3):
             levels = sum(cells.quantity(cell)[0] < -10 for cell in first[:20])
-            others += [column] * (levels < 3)  # another signal is no label
+            if levels < 3:  # another signal is no label
+                others.append(column)
     return (radios + others)[:_MOST_GROUPINGS]

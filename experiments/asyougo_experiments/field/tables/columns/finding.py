@@ -64,7 +64,8 @@ def link_layout(table: Table, choices: Choices, ends: list[int]) -> Layout:
 
 def _link_ends(table: Table) -> list[int]:
     senders, receivers = map(table.ends, names.ENDS)
-    return (senders + receivers) * (len(senders) == len(receivers) == 1 and senders != receivers)
+    one_of_each = len(senders) == len(receivers) == 1 and senders != receivers
+    return senders + receivers if one_of_each else []
 
 
 def _length(title: str, choices: Choices) -> str | None:
@@ -156,7 +157,7 @@ def _add_places(layout: Layout, table: Table, choices: Choices) -> None:
             raise InputError(f"{table.label(column)} is taken twice. Choose another with --{role}.")
         unit = f", in {_unit_in_words(table.titles[column], choices)}"
         layout.places.append(column)
-        layout.taken.append(f"{role}: {table.label(column)}" + unit * (not gps))
+        layout.taken.append(f"{role}: {table.label(column)}" + ("" if gps else unit))
     if gps and choices.origin is None:
         raise InputError("GPS positions need the fixed radio's position. Pass --origin LAT,LON.")
 

@@ -75,7 +75,7 @@ class Table:
 
     def label(self, column: int) -> str:
         title = self.titles[column]
-        return f"column {column + 1}" + f" {brief(title)}" * bool(title)
+        return f"column {column + 1}" + (f" {brief(title)}" if title else "")
 
     def listing(self, columns: Collection[int] = ()) -> str:
         """Columns by number and title, or by first value where they have no title."""
@@ -86,7 +86,7 @@ class Table:
             else f"{column + 1} (first value {brief(example.get(column, '').strip())})"
             for column in columns or range(len(self.titles))
         ]
-        listed = ", ".join(shown[:_MOST_LISTED]) + ", ..." * (len(shown) > _MOST_LISTED)
+        listed = ", ".join(shown[:_MOST_LISTED]) + (", ..." if len(shown) > _MOST_LISTED else "")
         if (page := self.sheet.guessed_encoding) and not listed.isascii():
             listed += f" (read as {page}; pass --encoding if that is wrong)"
         return listed
@@ -165,7 +165,7 @@ class Table:
     def _fault(self, row: list[str], place: int) -> Reason | None:
         if row is GARBLED:
             line = place + 1 if self.sheet.lines is None else self.sheet.lines[place]
-            where = f"line {line}" + f" of {self.sheet.file}" * bool(self.sheet.file)
+            where = f"line {line}" + (f" of {self.sheet.file}" if self.sheet.file else "")
             return Reason("garbled line", Kind.UNREADABLE, where)
         if not "".join(row).strip():
             return None if row is CONTINUED else _CHATTER if row is CHATTER else _BLANK

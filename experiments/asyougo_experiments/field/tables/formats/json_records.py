@@ -30,7 +30,8 @@ def recognises(sample: list[str]) -> bool:
 
 
 def _is_by_lines(sample: list[str]) -> bool:
-    whole = sum(bool(_WHOLE_LINE.match(line + "}" * (len(line) == 2000))) for line in sample)
+    closed = [line + "}" if len(line) == 2000 else line for line in sample]  # it was cut short
+    whole = sum(bool(_WHOLE_LINE.match(line)) for line in closed)
     return whole > 1 and 2 * whole > len(sample)
 
 

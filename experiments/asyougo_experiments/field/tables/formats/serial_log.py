@@ -130,7 +130,9 @@ def _parse(text: str, titles: dict[str, str]) -> tuple[list[_Keys | None], list[
         keys = tuple(pair["key"].casefold() for pair in pairs)
         for key, pair in zip(keys, pairs, strict=True):
             titles.setdefault(key, pair["key"])
-        cuts = [slice(*pair.span("value")) for pair in pairs] or [slice(0)] * bool(line.strip())
+        cuts = [slice(*pair.span("value")) for pair in pairs]
+        if not cuts and line.strip():
+            cuts = [slice(0)]
         garbled = _NOISE.search(line.strip("\0")) or _repeats_a_role(keys)
         return None if garbled else keys, _cutter(cuts)
 

@@ -31,7 +31,7 @@ def correct(packets: Packets, choices: Choices, tx_dbm: float | None, account: A
     if wrapped := account.reasons[WRAPPED]:
         account.warnings.append(
             f"{wrapped:,} signals read 96 or more, as the weakest do when they overflow a signed "
-            "byte. Leaving them out flattens the line. Pass --wrapped to subtract 256 from them."
+            "byte. Leaving them out flattens the fit. Pass --wrapped to subtract 256 from them."
         )
     _remove_noise(packets, choices, account)
     _pass_over_calibrations(packets, tx_dbm, account)
@@ -56,8 +56,7 @@ def _remove_noise(packets: Packets, choices: Choices, account: Account) -> None:
     account.taken.append(
         f"SNR: {label}, to take the noise out of the RSSI, which lowers it by up to "
         f"{abs(shares_db[heard].min()):.1f} dB (or pass --snr off)"
-        + f"; {missing:,} readings have none and stay as they are"
-        * bool(missing)
+        + (f"; {missing:,} readings have none and stay as they are" if missing else "")
     )
 
 
@@ -100,6 +99,8 @@ def _settle_powers(
             "out --tx-dbm to use the column."
         )
         return
-    span = f"{low:.3g}" + f" to {high:.3g}" * bool(low < high)
-    instead = ", in place of --tx-dbm (or pass --tx off)" * bool(tx_dbm is not None and low < high)
+    span = f"{low:.3g}" + (f" to {high:.3g}" if low < high else "")
+    instead = (
+        ", in place of --tx-dbm (or pass --tx off)" if tx_dbm is not None and low < high else ""
+    )
     account.taken.append(f"transmit power: {label}, {span} dBm{instead}")

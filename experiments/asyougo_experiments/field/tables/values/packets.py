@@ -61,7 +61,7 @@ class Packets:
     def line(self, index: int) -> str:
         """Where a packet stands in its file, in words."""
         table = self.tables[self.source[index]].table
-        where = f" of {called(table.sheet)}" * (len(self.tables) > 1)
+        where = f" of {called(table.sheet)}" if len(self.tables) > 1 else ""
         return f"line {table.lines[self.row[index]]}{where}"
 
     def groupings(self, chosen: Array) -> list[Grouping]:
@@ -101,7 +101,7 @@ def read_packets(
             snr_db, tx_dbm = signals.read_snr(rows), signals.read_powers(rows, choices)
         except InputError as error:
             raise InputError(
-                f"In {called(table.sheet)}: " * (len(layouts) > 1) + str(error)
+                (f"In {called(table.sheet)}: " if len(layouts) > 1 else "") + str(error)
             ) from None
         ids = None
         if named := [rows.text[k] for role, k in layout.companions.items() if "link" in role]:

@@ -84,7 +84,7 @@ def _metres(text: Sequence[str], title: str, rows: Rows, choices: Choices) -> tu
     if choices.decimal:
         thousands = ".,".replace(choices.decimal, "")
     else:
-        usual = "." * (rows.table.sheet.separator != ";")
+        usual = "." if rows.table.sheet.separator != ";" else ""
         thousands = cells.thousands_mark(text, rows.signals, usual)
     unit, scale, units = names.unit(title), choices.metres_per_unit, cells.METRES
     if unit in units:

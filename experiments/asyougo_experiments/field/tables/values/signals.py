@@ -45,8 +45,7 @@ def read_levels(rows: Rows, choices: Choices) -> Array:
         raise InputError(
             f"The strengths in {layout.signal_name} have no minus sign. If they are dBm with the "
             f"sign left off, pass --unsigned. If they are path losses, pass --loss {layout.choice}."
-            + " If they are raw bytes, pass --wrapped."
-            * bool(overflowed.mean() > 0.5)
+            + (" If they are raw bytes, pass --wrapped." if overflowed.mean() > 0.5 else "")
         )
     if layout.is_loss:
         rows.drop(levels >= 0, "loss of 0 dB or less")
