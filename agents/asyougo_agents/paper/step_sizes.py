@@ -1,4 +1,9 @@
-"""Step-size schedules for the paper's learners."""
+"""Step sizes, or learning rates, for the paper's learners.
+
+A schedule gives the step size `a(n)` of the `n`-th update, from `n = 1`. The paper's proofs need
+the Robbins-Monro conditions: the sum of `a(n)` is infinite, and the sum of `a(n) ** 2` is finite.
+A `StepSize` meets them if `0.5 < decay <= 1`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,18 +15,21 @@ from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import unknown
 
+# From an array of update counts to their step sizes.
 Schedule: TypeAlias = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
 class StepSize:
-    """`min(cap, scale * (n + delay) ** -decay)` at the `n`-th update.
+    """A step size that decays as a power of `n`, the number of the update, from 1.
+
+        a(n) = min(cap, scale * (n + delay) ** -decay)
 
     Args:
-        scale: The first step, without a delay or a cap.
-        decay: The power of the count.
-        delay: Added to the count.
-        cap: The largest step.
+        scale: The first step size, if there is no delay or cap.
+        decay: The exponent. The larger it is, the sooner learning slows.
+        delay: Added to `n`, which makes the first steps smaller.
+        cap: The largest step size.
 
     Examples:
         >>> StepSize(120, 1, cap=1)(np.array([1, 240]))
@@ -39,19 +47,37 @@ class StepSize:
             raise InputError(f"A step size needs finite numbers of at least 0, not {self}.")
 
     def __call__(self, count: Array) -> Array:
-        """The step at each count, from 1."""
+        """The step size `a(n)` for each `n` in the array `count`."""
         return np.minimum(self.scale * (count + float(self.delay)) ** -self.decay, self.cap)
 
 
-# "tuned" are the winners of benchmarks/step_sizes.py.
-LEARNING_STEPS = {"default": StepSize(), "printed": StepSize(120, 1), "tuned": StepSize(1, 0.85)}
-ADAPTIVE_STEPS = {"default": StepSize(), "tuned": StepSize(0.6, 0.7)}
-OUTAGE_PRICE_STEPS = {"default": StepSize(100, 0.8), "tuned": StepSize(30, 0.8)}
-RELAY_PRICE_STEPS = dict.fromkeys(("default", "tuned"), StepSize(1, 0.8))
+# The schedules that have names. Each "tuned" one had the least regret in benchmarks/step_sizes.py.
+
+# a(n) of OptAsYouGoLearning. The paper prints 120 / n for it (Section 6.2), which is above 1 for
+# 119 updates and makes V diverge at first. So the default is the adaptive learner's a(n).
+LEARNING_STEPS = {
+    "default": StepSize(scale=1.0, decay=0.55),
+    "printed": StepSize(scale=120, decay=1),
+    "tuned": StepSize(scale=1, decay=0.85),
+}
+
+# a(n), b_out(N) and b_relay(N) of OptAsYouGoAdaptiveLearning. The defaults are from Section 6.3.
+ADAPTIVE_STEPS = {
+    "default": StepSize(scale=1.0, decay=0.55),
+    "tuned": StepSize(scale=0.6, decay=0.7),
+}
+OUTAGE_PRICE_STEPS = {
+    "default": StepSize(scale=100, decay=0.8),
+    "tuned": StepSize(scale=30, decay=0.8),
+}
+RELAY_PRICE_STEPS = {
+    "default": StepSize(scale=1, decay=0.8),
+    "tuned": StepSize(scale=1, decay=0.8),
+}
 
 
 def schedule(choice: Schedule | str, named: Mapping[str, Schedule]) -> Schedule:
-    """A schedule given as a function of the update count, or by name."""
+    """The schedule for a user's `choice`: a `StepSize`, a function, or a key of `named`."""
     if isinstance(choice, StepSize | _UsersSchedule):
         return choice
     if callable(choice):
@@ -63,17 +89,19 @@ def schedule(choice: Schedule | str, named: Mapping[str, Schedule]) -> Schedule:
 
 
 class _UsersSchedule:
-    """A user's function, which may take an array of counts or only one count at a time."""
+    """Makes a schedule of a user's function, even one that takes only one count at a time."""
 
     def __init__(self, function: Callable[[Any], Any]) -> None:
-        self._function, self._takes_arrays = function, True
+        self._function = function
+        self._takes_arrays = True  # until it fails on one
 
     def __call__(self, count: Array) -> Array:
         if self._takes_arrays:
             try:
                 return np.asarray(self._function(count), dtype=float)
             except (TypeError, ValueError, AttributeError, IndexError):
-                self._takes_arrays = False  # as with `min`, `if` or the math module
-        distinct, where = np.unique(count, return_inverse=True)
-        steps = np.array([self._function(int(each)) for each in distinct], dtype=float)
-        return steps[where].reshape(count.shape)
+                self._takes_arrays = False  # it may use `min`, `if` or the math module
+        # For speed, call it once for each distinct count: many paths have the same ones.
+        distinct_counts, index = np.unique(count, return_inverse=True)
+        sizes = np.array([self._function(int(n)) for n in distinct_counts], dtype=float)
+        return sizes[index].reshape(count.shape)
