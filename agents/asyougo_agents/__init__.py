@@ -1,4 +1,9 @@
-"""Agents for the AsYouGo environments: the paper's, ours, and baselines."""
+"""Agents for the AsYouGo environments: the paper's, ours, and baselines.
+
+`make_agent` builds any of them by name. The paper's three (arXiv:1709.01566) are `OptAsYouGo`,
+`OptAsYouGoLearning` and `OptAsYouGoAdaptiveLearning`. To write your own, give a class the two
+methods of `Agent`, or subclass `BatchAgent`.
+"""
 
 from asyougo_agents.base import Agent, BatchAgent, NotApplicable
 from asyougo_agents.baselines import FixedSpacing, RandomAgent

@@ -1,4 +1,8 @@
-"""What an agent is, and the plumbing that the shipped ones share."""
+"""The interface of an agent, and the base class and random numbers that ours share.
+
+An agent acts in many parallel environments at once. Each is called a path, and is one row of the
+observations. An agent learns in each path separately, so that paths are independent runs.
+"""
 
 import secrets
 from typing import Any, ClassVar, Protocol
@@ -13,17 +17,22 @@ from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import ScenarioLike
 
-_AGENT_STREAM = -1 % 2**64  # a trail's streams are numbered by episode, from 0
+# An environment numbers its random streams by episode, from 0. Agents take the last number, so that
+# an agent and an environment with the same seed share no random numbers.
+_AGENT_STREAM = 2**64 - 1
 
 
 class Agent(Protocol):
-    """Anything with these two methods. It learns inside `act`, each path on its own."""
+    """Anything with these two methods.
+
+    It learns inside `act`, separately in each of its parallel environments, or paths.
+    """
 
     def reset(self, num_paths: int = 1, seed: int | None = None) -> None:
         """Forget all that was learned.
 
         Args:
-            num_paths: How many paths it will walk at once.
+            num_paths: How many parallel environments it will act in.
             seed: For its random numbers. Path `i` draws from `seed + i`.
         """
 
@@ -32,7 +41,8 @@ class Agent(Protocol):
 
         Args:
             observation: Shape (paths, width), or (width,) for one path.
-            info: The step's. Learners need `measured` and `link_outages`.
+            info: What the environment returned with it. Learners need `measured`, which says
+                which links were measured, and those links' `link_outages`.
 
         Returns:
             An action for each path, or one int for one observation.
@@ -53,7 +63,7 @@ class BatchAgent:
     in `_act(observations, info)`, which takes the shape (paths, width) and returns (paths,).
 
     Args:
-        scenario: The agent's assumed model: the radio, the prices and the channel.
+        scenario: The agent's assumed model: the radio, the prices (cost weights) and the channel.
         env: The environment's id.
 
     Attributes:
@@ -64,12 +74,12 @@ class BatchAgent:
 
     stationary = False
     environments: ClassVar[tuple[str, ...]] = ()
-    _decided: Array | None = None
+    _decided: Array | None = None  # see `_taken`
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
         self.problem = Problem(scenario, env)
         self.scenario = self.problem.scenario
-        self._tariff = Tariff.of(self.scenario)
+        self._tariff = Tariff.of(self.scenario)  # gives a hop's cost, from powers and prices
         self._num_paths = 1
         if self.environments and self.problem.id not in self.environments:
             raise NotApplicable(
@@ -81,7 +91,7 @@ class BatchAgent:
         """Forget all that was learned.
 
         Args:
-            num_paths: How many paths it will walk at once.
+            num_paths: How many parallel environments it will act in.
             seed: For its random numbers. Path `i` draws from `seed + i`.
         """
         self._num_paths = whole_number("num_paths", num_paths, 1)
@@ -93,7 +103,8 @@ class BatchAgent:
 
         Args:
             observation: Shape (paths, width), or (width,) for one path.
-            info: The step's. Learners need `measured` and `link_outages`.
+            info: What the environment returned with it. Learners need `measured`, which says
+                which links were measured, and those links' `link_outages`.
 
         Returns:
             An action for each path, or one int for one observation.
@@ -111,54 +122,80 @@ class BatchAgent:
                 f"This agent is on {self._num_paths} path(s) but got {len(observations)} "
                 f"observation(s). Call reset(num_paths={len(observations)}) first."
             )
-        self._decided = (info or {}).get("decided")
-        actions = self._act(observations, info or {})
+        info = info or {}
+        self._decided = info.get("decided")
+        actions = self._act(observations, info)
         return int(actions[0]) if single else actions
 
     def _forget(self) -> None:
         """Set up the state of `_num_paths` fresh paths."""
 
     def _act(self, observations: Array, info: Info) -> Array:
+        """Learn and decide. `observations` are (paths, width), and the actions are (paths,)."""
         raise NotImplementedError
 
     def _taken(self, actions: Array) -> Array:
-        """The actions to learn from: those in `info["decided"]`, where a walker has overruled."""
-        return actions if self._decided is None else np.reshape(self._decided, actions.shape)
+        """The actions to learn from, which are usually the agent's own `actions`.
+
+        A person who walks a real trail may overrule its advice. `info["decided"]` then holds what
+        was done.
+        """
+        if self._decided is None:
+            return actions
+        return np.reshape(self._decided, actions.shape)
 
     def _per_path(self, start: Any) -> Array:
-        """A copy of `start` for each path, with paths adjacent in memory."""
-        return np.array(np.broadcast_to(start, (self._num_paths, *np.shape(start))), order="F")
+        """A copy of `start` for each path, in the shape (paths, *start.shape)."""
+        shape = (self._num_paths, *np.shape(start))
+        # Fortran order puts the paths side by side in memory, where numpy is fastest over them.
+        return np.array(np.broadcast_to(start, shape), order="F")
 
     def _measurements(self, info: Info) -> tuple[Array, Array]:
-        """Which links were measured, by path and length, and their outages."""
-        shape = self._num_paths, self.problem.max_hop
-        if np.size(info.get("measured", ())) != shape[0] * shape[1]:
+        """This step's links, from where the walker stands back to the earlier nodes in reach.
+
+        Returns:
+            `measured`, booleans of shape (paths, max_hop). Column `r - 1` is true if there is a
+            node `r` steps back. Then those links' outage probabilities at each power level, of
+            shape (paths, max_hop, levels).
+        """
+        paths = self._num_paths
+        max_hop = self.problem.max_hop
+        if np.size(info.get("measured", ())) != paths * max_hop:
             raise InputError(
                 "A learner needs the step's info, from an environment whose max_hop is "
-                f"{shape[1]} like its own: call act(observation, info)."
+                f"{max_hop} like its own: call act(observation, info)."
             )
-        return np.reshape(info["measured"], shape), np.reshape(info["link_outages"], (*shape, -1))
+        measured = np.reshape(info["measured"], (paths, max_hop))
+        outages = np.reshape(info["link_outages"], (paths, max_hop, -1))
+        return measured, outages
 
 
 class Dice:
-    """Uniform draws, one stream for each path, so that no path depends on the batch."""
+    """An agent's random number generator.
+
+    Each path has a stream of its own, so its draws do not depend on how many paths run beside it.
+    As in JAX, a draw is a hash of a key and a counter.
+    """
 
     def __init__(self, seed: int, num_paths: int) -> None:
-        self._keys = streams.branch(streams.seed_keys(range(seed, seed + num_paths)), _AGENT_STREAM)
-        self._thrown = 0
+        path_keys = streams.seed_keys(range(seed, seed + num_paths))
+        self._keys = streams.branch(path_keys, _AGENT_STREAM)
+        self._thrown = 0  # the counter
 
     def throw(self) -> Array:
-        """One draw from 0 to 1 for each path."""
+        """One uniform draw from 0 to 1 for each path."""
         self._thrown += 1
         return streams.uniform(streams.at(self._keys, self._thrown))
 
     def allowed_action(self, problem: Problem, observations: Array) -> Array:
-        """Any allowed action for each path, with equal probability."""
+        """For each path, an action drawn uniformly from those that `problem` allows."""
         masks = problem.allowed(problem.distance(observations), problem.must_place(observations))
         return self.pick(masks)
 
     def pick(self, masks: Array) -> Array:
-        """For each path, one of the actions that `masks`, shape (paths, actions), allows."""
+        """For each path, an action drawn uniformly from the 1s of `masks`, (paths, actions)."""
         allowed_so_far = np.cumsum(masks, axis=1)
-        rank = np.floor(self.throw() * allowed_so_far[:, -1])
-        return np.asarray((allowed_so_far > rank[:, None]).argmax(axis=1))
+        allowed_count = allowed_so_far[:, -1]
+        to_skip = np.floor(self.throw() * allowed_count)  # from 0 to allowed_count - 1
+        past_the_skipped = allowed_so_far > to_skip[:, None]
+        return np.asarray(past_the_skipped.argmax(axis=1))  # the first that is true

@@ -1,4 +1,9 @@
-"""Simple rules to compare with."""
+"""Baselines that do not learn: fixed spacing, a threshold on signal strength, and random actions.
+
+Action 0 walks on, and each other one places a relay at some power. The cheapest power for a link
+is the one with the least `power + outage_price * outage`. Arrays have a row for each path, which is
+one of the parallel environments.
+"""
 
 import numpy as np
 
@@ -11,7 +16,7 @@ from asyougo_gym.scenario import ScenarioLike
 
 
 class FixedSpacing(BatchAgent):
-    """Places a relay every `spacing` steps, at the best power for the link it finds there.
+    """Places a relay every `spacing` steps, at the cheapest power for the link it finds there.
 
     Args:
         scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
@@ -30,36 +35,52 @@ class FixedSpacing(BatchAgent):
             )
 
     def _act(self, observations: Array, info: Info) -> Array:
-        due = (observations[:, 0] >= self.spacing) | self.problem.must_place(observations)
-        return np.where(due, self._tariff.best_action(self.problem.link(observations)), 0)
+        distance = observations[:, 0]  # steps from the last node
+        places = (distance >= self.spacing) | self.problem.must_place(observations)
+        place_here = self._tariff.best_action(self.problem.link(observations))
+        return np.where(places, place_here, 0)
 
 
 class Breadcrumb(BatchAgent):
-    """The practitioners' rule: place once the signal at full power is under `margin_db` to spare.
+    """The practitioners' rule: place a relay as soon as the link to the last node is weak.
 
-    The relay takes the best power. Where the walker may go back, it goes one step back.
+    A link is weak if its mean signal at full power is less than `margin_db` above the receiver's
+    sensitivity. The relay takes the cheapest power. Where the walker may go back, it places the
+    relay one step back, before the link became weak.
     """
 
     stationary = True
 
     def __init__(self, scenario: ScenarioLike, margin_db: float, *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)
-        self._least_db = margin_db - self.scenario.powers_dbm[-1]
+        # `channel` states margins for a transmit power of 0 dBm, so take the full power off.
+        full_power_dbm = self.scenario.powers_dbm[-1]
+        self._least_margin_db = margin_db - full_power_dbm
 
     def _act(self, observations: Array, info: Info) -> Array:
-        problem, link = self.problem, self.problem.link(observations)
-        each_way = link.reshape(-1, len(problem.powers_mw))
-        margin_db = channel.link_margin_db(each_way, problem.powers_mw).reshape(len(link), -1)
-        weak = margin_db.min(axis=1) < self._least_db
-        actions = self._tariff.best_action(link) * (weak | problem.must_place(observations))
+        problem = self.problem
+        link = problem.link(observations)
+        weak = self._margin_db(link) < self._least_margin_db
+        places = weak | problem.must_place(observations)
+        actions = np.where(places, self._tariff.best_action(link), 0)
         if not problem.steps_back:
-            return np.asarray(actions)
-        back = problem.full_power + self._tariff.best_action(problem.link_before(observations))
-        return np.where(weak & (problem.distance(observations) > 1), back, actions)
+            return actions
+
+        goes_back = weak & (problem.distance(observations) > 1)
+        link_before = problem.link_before(observations)
+        place_one_step_back = problem.full_power + self._tariff.best_action(link_before)
+        return np.where(goes_back, place_one_step_back, actions)
+
+    def _margin_db(self, link: Array) -> Array:
+        """Each path's margin, inferred from its outages. Of two directions, the weaker counts."""
+        powers_mw = self.problem.powers_mw
+        outages = link.reshape(-1, len(powers_mw))  # (paths * directions, levels)
+        margins_db = channel.link_margin_db(outages, powers_mw).reshape(len(link), -1)
+        return np.asarray(margins_db.min(axis=1))
 
 
 class RandomAgent(BatchAgent):
-    """Takes each allowed action with equal chance.
+    """Takes each allowed action with equal probability.
 
     Args:
         scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.

@@ -1,4 +1,7 @@
-"""The one table of agent names."""
+"""The table of agent names, and `make_agent`, which builds an agent from a name or a user's object.
+
+A `belief` here is the scenario that an agent assumes, which may differ from the true one.
+"""
 
 import os
 import re
@@ -31,7 +34,10 @@ from asyougo_gym.solver.optimisers.correlated import require_flat
 
 
 def fixed(belief: Scenario, env: str, warn: Callable[[str], object] = warnings.warn) -> Agent:
-    """The optimum for a belief, or the nearest that can be solved, of which `warn` is told."""
+    """The optimal policy for `belief`, never updated.
+
+    If `belief` cannot be solved, its budgets or its correlation are dropped, and `warn` is told.
+    """
     try:
         return OptAsYouGo(belief, env=env)
     except InfeasibleBudgets:
@@ -45,15 +51,21 @@ def fixed(belief: Scenario, env: str, warn: Callable[[str], object] = warnings.w
 
 
 def _optimal(world: Scenario, env: str) -> Agent:
-    require_flat(world)
-    return (Oracle if world.vary else OptAsYouGo)(world, env=env)
+    """The optimal policy for the true scenario."""
+    require_flat(world)  # hills have no exact optimum
+    if world.vary:
+        return Oracle(world, env=env)
+    return OptAsYouGo(world, env=env)
 
 
 def _either(usual: type[BatchAgent], other: type[BatchAgent], belief: Scenario, env: str) -> Agent:
-    """`other` on the ids that it is made for."""
-    return (other if Problem(belief, env).id in other.environments else usual)(belief, env=env)
+    """One name for two classes: `other` in the environments it is made for, and else `usual`."""
+    if Problem(belief, env).id in other.environments:
+        return other(belief, env=env)
+    return usual(belief, env=env)
 
 
+# Each is called as `build(scenario, env=env)`.
 _SHIPPED: dict[str, Callable[..., Agent]] = {
     "optimal": _optimal,
     "fixed": fixed,
@@ -75,9 +87,10 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.ALL_NAMES},
 }
+# Names that end in a number, such as `spacing-3`. Each is called as `build(scenario, N, env=env)`.
 _NUMBERED: dict[str, Callable[..., Agent]] = {"spacing": FixedSpacing, "breadcrumb": Breadcrumb}
 AGENT_NAMES = (*_SHIPPED, *(f"{name}-N" for name in _NUMBERED))
-_WITH_NUMBER = re.compile(f"({'|'.join(_NUMBERED)})-([0-9]{{1,9}})")
+_WITH_NUMBER = re.compile("(?P<kind>" + "|".join(_NUMBERED) + ")-(?P<number>[0-9]{1,9})")
 
 
 def is_shipped(name: str) -> bool:
@@ -86,33 +99,72 @@ def is_shipped(name: str) -> bool:
 
 
 def _split(name: str) -> tuple[str, str | None]:
-    """The two parts of `model.zip+statistics.pkl`. Either may hold a plus of its own."""
+    """The model and the statistics in `model.zip+statistics.pkl`, or else `name` and None.
+
+    The statistics are those of SB3's `VecNormalize`. Either path may hold a plus of its own, so
+    the split is at the first plus that has a model file before it.
+    """
     if name.endswith(".pkl"):
         for plus in re.finditer(r"\+", name):
-            if _model_file(name[: plus.start()]):
-                return name[: plus.start()], name[plus.end() :]
+            model = name[: plus.start()]
+            statistics = name[plus.end() :]
+            if _model_file(model):
+                return model, statistics
     return name, None
 
 
 def _model_file(name: str) -> str | None:
-    files = () if name.endswith(".py") else (name, f"{name}.zip")
-    return next(filter(os.path.isfile, files), None)
+    """Whichever of `name` and `name.zip` is a file. A Python file is never a model."""
+    if name.endswith(".py"):
+        return None
+    for file in (name, f"{name}.zip"):
+        if os.path.isfile(file):  # noqa: PTH113  # unlike Path's, it takes a name of any length
+            return file
+    return None
 
 
 def model_path(name: str) -> str | None:
-    """The file that a name points to. SB3 adds `.zip` when it saves, so that may be left out."""
-    return _model_file(_split(name)[0])
+    """The model file that a name points to, if any. The `.zip` that SB3 adds may be left out."""
+    model, _ = _split(name)
+    return _model_file(model)
 
 
 def statistics_path(name: str) -> str | None:
     """The statistics in a name of the form `model.zip+statistics.pkl`."""
-    return _split(name)[1]
+    _, statistics = _split(name)
+    return statistics
 
 
 def _from_model(model: Any, problem: Problem, statistics: Any) -> Agent:
-    from asyougo_agents.sb3 import ModelAgent  # loads torch
+    """The agent for a Stable-Baselines3 model, or for the path of one."""
+    from asyougo_agents.sb3 import ModelAgent  # imported late, since it loads torch
 
     return ModelAgent(problem.scenario, model, env=problem.id, statistics=statistics)
+
+
+def _from_import(name: str, problem: Problem, env: str, statistics: Any) -> Agent:
+    """The agent for `module:Name` or `file.py:Name`, which runs with its own imported modules."""
+    imports = loading.imports_of(name)
+    found = loading.find(name, imports)
+    with imports():
+        built = make_agent(found, problem.scenario, env=env, statistics=statistics)
+    if type(built) is Oracle:  # a wrapper would hide its `follow`
+        return built
+    return loading.Batch(built, imports)
+
+
+def _from_name(name: str, problem: Problem, env: str) -> Agent:
+    """One of our own agents."""
+    if name in _SHIPPED:
+        return _SHIPPED[name](problem.scenario, env=env)
+    numbered = _WITH_NUMBER.fullmatch(name)
+    if numbered:
+        build = _NUMBERED[numbered["kind"]]
+        return build(problem.scenario, int(numbered["number"]), env=env)
+    raise InputError(
+        f"{unknown('agent', name, AGENT_NAMES)} "
+        "Or give your own: module:Name, file.py:Name, or the path of a trained model."
+    )
 
 
 def make_agent(
@@ -123,45 +175,40 @@ def make_agent(
     env: str = AS_YOU_GO,
     statistics: Any = None,
 ) -> Agent:
-    """An agent that takes batches, for `evaluate`, `score` or a loop of your own.
+    """An agent that takes batches of observations, for `evaluate`, `score` or a loop of your own.
 
     A name is read afresh on every call, with the user's modules that it imports.
 
     Args:
         agent: A name as the command line takes it; an agent class or instance; a function of one
             observation or of a batch; a torch module of action scores; or an SB3 model or its path.
-        scenario: The true world. Only `optimal` is shown it, if there is a `belief`.
-        belief: What the agent is built on, by default `scenario`.
+        scenario: The true scenario. Only `optimal` is shown it, if there is a `belief`.
+        belief: The scenario that the agent assumes, by default `scenario`.
         env: The environment's id.
         statistics: An SB3 model's `VecNormalize`, or the path of one, where it is not found.
     """
-    informed = belief is None or (isinstance(agent, str) and agent == "optimal")
-    problem = Problem(scenario if informed else belief, env)  # type: ignore[arg-type]
+    is_optimal = isinstance(agent, str) and agent == "optimal"
+    assumed = scenario if belief is None or is_optimal else belief
+    problem = Problem(assumed, env)
     if isinstance(agent, os.PathLike):
         agent = os.fspath(agent)
+
+    # A name that is not one of ours points to a saved model, or to a user's code.
     if isinstance(agent, str) and not is_shipped(agent):
-        if (path := model_path(agent)) and student.is_weights(path):
+        path = model_path(agent)
+        if path and student.is_weights(path):
             return student.Student(problem.scenario, path, env=env)
         if path:
             return _from_model(path, problem, statistics or statistics_path(agent))
         if ":" in agent:
-            found = loading.find(agent, imports := loading.imports_of(agent))
-            with imports():
-                built = make_agent(found, problem.scenario, env=env, statistics=statistics)
-            return built if type(built) is Oracle else loading.Batch(built, imports)
+            return _from_import(agent, problem, env, statistics)
+
     if models.is_model(agent) and not hasattr(agent, "act"):
         return _from_model(agent, problem, statistics)
     if statistics is not None:
         raise InputError("statistics are for an SB3 model, or the path of one that exists.")
-    if type(agent) is Oracle:
+    if isinstance(agent, str):
+        return _from_name(agent, problem, env)
+    if type(agent) is Oracle:  # a wrapper would hide its `follow`
         return agent
-    if not isinstance(agent, str):
-        return loading.adapt(agent, problem)
-    if agent in _SHIPPED:
-        return _SHIPPED[agent](problem.scenario, env=env)
-    if found := _WITH_NUMBER.fullmatch(agent):
-        return _NUMBERED[found[1]](problem.scenario, int(found[2]), env=env)
-    raise InputError(
-        f"{unknown('agent', agent, AGENT_NAMES)} "
-        "Or give your own: module:Name, file.py:Name, or the path of a trained model."
-    )
+    return loading.adapt(agent, problem)  # a user's class, instance, function or torch module

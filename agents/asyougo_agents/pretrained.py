@@ -1,4 +1,8 @@
-"""The shipped networks, run in numpy."""
+"""The policies that come trained by deep RL. They run in numpy, so they need no torch.
+
+Each is a multilayer perceptron from the inputs in `features.py` to a score for each action.
+`sb3/network.py` exports them from Stable-Baselines3 to the files in `weights/`.
+"""
 
 import json
 from pathlib import Path
@@ -15,20 +19,25 @@ from asyougo_gym.policies.summaries import Summaries
 from asyougo_gym.problems import AS_YOU_GO, STEP_BACK
 from asyougo_gym.scenario import ScenarioLike
 
-FORMAT, SUMMARY_FORMAT = 1, 2  # the second takes summaries too, and has ReLU in place of tanh
+# The formats of a weights file.
+FORMAT = 1  # a tanh network on the observation
+SUMMARY_FORMAT = 2  # a ReLU network that also takes running statistics, or summaries, of past links
+
 NAMES = "ppo", "a2c", "dqn"  # those that `asyougo headline` trains
 ALL_NAMES = (*NAMES, "ppo-terrains", "ppo-lagrangian")
 WEIGHTS = Path(__file__).with_name("weights")
 
 
 class Pretrained(BatchAgent):
-    """A shipped network. It reads neither the scenario's channel, nor its prices or budgets.
+    """A trained network that takes the action with the highest score. It does not learn.
+
+    It reads neither the scenario's channel, nor its prices (cost weights) or budgets (constraints).
 
     Args:
         scenario: Where it is to act, with the forest's `max_hop` and number of power levels.
         name: `ppo`, `a2c` or `dqn`, trained on the forest; `ppo-lagrangian`, trained there for
-            the paper's budgets; or `ppo-terrains`, trained on drawn and changing ground. The
-            last remembers links, so it needs `reset` and each step's `info`.
+            the paper's budgets; or `ppo-terrains`, trained on randomised and changing channel
+            parameters. The last remembers links, so it needs `reset` and each step's `info`.
         env: `AsYouGo-v0`, or for `ppo` also `AsYouGoStepBack-v0`.
 
     Attributes:
@@ -46,19 +55,21 @@ class Pretrained(BatchAgent):
             raise NotApplicable(
                 f"The pretrained {name} does not apply to {STEP_BACK}, as ppo does."
             )
-        stem = name + "-step-back" * self.problem.steps_back
+        stem = f"{name}-step-back" if self.problem.steps_back else name
         with safe_open(WEIGHTS / f"{stem}.safetensors", "numpy") as file:
             self.about = json.loads(file.metadata()["about"])
+            layer_count = len(file.keys()) // 2  # each has a weight and a bias
             self.layers = [
                 (file.get_tensor(f"{layer}.weight"), file.get_tensor(f"{layer}.bias"))
-                for layer in range(len(file.keys()) // 2)
+                for layer in range(layer_count)
             ]
         self.training_steps = self.about["steps"]
-        trained = self.about["max_hop"], self.about["levels"]
-        if trained != (self.problem.max_hop, self.problem.columns):
+        max_hop = self.about["max_hop"]
+        levels = self.about["levels"]
+        if max_hop != self.problem.max_hop or levels != self.problem.columns:
             algorithm = name.removesuffix("-terrains")
             raise NotApplicable(
-                f"The pretrained {name} is for max_hop {trained[0]} and {trained[1]} power levels. "
+                f"The pretrained {name} is for max_hop {max_hop} and {levels} power levels. "
                 f"Train one for this scenario with `asyougo train {algorithm}`."
             )
         self.stationary = self.about["format"] != SUMMARY_FORMAT
@@ -68,21 +79,30 @@ class Pretrained(BatchAgent):
         self._summaries = None if self.stationary else Summaries(self.problem, self._num_paths)
 
     def _act(self, observations: Array, info: Info) -> Array:
+        # Inputs are float64, so that rounding, which varies with the batch, does not tip an action.
+        distances = np.arange(1, self.problem.max_hop + 1)
         if self._summaries:
             self._summaries.add(info, episode_starts(info, len(observations)))
-            observations = self._summaries.after(observations)
-        describe = summary_features if self._summaries else features
-        # In float64, so that rounding, which varies with the batch, does not tip an action.
-        distances = np.arange(1, self.problem.max_hop + 1)
-        hidden = describe(observations.astype(np.float64), distances, np)
+            with_summaries = self._summaries.after(observations)
+            hidden = summary_features(with_summaries.astype(np.float64), distances, np)
+            activation = _relu
+        else:
+            hidden = features(observations.astype(np.float64), distances, np)
+            activation = np.tanh
+
         for weight, bias in self.layers[:-1]:
-            hidden = hidden @ weight.T + bias
-            hidden = np.maximum(hidden, 0) if self._summaries else np.tanh(hidden)
+            hidden = activation(hidden @ weight.T + bias)
         weight, bias = self.layers[-1]
-        return np.asarray(np.argmax(hidden @ weight.T + bias, axis=1))
+        scores = hidden @ weight.T + bias  # (paths, actions)
+        return np.asarray(np.argmax(scores, axis=1))
+
+
+def _relu(inputs: Array, /) -> Array:
+    return np.maximum(inputs, 0)
 
 
 def episode_starts(info: Info, paths: int) -> Array:
-    """Where an episode begins, as `(paths,)` booleans."""
-    starts = info.get("episode_start", np.equal(info.get("position", 0), 1))
+    """Whether this step is an episode's first, for each parallel environment. Shape (paths,)."""
+    at_first_position = np.equal(info.get("position", 0), 1)
+    starts = info.get("episode_start", at_first_position)
     return np.full(paths, starts, dtype=bool)
