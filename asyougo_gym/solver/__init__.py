@@ -1,5 +1,9 @@
 """The exact optimum, and the exact cost of any stationary policy.
 
+Placing relays is an average-cost MDP. `solve` finds its optimal policy by policy iteration, and
+`score` evaluates a given policy, both with quadrature in place of simulation. To see how, read
+`optimisers/one_way.py` and `sweep.py` first. Constraints are handled in `budgets.py`.
+
 >>> from asyougo_gym import Scenario
 >>> best = solve(Scenario())
 >>> round(best.cost, 6), round(best.hop, 3)
@@ -36,15 +40,17 @@ __all__ = [
 def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solution:
     """The optimal policy for exact measurements, at the scenario's prices or within its budgets.
 
-    With `c(r)` the hop cost at the best power, `V(max_hop) = E c(max_hop)` and
-    `V(r) = E min(c(r), V(r + 1) - V(1))`. The optimal cost per step is `V(1)`.
+    Prices are cost weights, and budgets are constraints. Let `c(r)` be the random cost of placing
+    a relay `r` steps from the last, at the best power. The differential cost-to-go `V` solves
+    `V(r) = E min(c(r), V(r + 1) - V(1))`, with `V(max_hop) = E c(max_hop)`. The optimal cost per
+    step is `V(1)`.
 
     Args:
         scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
         env: The environment's id.
 
     Raises:
-        NoExactOptimum: The problem has none on this ground.
+        NoExactOptimum: The problem has none under this channel model.
         InfeasibleBudgets: No policy keeps the budgets.
     """
     problem = Problem(scenario, env)
@@ -54,7 +60,7 @@ def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solutio
 
 
 def at_optimal_prices(scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> Scenario:
-    """The scenario with any budgets turned into the prices that keep them.
+    """The scenario with any budgets (constraints) turned into prices: their Lagrange multipliers.
 
     Args:
         scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.

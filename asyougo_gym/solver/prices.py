@@ -1,4 +1,7 @@
-"""Whether a problem has an exact optimum, and the prices at which its costs are counted."""
+"""Whether a problem has an exact optimum, and the prices at which its costs are counted.
+
+A price is a cost weight, a tariff holds the prices, and a ground is a channel model.
+"""
 
 from typing import Any
 
@@ -10,13 +13,13 @@ from asyougo_gym.solver import Solution, solve
 
 
 def require_simulated(ground: Any) -> None:
-    """Refuse any ground but the scenario's own, which is the only one that the solver knows."""
+    """Refuse any channel model but the scenario's own, the only one that the solver knows."""
     if ground is not Simulated:
-        raise NoExactOptimum("on a ground of your own")
+        raise NoExactOptimum("on a ground of your own (a custom channel model)")
 
 
 def optimum_of(problem: Problem, ground: Any) -> tuple[Solution | None, str]:
-    """The exact optimum, or why there is none."""
+    """The exact optimum and an empty string, or else None and the reason that there is none."""
     try:
         require_simulated(ground)
         return solve(problem.scenario, env=problem.id), ""
@@ -27,7 +30,7 @@ def optimum_of(problem: Problem, ground: Any) -> tuple[Solution | None, str]:
 def tariff_for(problem: Problem, ground: Any = Simulated) -> Tariff:
     """The prices of every reported cost and regret.
 
-    With budgets they are the Lagrange multipliers that keep them. Without budgets, or without an
+    With budgets (constraints) they are the Lagrange multipliers. Without budgets, or without an
     exact optimum, they are the scenario's own.
     """
     if problem.scenario.has_budget:

@@ -1,4 +1,4 @@
-"""What the solver returns."""
+"""What the solver returns: a policy's long-run metrics, and the optimal policy itself."""
 
 from dataclasses import dataclass, field
 
@@ -12,14 +12,15 @@ from asyougo_gym.problems.tariff import Tariff
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """A policy's long-run figures.
+    """A policy's long-run metrics.
 
     Attributes:
         cost: Per step, in mW: `power_mw + outage_price * outage + relay_price / hop`.
-        power_mw: Per step.
-        outage: Per step.
-        outage_price: In mW. With budgets, the price that keeps them.
-        relay_price: In mW, likewise.
+        power_mw: The transmit power of the relays placed, per step.
+        outage: The sum of their links' outage probabilities, per step.
+        outage_price: The cost weight of outage, in mW. With budgets (constraints), it is the
+            Lagrange multiplier.
+        relay_price: The cost of a relay, in mW, likewise.
     """
 
     cost: float
@@ -37,7 +38,7 @@ class Score:
     """Per step, where the walker may go back. `cost` includes their price."""
 
     def tariff(self, problem: Problem) -> Tariff:
-        """The prices that these figures are at.
+        """The cost weights that these metrics are at.
 
         Args:
             problem: Gives the power levels.
@@ -53,17 +54,24 @@ class Solution(Score):
     """
 
     values: Array
-    """V(1) to V(max_hop). Explore-forward has V(1) alone, and no thresholds."""
+    """The differential cost-to-go in mW, V(1) to V(max_hop), where V(1) is `cost`. Explore-forward
+    has V(1) alone, and no thresholds."""
     thresholds: Array
-    """In mW, for distances 1 to `max_hop - 1`. Empty with an `outlook` or `cost_range`."""
+    """The value of walking on, V(r + 1) - V(1) in mW, for distances 1 to `max_hop - 1`. Empty with
+    an `outlook` or `cost_range`."""
     outlook: Outlook | None = None
-    """Under correlation or with a way back, what takes the thresholds' place. `values` are then
-    means over links."""
+    """The value of walking on given the link, which takes the thresholds' place under correlation
+    or with a way back. `values` are then means over links."""
     cost_range: tuple[float, float] | None = None
-    """On ground that varies, the least and greatest `cost` of a terrain. The rest are means."""
+    """With randomised channel parameters (`vary`), the least and greatest `cost` over them. The
+    other metrics are then means."""
 
 
 def reached(placing: Array) -> Array:
-    """The chance of reaching each distance (first axis), from the chance of placing at each."""
-    walks = np.maximum(1 - placing[:-1], 0)
-    return np.concatenate([np.ones_like(placing[:1]), np.cumprod(walks, axis=0)])
+    """The probability of reaching each distance: the product of 1 - `placing` at all earlier ones.
+
+    `placing` is the probability that a walker who has reached a distance places there. Distances
+    run along the first axis.
+    """
+    walks_on = np.maximum(1 - placing[:-1], 0)
+    return np.concatenate([np.ones_like(placing[:1]), np.cumprod(walks_on, axis=0)])

@@ -1,4 +1,4 @@
-"""Which part of the solver each problem has."""
+"""Each problem's optimiser, and the choice among them. `base.py` has the method that they share."""
 
 from typing import Any
 
@@ -28,22 +28,31 @@ _OPTIMISERS: dict[type[Problem], type[Optimiser]] = {
 
 
 def independent(problem: Problem) -> Optimiser:
-    """The optimiser, for independent links, of the problem of ours whose rules these are."""
+    """The optimiser, for independent links, of the built-in problem that has these rules.
+
+    A user's subclass gets its parent's optimiser if it leaves the rules alone, or if it vouches
+    for that optimiser by overriding `Problem.optimiser`.
+    """
     kind = type(problem)
-    for ours in filter(_OPTIMISERS.__contains__, kind.__mro__):
-        vouched = kind.optimiser is not Problem.optimiser
-        if kind is ours or vouched or _same_rules(problem, ours(problem.scenario)):
-            return _OPTIMISERS[ours](problem)
+    vouched = kind.optimiser is not Problem.optimiser
+    built_in_ancestors = [each for each in kind.__mro__ if each in _OPTIMISERS]
+    for built_in in built_in_ancestors:
+        if kind is built_in or vouched or _same_rules(problem, built_in(problem.scenario)):
+            return _OPTIMISERS[built_in](problem)
     raise NoExactOptimum(f"on {problem.id}")
 
 
 def _same_rules(theirs: Problem, ours: Problem) -> bool:
+    """Whether a user's problem has all the public methods and attributes of a built-in one."""
+
     def rule(problem: Problem, name: str) -> Any:
         value = getattr(problem, name)
-        return getattr(value, "__func__", value)
+        return getattr(value, "__func__", value)  # for a method, the function that it binds
 
     # One that alters its scenario would alter it again wherever it is rebuilt.
-    if type(theirs)(ours.scenario, theirs.id).scenario != ours.scenario:
+    rebuilt = type(theirs)(ours.scenario, theirs.id)
+    if rebuilt.scenario != ours.scenario:
         return False
-    names = [name for name in dir(ours) if name not in ("id", "scenario") and name[0] != "_"]
-    return all(np.array_equal(rule(theirs, name), rule(ours, name)) for name in names)
+    public = [name for name in dir(ours) if not name.startswith("_")]
+    rules = [name for name in public if name not in ("id", "scenario")]
+    return all(np.array_equal(rule(theirs, name), rule(ours, name)) for name in rules)

@@ -1,4 +1,18 @@
-"""The optimum under correlated shadowing: V(r, z) = min(c(r, z), E[V(r+1, z') | z] - V(1))."""
+"""The optimal policy under correlated shadowing, and the choice of optimiser for a scenario.
+
+The standard normal draws behind successive links to one relay form an AR(1) process:
+
+    z' = rho z + sqrt(1 - rho²) noise
+
+So this link says something about the next, and the value of walking on, W, depends on it:
+
+    J(r, z) = min(c(r, z), W(r, z))
+    W(r, z) = E[J(r + 1, z') | z] - λ
+    λ       = E[J(1, z)]
+
+Here c is the cost of placing at r steps from the last relay, J the differential cost-to-go, and λ
+the optimal cost per step, all in mW. `sweep.py` solves this on a grid of z.
+"""
 
 from dataclasses import replace
 
@@ -10,28 +24,35 @@ from asyougo_gym.physics import channel
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.outlook import Outlook
 from asyougo_gym.scenario import Scenario
-from asyougo_gym.solver.grid import FINE, Grid
+from asyougo_gym.solver.grid import FINE, Grid, share_positive
 from asyougo_gym.solver.optimisers.base import Optimiser
+from asyougo_gym.solver.quadrature import centres
 from asyougo_gym.solver.results import Solution
+from asyougo_gym.solver.sweep import backward_sweep
+
+_LEAST_CORRELATION = 1e-9  # below this, links count as independent
 
 
 def is_correlated(problem: Problem) -> bool:
-    """Whether one link can say anything of the next, on any of the scenario's terrains."""
+    """Whether one link can say anything of the next, at any channel parameters of the scenario."""
     scenario = problem.scenario
-    values = len(set(scenario.shadowing_samples_db or ()))
-    spread = values > 1 if values else scenario.highest("shadowing_db") > 0
+    if scenario.shadowing_samples_db:
+        links_are_random = len(set(scenario.shadowing_samples_db)) > 1
+    else:
+        links_are_random = scenario.highest("shadowing_db") > 0
     rho = channel.correlation(scenario, scenario.highest("decorrelation_m"))
-    return bool(spread and rho > 1e-9 and problem.max_hop > 1)
+    has_next_link = problem.max_hop > 1
+    return bool(links_are_random and rho > _LEAST_CORRELATION and has_next_link)
 
 
 def require_flat(scenario: Scenario) -> None:
-    """Refuse hills, whose links follow no law that the solver knows."""
+    """Refuse hills, whose links follow no distribution that the solver knows."""
     if scenario.hills:
         raise NoExactOptimum("on hills")
 
 
 def optimiser_for(problem: Problem) -> Optimiser:
-    """The problem's part of the solver, on the ground that its scenario describes."""
+    """The optimiser for this problem, under the channel model that its scenario describes."""
     require_flat(problem.scenario)
     independent = problem.optimiser()
     if not is_correlated(problem):
@@ -43,39 +64,53 @@ def optimiser_for(problem: Problem) -> Optimiser:
             "with both decorrelation_m and shadowing_samples_db, as a sample hides the draw that "
             "persists; drop one of them to solve"
         )
-    return independent if problem.steps_back else CorrelatedOptimiser(independent)
+    if problem.steps_back:
+        return independent  # that optimiser handles correlation itself
+    return CorrelatedOptimiser(independent)
 
 
 class CorrelatedOptimiser(Optimiser):
+    """Solves the equation above, for the problem that `independent` solves without correlation."""
+
     def __init__(self, independent: Optimiser) -> None:
         super().__init__(independent.problem)
-        self.end_chance, self.fewest_relays = independent.end_chance, independent.fewest_relays
+        self.end_chance = independent.end_chance
+        self.fewest_relays = independent.fewest_relays
         self._grid = Grid(FINE, channel.correlation(self.problem.scenario))
 
     def at(self, outage_price: float, relay_price: float) -> Solution:
-        best, scenario = super().at(outage_price, relay_price), self.problem.scenario
-        line = channel.median_margin_db(scenario)[None], np.array([scenario.shadowing_db])
-        return replace(best, thresholds=np.empty(0), outlook=Outlook(*line, self._walk[None]))
+        """The optimal policy, with the table of W (its `outlook`) in place of thresholds."""
+        best = super().at(outage_price, relay_price)
+        scenario = self.problem.scenario
+        outlook = Outlook(  # for a batch of one channel
+            median_db=channel.median_margin_db(scenario)[None],
+            std_db=np.array([scenario.shadowing_db]),
+            table=self._walk[None],
+        )
+        return replace(best, thresholds=np.empty(0), outlook=outlook)
 
     def _reprice(self) -> None:
         super()._reprice()
-        self._spent = np.array([self._spending(row + 1) for row in range(self.problem.max_hop)])
+        lengths = range(1, self.problem.max_hop + 1)
+        self._spent = np.array([self._spending(length) for length in lengths])
 
     def _improve(self, trial: float) -> tuple[Array, Array]:
-        grid, max_hop = self._grid, self.problem.max_hop
-        value = self._tariff.hop_cost(self._spent[:, 1], self._spent[:, 2])
-        placing, self._walk = np.ones_like(value), np.zeros_like(value)
-        for row in reversed(range(max_hop - 1)):
-            self._walk[row] = grid.carried(value[row + 1]) - trial
-            saving = value[row] - self._walk[row]
-            # The share of a cell in which walking is better, with the saving linear across it.
-            walks = np.clip(0.5 + saving / (np.abs(np.gradient(saving)) + 1e-100), 0, 1)
-            placing[row] -= (1 - self.end_chance) * walks
-            value[row] -= (1 - self.end_chance) * np.maximum(saving, 0)
-        return value @ grid.weights, grid.hops(self._spent * placing[:, None])
+        """The arrays here have shape (max_hop, cells)."""
+        grid = self._grid
+        costs = self._tariff.hop_cost(power_mw=self._spent[:, 1], outage=self._spent[:, 2])
+        sweep = backward_sweep(costs, grid.carried, trial, self.end_chance)
+
+        # At `max_hop` the walker always places, and W is never read.
+        placing = np.ones_like(costs)  # the probability of placing
+        self._walk = np.zeros_like(costs)
+        for row, walk in enumerate(sweep.walk):
+            self._walk[row] = walk
+            prefers_walking = share_positive(costs[row] - walk)
+            placing[row] -= (1 - self.end_chance) * prefers_walking
+        return sweep.values @ grid.weights, grid.hops(self._spent * placing[:, None])
 
     def _spending(self, length: int) -> Array:
-        """1, power and outage at the best level, by cell."""
+        """What placing spends in each cell: rows of relays (always 1), power in mW and outage."""
         edges = self._grid.pieces(self.links, length, self._changes_db)
-        power_mw, outage = self._at_best_level(length, (edges[1:] + edges[:-1]) / 2)
+        power_mw, outage = self._at_best_level(length, centres(edges))
         return self._grid.means(edges, np.array([np.ones_like(outage), power_mw, outage]))

@@ -1,26 +1,70 @@
-"""The threshold rule's optimum: V(r) = E min(c(r), V(r+1) - V(1)), back from the longest hop."""
+"""The optimal policy for the paper's problem: an endless trail, and independent one-way links.
+
+At r steps past the last relay the walker measures the link back to it, whose shadowing comes from
+a standard normal draw z. Walking on is free, and is allowed while r < `max_hop`. Placing costs
+
+    c(r, z) = min over power levels P of  P + outage_price * outage(r, z, P) + relay_price
+
+in mW, where outage is the probability of losing a packet. The aim is the least long-run cost per
+step, λ. The optimality (Bellman) equation of this average-cost MDP is
+
+    V(max_hop) = E[c(max_hop, z)]
+    V(r)       = E[min(c(r, z), V(r + 1) - λ)]        for r < max_hop
+    λ          = V(1)
+
+where V(r) is the differential cost-to-go before the link is seen. So the optimal policy is a
+threshold rule: place at r if c(r, z) <= V(r + 1) - λ.
+
+This file holds the improvement step of policy iteration. `Optimiser.at` repeats it, each time
+setting the trial λ to the last policy's E[cost of a hop] / E[length of a hop], until λ settles.
+"""
 
 import numpy as np
 
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, Numbers
 from asyougo_gym.solver.optimisers.base import Optimiser
 from asyougo_gym.solver.results import reached
+from asyougo_gym.solver.sweep import threshold_sweep
 
 
 class OneWayOptimiser(Optimiser):
+    """Solves the equation above. Subclasses change what placing involves, in `_placed`."""
+
     def _improve(self, trial: float) -> tuple[Array, Array]:
-        max_hop, walk = self.problem.max_hop, np.inf
-        values, placing = np.empty(max_hop), np.empty((max_hop, 3))
-        for length in range(max_hop, 0, -1):
-            chance, power_mw, outage = placing[length - 1] = self._placed(length, walk)
-            walking = (1 - chance) * walk if length < max_hop else 0
-            values[length - 1] = self._tariff.hop_cost(power_mw, outage, chance) + walking
-            walk = values[length - 1] - trial
-        return values, placing * reached(placing[:, 0])[:, None]
+        """The greedy policy if λ were `trial`.
+
+        Returns:
+            V, shape (max_hop,), and `hops`, shape (max_hop, 3). Row r - 1 of `hops` is
+            P(A), E[power 1{A}] and E[outage 1{A}], for the event A that a hop is r steps long.
+        """
+
+        def placing(row: int, threshold: Numbers) -> Array:
+            probability, power_mw, outage = self._placed(row + 1, float(threshold))
+            # E[c 1{places}] = power_mw + outage_price * outage + relay_price * probability
+            cost = self._tariff.hop_cost(power_mw, outage, relays=probability)
+            return np.array([probability, cost, power_mw, outage])
+
+        sweep = threshold_sweep(placing, self.problem.max_hop, trial)
+        probability, _cost, power_mw, outage = sweep.placed.T  # each by length
+        # A hop is r steps long if the walker passes every earlier location, and then places.
+        reaches = reached(probability)  # the product over k < r of 1 - P(places at k)
+        hops = np.column_stack([reaches * probability, reaches * power_mw, reaches * outage])
+        return sweep.values, hops
 
     def _placed(self, length: int, walk: float) -> Array:
-        """E[1, power, outage; the hop costs at most `walk`]."""
-        jumps_db = self._tariff.weakest_margin_db(np.array([walk - self._tariff.relay_price]))
-        draws, weights, power_mw, outage = self._at_best_power(length, jumps_db)
-        weights = weights * (draws >= self.links.least_draw(length, jumps_db))
+        """P(places), E[power 1{places}] and E[outage 1{places}], for a walker who has got here.
+
+        The walker places if c(`length`, z) <= `walk`, the value of walking on in mW. The
+        expectations are sums over quadrature nodes z, whose weights are probabilities.
+        """
+        # A link's margin is its mean signal above the receiver's sensitivity. The cost falls as
+        # the margin rises, and the margin rises with z, so the walker places from some z upwards.
+        allowance = walk - self._tariff.relay_price  # for power and outage
+        weakest_db = self._tariff.weakest_margin_db(np.array([allowance]))
+        weakest_draw = self.links.least_draw(length, weakest_db)
+
+        # The integral is split at that margin, so that no error comes from the jump there.
+        draws, weights, power_mw, outage = self._at_best_power(length, jumps_db=weakest_db)
+        places = draws >= weakest_draw
+        weights = np.where(places, weights, 0)
         return np.array([weights.sum(), weights @ power_mw, weights @ outage])
