@@ -55,7 +55,10 @@ def test_a_fitted_site_is_one_terrain(cli):
     for name in "forest", "changing":
         cli(*fit, "--scenario", name, "--out", f"{name}.toml")
     assert Scenario.load("changing.toml") == Scenario.load("forest.toml")
-    assert "one set of channel parameters" in cli(*fit, "--set", "vary={reference_gain_db=[0,3]}", code=2).err
+    assert (
+        "one set of channel parameters"
+        in cli(*fit, "--set", "vary={reference_gain_db=[0,3]}", code=2).err
+    )
 
 
 def test_settings_that_would_do_nothing_say_so(cli):

@@ -56,7 +56,10 @@ def test_solve(cli):
     best = cli("solve", "--scenario", "forest-telosb", "--json").json
     assert best["cost"] == best["values"][0] == pytest.approx(3.099639)
     assert {"thresholds", "power_mw", "outage", "hop", "outage_price", "relay_price"} < best.keys()
-    assert "128.08 and relay price 2.0173 (Lagrange multipliers for the budgets)" in cli("solve", *BUDGETS).out
+    assert (
+        "128.08 and relay price 2.0173 (Lagrange multipliers for the budgets)"
+        in cli("solve", *BUDGETS).out
+    )
 
 
 def test_evaluate_json(cli):
