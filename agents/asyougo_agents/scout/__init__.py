@@ -1,49 +1,126 @@
-"""One learner for ground that it was not made for."""
+"""Scout: a model-based Bayesian agent for a radio channel that is unknown, correlated or changing.
 
-from typing import Any, NamedTuple
+A walker lays a chain of relays. At each step it measures the links back to recent nodes, and then
+walks on or places a relay. Placing ends a hop, and costs, in mW and at the best power:
+
+    c = power + outage_price * outage + relay_price
+
+The outage is the probability of losing a packet: `1 - exp(-10^(-margin / 10) / power)`, where the
+margin is the link's strength in dB. The aim is the least long-run cost per step, λ.
+
+Scout assumes log-distance path loss with AR(1) shadowing, whose parameters (the terrain) are hidden
+and sometimes jump. Each step has five parts:
+
+1. **Read** each link's margin from its measured outages (`bayes/readings.py`). A dead link, or a
+   count of lost packets, leaves it uncertain, so each reading is a mean and a variance.
+2. **Filter** (`Scout._learn`). Bayesian online change-point detection gives a probability P(h) to
+   each hypothesis h about where the terrain last changed, and a regression for the terrain since
+   (`terrain.py`, which states the model). A histogram corrects the normal distribution of the
+   shadowing (`shape.py`).
+3. **Plan** (`Scout._channels`, `planner.py`). For each probable h, solve the average-cost Bellman
+   equation as if its predicted channel held for ever. That gives W(h), the differential cost of
+   walking on from the current link.
+4. **Decide** (`Scout._place_or_walk`) by averaging over the posterior, as QMDP does:
+
+       place if c <= sum of P(h) * W(h) / sum of P(h),   over the h that were solved
+
+   It also places where the problem forces it to. `Scout._place_walk_or_go_back` has the rule for a
+   walker who may step back.
+5. **Move the prices** by dual ascent, if the scenario has budgets, or constraints (`prices.py`).
+
+In shapes, `paths` counts the parallel environments and `levels` the transmit powers. Index i of
+`lengths` is a link of i + 1 steps. `channels` counts the pairs (hypothesis, path) that are solved.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from asyougo_agents.base import BatchAgent, NotApplicable
-from asyougo_agents.bayes.readings import LinkReader
+from asyougo_agents.bayes.readings import LinkReader, Reading
 from asyougo_agents.bayes.regression import Line
 from asyougo_agents.scout.planner import Guesses, Planner
-from asyougo_agents.scout.prices import Prices
-from asyougo_agents.scout.shape import DRAWS, NORMAL, Shape
-from asyougo_agents.scout.terrain import Doubt, TerrainBelief
+from asyougo_agents.scout.prices import OUTAGE, RELAY, Prices
+from asyougo_agents.scout.shape import CELL, DRAWS, NORMAL, Shape
+from asyougo_agents.scout.terrain import Doubt as Doubt, Prior, TerrainBelief
 from asyougo_gym import Scenario
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import AS_YOU_GO, FINITE, STEP_BACK, rule
 from asyougo_gym.scenario import ScenarioLike
 
-_CREST = 0.01, 0.3, 30  # its chance in the end, how much higher at first, and steps to halve that
-_CREST_HOP = 5  # steps: a longer hop is taken to cross no more crests than this one
-_CHEAP_RETURN = 0.5  # times the cost per step: up to this price, it allows fully for a crest
-_BOLD_RETURN = 0.5  # times the cost of the cheapest hop: up to this price, it is bold
-_LEAST_STD_DB = 0.5
-_GOLDEN = 0.618034  # its multiples spread evenly
-_MATURE = 30  # links, after which a residual is worth half of one about the true line
-
 
 class _Habits(NamedTuple):
-    doubt: Doubt = Doubt()
-    caution: float = 5.0  # the variance is inflated by this many links' share of those seen
-    negligible: float = 0.015  # a story less likely than this is not solved
+    """The agent's hyperparameters."""
+
+    prior: Prior = Prior()
+    caution: float = 5.0
+    """In links: plans inflate the shadowing's variance by 1 + caution / the links seen."""
+    negligible: float = 0.015
+    """A hypothesis is solved only if it is more probable than this."""
 
 
-# With a cheap way back, finding out is cheap, so the guess gives way fast.
-_BOLD = _Habits(Doubt(10, 1.4, 0.3, 3), 4, 0.1)
+class _CrestRisk(NamedTuple):
+    """The assumed probability that a step crosses a hill's crest, which kills the link."""
+
+    lasting: float
+    """What it tends to on a long walk."""
+    early: float
+    """How much higher it is at the start."""
+    halving_steps: int
+    """After this many steps, half of `early` is left."""
+
+
+class _Probable(NamedTuple):
+    """The hypotheses to solve: an index into arrays of shape (hypotheses, paths).
+
+    Both fields have shape (channels,).
+    """
+
+    hypothesis: Array
+    path: Array
+
+
+# Where a step back is cheap, so is a mistake. The prior is then wider, and yields to data sooner.
+_BOLD = _Habits(Prior(level_db=10, exponent=1.4, together=0.3, links=3), caution=4, negligible=0.1)
+_BOLD_RETURN = 0.5  # `_BOLD` applies up to a `return_price` of this share of the cheapest hop
+
+_CREST = _CrestRisk(lasting=0.01, early=0.3, halving_steps=30)
+_CREST_HOP = 5  # steps: a longer hop is taken to cross no more crests than this one
+_CHEAP_RETURN = 0.5  # the risk counts in full up to a `return_price` of this share of λ
+
+_LEAST_STD_DB = 0.5  # of the shadowing in a plan, so that the planner's grid has some width
+_MATURE = 30  # links: with this many in a regression, its residuals have half weight
+
+# The quasi-random sequence of `_quasi_normal`.
+_GOLDEN = 0.618034  # the golden ratio less 1, whose multiples spread evenly modulo 1
+_PHASE_SHIFT = 0.3  # keeps the lengths' phases, which are square roots, off whole numbers
+_TAIL = 5e-4  # the probability left out at each end, so that every draw is finite
+
+# For reporting the belief as a `Scenario`.
+_NORMAL_ENOUGH = 0.04  # up to this Kolmogorov-Smirnov distance, the shadowing is called normal
+_SAMPLE_QUANTILES = np.arange(0.005, 1, 0.01)  # otherwise it is given as these 100 samples
+_NEGLIGIBLE_RHO = 0.05  # up to this, the shadowing is called independent
+# These keep each field within what a `Scenario` accepts.
+_LEAST_EXPONENT = 0.01
+_MOST_EXPONENT = 100
+_MOST_GAIN_DB = 1e3
+_MOST_STD_DB = 100
+_MOST_SAMPLE_DB = 300
+_MOST_DECORRELATION_M = 1e9
+_MOST_PRICE = 1e12
 
 
 class Scout(BatchAgent):
-    """Learns the line, spread, shape and correlation of the links, and notices changes of terrain.
+    """Learns the path loss and the shadowing's spread, shape and correlation, and detects changes.
 
-    It solves each of its guesses at the terrain, and places a relay where the hop costs no more
-    than their mean value of walking on. With budgets, it finds the prices that keep them.
+    It filters the channel's parameters by Bayesian online change-point detection, and solves the
+    Bellman equation for each probable hypothesis. It places a relay where the hop costs no more
+    than the posterior mean cost of walking on. With budgets (constraints), it also learns the
+    prices (Lagrange multipliers) that keep them.
 
     Args:
-        scenario: The radio, the prices or budgets, and a first guess at the terrain.
+        scenario: The radio, the prices or budgets, and the channel on which its prior is centred.
         env: `AsYouGo-v0`, `AsYouGoFinite-v0`, or without budgets `AsYouGoStepBack-v0`.
     """
 
@@ -53,167 +130,295 @@ class Scout(BatchAgent):
         super().__init__(scenario, env=env)
         if self.problem.steps_back and self.scenario.has_budget:
             raise NotApplicable("Scout keeps no budgets when it may go back. Set prices instead.")
-        self._reader, self._planner = LinkReader(self.scenario), Planner(self.problem)
+        self._reader = LinkReader(self.scenario)
+        self._planner = Planner(self.problem)
         self._cheapest_hop = self.scenario.relay_price + self.problem.powers_mw.min()
         self.reset()
 
     def belief(self, path: int = 0) -> Scenario:
-        """What one path now takes the terrain underfoot to be, with the prices that it works at.
+        """The current channel under the most probable hypothesis, with the current prices.
 
         Args:
-            path: Which path, from 0.
+            path: Which of the parallel environments, from 0.
 
         Returns:
-            Its scenario with the line, `shadowing_db` and `decorrelation_m` as learned, and
-            `shadowing_samples_db` if the shadowing has proved far from normal.
+            The agent's scenario with the path loss, `shadowing_db` and `decorrelation_m` as
+            learned, and `shadowing_samples_db` if the shadowing has proved far from normal.
         """
+        site = self.scenario.without_variation()
         lines, rhos = self._terrain.likeliest()
-        line, rho = Line(*(part[path] for part in lines)), rhos[path]
-        site, std_db = self.scenario.without_variation(), float(np.sqrt(line.variance))
-        exponent = float(np.clip(site.path_loss_exponent + line.slope, 0.01, 100))
-        at_one_step_db = self._terrain.guess_db[0] + line.level + site.sensitivity_dbm
-        chances, samples = self._shape.ratios[path] * NORMAL, None
-        if np.abs(np.cumsum(chances - NORMAL)).max() > 0.04:
-            edges = np.append(DRAWS, 2 * DRAWS[-1] - DRAWS[-2]) - (DRAWS[1] - DRAWS[0]) / 2
-            samples = np.interp(np.arange(0.005, 1, 0.01), np.append(0, chances.cumsum()), edges)
-            samples = (std_db * samples).clip(-300, 300).round(2)
+        line = lines.select(path)
+        std_db = float(np.sqrt(line.variance))
+
+        exponent = site.path_loss_exponent + line.slope
+        exponent = np.clip(exponent, _LEAST_EXPONENT, _MOST_EXPONENT)
+        gain_at_one_step_db = self._terrain.guess_db[0] + line.level + site.sensitivity_dbm
+        gain_at_one_metre_db = gain_at_one_step_db + 10 * exponent * np.log10(site.step_m)
+
+        decorrelation_m = 0
+        if rhos[path] > _NEGLIGIBLE_RHO:
+            decorrelation_m = -site.step_m / np.log(rhos[path])
+
         return site.replace(
-            path_loss_exponent=exponent,
-            reference_gain_db=np.clip(
-                at_one_step_db + 10 * exponent * np.log10(site.step_m), -1e3, 1e3
-            ),
-            shadowing_db=min(std_db, 100),
-            shadowing_samples_db=samples,
-            decorrelation_m=min(-site.step_m / np.log(rho), 1e9) if rho > 0.05 else 0,
-            outage_price=min(self._prices.now[0, path], 1e12),
-            relay_price=min(self._prices.now[1, path], 1e12),
+            path_loss_exponent=float(exponent),
+            reference_gain_db=np.clip(gain_at_one_metre_db, -_MOST_GAIN_DB, _MOST_GAIN_DB),
+            shadowing_db=min(std_db, _MOST_STD_DB),
+            shadowing_samples_db=_shadowing_samples_db(self._shape.ratios[path] * NORMAL, std_db),
+            decorrelation_m=min(decorrelation_m, _MOST_DECORRELATION_M),
+            outage_price=min(self._prices.now[OUTAGE, path], _MOST_PRICE),
+            relay_price=min(self._prices.now[RELAY, path], _MOST_PRICE),
         )
 
     def _forget(self) -> None:
-        cheap = self.problem.return_price <= _BOLD_RETURN * self._cheapest_hop
-        self._habits = _BOLD if self.problem.steps_back and cheap else _Habits()
-        self._terrain = TerrainBelief(self.scenario, self._num_paths, self._habits.doubt)
-        self._shape = Shape(self.problem.max_hop, self._num_paths)
-        self._prices = Prices(self.scenario, self._num_paths)
-        self._cost_per_step, self._second = np.ones((2, *self._terrain.weights.shape))
-        self._had_first = np.ones(self._num_paths, bool)  # a link of one step, at the last location
+        paths = self._num_paths
+        return_is_cheap = self.problem.return_price <= _BOLD_RETURN * self._cheapest_hop
+        self._habits = _BOLD if self.problem.steps_back and return_is_cheap else _Habits()
+        self._terrain = TerrainBelief(self.scenario, paths, self._habits.prior)
+        self._shape = Shape(self.problem.max_hop, paths)
+        self._prices = Prices(self.scenario, paths)
+        # Each hypothesis's last solution, from which the planner starts: (hypotheses, paths).
+        self._cost_per_step = np.ones(self._terrain.weights.shape)  # λ
+        self._cost_after_return = np.ones(self._terrain.weights.shape)  # D, for stepping back
+        self._had_one_step_link = np.ones(paths, bool)  # whether the last location measured one
 
     def _act(self, observations: Array, info: Info) -> Array:
+        distance = self.problem.distance(observations)  # steps since the last node, (paths,)
+
+        # 1. Read the links, with the filter's prediction as the prior of each margin.
         measured, outages = self._measurements(info)
-        prior, missed = [each.T for each in self._terrain.next_links()], None
-        margin_db, variance, outages = self._reader.read(measured, outages, *prior)
-        last = np.arange(self._num_paths), self.problem.distance(observations) - 1
+        prior_db, prior_std_db = self._terrain.next_links()
+        links = self._reader.read(measured, outages, prior_db.T, prior_std_db.T)
+        current = links.select(np.arange(self._num_paths), distance - 1)  # to the last node
+
+        missed = None
         if self.problem.steps_back:
-            *seen, before = self._read_before(observations, prior)
-            missed = np.array([(last[1] == 1) & ~self._had_first, *seen])
-            self._had_first = measured[:, 0] > 0
-        self._learn(measured.T.astype(bool), margin_db.T, variance.T, missed)
+            previous = self._read_previous(observations, prior_db, prior_std_db)
+            # After going back to place, the new relay's link of one step is never in `info`.
+            # It is first seen as the previous link, from two steps away.
+            is_late = (distance == 2) & ~self._had_one_step_link
+            missed = np.array([is_late, previous.margin_db, previous.variance])
+            self._had_one_step_link = measured[:, 0] > 0
 
-        self._tariff.outage_price, self._tariff.relay_price = self._prices.now
-        guesses, stories = self._guesses(last[1], margin_db[last], variance[last])
-        link = outages[last]
+        # 2. Filter.
+        self._learn(measured.T.astype(bool), links.margin_db.T, links.variance.T, missed)
+
+        # 3 to 5. Plan, decide, and move the prices.
+        self._tariff.outage_price = self._prices.now[OUTAGE]
+        self._tariff.relay_price = self._prices.now[RELAY]
+        probable = _Probable(*np.nonzero(self._terrain.weights > self._habits.negligible))
+        channels = self._channels(probable, distance, current)
         if self.problem.steps_back:
-            return self._taken(self._go_back_or_on(observations, link, before, guesses, stories))
-        walk, self._cost_per_step[stories], *spent = self._planner.solve(guesses)
-        walk, *planned = self._mean(stories, walk, *spent)
-        place = (self._tariff.least_cost(link) <= walk) | self.problem.must_place(observations)
-        actions = self._taken(np.where(place, self._tariff.best_action(link), 0))
-        if self.scenario.has_budget:
-            self._prices.spend(self.problem.paid_outage(link, actions), actions > 0)
-            self._prices.adjust(np.array(planned))
-        return actions
+            return self._place_walk_or_go_back(observations, probable, channels, current, previous)
+        return self._place_or_walk(observations, probable, channels, current)
 
-    def _go_back_or_on(
-        self, observations: Array, link: Array, before: Array, guesses: Guesses, stories: Any
-    ) -> Array:
-        here = self._tariff.least_cost(link)[stories[1]]
-        walk, *solved = self._planner.solve_back(guesses, self._second[stories], here)
-        self._cost_per_step[stories], self._second[stories] = solved
-        crest = self._crest_chance(cost_per_step=solved[0])
-        walk += crest * (here + self.problem.return_price + solved[1] - solved[0] - walk)
-        walk, second = self._mean(stories, walk, solved[1])
-        walk[self.problem.must_place(observations)] = np.inf
-        judged = np.hstack([observations[:, :1], link, before])
-        return rule.choose(
-            self.problem, self._tariff, judged, walk, self.problem.return_price + second
-        )
+    def _read_previous(self, observations: Array, prior_db: Array, prior_std_db: Array) -> Reading:
+        """Read the link to the last node from one step back, which is in the observation.
 
-    def _crest_chance(self, cost_per_step: Array) -> Array:
-        """The chance to allow, in each story, that the next step crosses a crest and is taken back.
-
-        Past a crest a link stays dead, whatever the law so far has been. This chance is assumed,
-        not learned, and it charges every step `chance * return_price`. Once that nears the cost per
-        step, no step is worth taking. So beyond a cheap price the chance falls as 1 / price², and
-        the charge tends to 0, as it is for a walker with no way back. It also falls where hops
-        take many steps, or it would cut them all short.
+        The priors have shape (lengths, paths). The result has one link for each path.
         """
-        chance = _CREST[0] + _CREST[1] / (1 + self._terrain.steps / _CREST[2])
-        cheap_price = _CHEAP_RETURN * cost_per_step
-        fading = (cheap_price / np.maximum(self.problem.return_price, cheap_price)) ** 2
-        steps_per_hop = self._cheapest_hop / cost_per_step  # at least
-        return np.asarray(chance * fading * np.minimum(_CREST_HOP / steps_per_hop, 1))
-
-    def _read_before(self, observations: Array, prior: list[Array]) -> list[Array]:
-        """The margin, its variance and the outages of each path's link from one step back."""
-        at = np.arange(self._num_paths), np.maximum(self.problem.distance(observations) - 2, 0)
-        link = self.problem.link_before(observations)[:, None]
-        prior = [p[at][:, None] for p in prior]
-        return [each[:, 0] for each in self._reader.read(np.ones(link.shape[:2]), link, *prior)]
-
-    def _mean(self, stories: Any, *figures: Array) -> Array:
-        """Over each path's stories."""
-        weights = self._terrain.weights[stories]
-        total, *sums = (np.bincount(stories[1], weights * each) for each in (1, *figures))
-        return np.asarray(sums / total)
+        paths = np.arange(self._num_paths)
+        row = np.maximum(self.problem.distance(observations) - 2, 0)
+        reading = self._reader.read(  # as if it were a location with links of one length
+            measured=np.ones((self._num_paths, 1)),
+            outages=self.problem.link_before(observations)[:, None],
+            prior_db=prior_db[row, paths][:, None],
+            prior_std_db=prior_std_db[row, paths][:, None],
+        )
+        return reading.select(paths, 0)
 
     def _learn(
         self, measured: Array, margin_db: Array, variance: Array, missed: Array | None
     ) -> None:
-        terrain = self._terrain
-        # A residual says less of the shape if it repeats the link before, or if the line is young.
-        worth = measured.astype(float)
-        worth[1:] *= 1 - terrain.likeliest()[1] ** 2
-        # An inferred margin is spread over its doubt, or the shape would come out too narrow.
-        scatter = ndtri(
-            (terrain.steps * _GOLDEN + np.sqrt(np.arange(len(worth)) + 0.3)) % 0.999 + 5e-4
-        )
-        departure = (
-            margin_db + scatter[:, None] * np.sqrt(variance.clip(0)) - terrain.guess_db[:, None]
-        )
-        off = departure[:, None] - terrain.line.mean(1, terrain.loss_db[:, None, None])
-        residuals = off / np.sqrt(terrain.line.variance)
-        mature = terrain.links / (terrain.links + _MATURE)
-        terrain.favour(self._shape.support(residuals, worth[:, None] * mature))
-        terrain.update(measured, margin_db, variance, missed)
-        line, mature = terrain.likeliest()[0], (terrain.weights * mature).sum(axis=0)
-        residuals = (departure - line.mean(1, terrain.loss_db[:, None])) / np.sqrt(line.variance)
-        self._shape.update(residuals, worth * mature)
+        """Update the filter and the histogram. The arguments are those of `TerrainBelief.update`.
 
-    def _guesses(self, row: Array, margin_db: Array, variance: Array) -> tuple[Guesses, Any]:
-        """The channel of each story that is worth solving, and those stories' index."""
+        The histogram takes each link's standardised residual z, with a weight u:
+
+            z = (margin + sqrt(variance) * a normal draw - the regression's mean margin) / s
+            u = (1 - rho²) * nu / (nu + _MATURE)
+
+        Here s² is the regression's estimate of the shadowing's variance, and nu counts its links.
+        A link that repeats its predecessor says little, and so does a regression on few links.
+        A link of one step has no predecessor, and so no factor in rho.
+        """
         terrain = self._terrain
-        stories = (terrain.weights > self._habits.negligible).nonzero()
-        paths, rho = stories[1], terrain.rho[stories]
-        line, loss_db = Line(*(part[stories] for part in terrain.line)), terrain.loss_db
-        spread = np.maximum(
-            line.variance * (1 + self._habits.caution / terrain.links[stories]), _LEAST_STD_DB**2
+        x = terrain.loss_db[:, None]
+
+        _, rho = terrain.likeliest()
+        novelty = np.where(measured, 1.0, 0.0)  # (lengths, paths)
+        novelty[1:] *= 1 - rho**2
+        maturity = terrain.links / (terrain.links + _MATURE)  # (hypotheses, paths)
+
+        # Stochastic imputation: posterior means alone would make the histogram too narrow.
+        draws = _quasi_normal(terrain.steps, len(measured))[:, None]
+        departure_db = margin_db + draws * np.sqrt(variance.clip(0)) - terrain.guess_db[:, None]
+
+        # The filter's likelihood is normal, so correct each hypothesis's by the histogram.
+        errors_db = departure_db[:, None] - terrain.line.mean(1, x[:, None])
+        residuals = errors_db / np.sqrt(terrain.line.variance)  # (lengths, hypotheses, paths)
+        terrain.favour(self._shape.support(residuals, novelty[:, None] * maturity))
+        terrain.update(measured, margin_db, variance, missed)
+
+        # The histogram learns from the hypothesis that is most probable after the update.
+        line, _ = terrain.likeliest()
+        residuals = (departure_db - line.mean(1, x)) / np.sqrt(line.variance)  # (lengths, paths)
+        mean_maturity = (terrain.weights * maturity).sum(axis=0)
+        self._shape.update(residuals, novelty * mean_maturity)
+
+    def _channels(self, probable: _Probable, distance: Array, current: Reading) -> Guesses:
+        """The channel that each probable hypothesis predicts, for the planner to solve.
+
+        With level, slope, s², nu, rho and x(r) as in `terrain.py`, and bend(r) as in `shape.py`,
+        a link of r steps has this posterior predictive margin:
+
+            S²      = s² * (1 + caution / nu)
+            mean(r) = guess_db[r] + level + slope * x(r) + bend(r) * s
+            std(r)² = S² * (1 + leverage(1, x(r)))
+
+        An error in the regression is shared by all lengths, so it acts as more correlation. With
+        H the mean leverage over lengths, the planner's correlation is (rho + H) / (1 + H).
+
+        The very next link is predicted from the current one, of r steps. With v the variance of
+        its measurement, and q the probability that this location is an outlier:
+
+            e        = (margin - mean(r)) * (1 - q)
+            mean     = mean(r + 1) + rho * e
+            variance = S² * (1 - rho² + leverage(1 - rho, x(r + 1) - rho * x(r)))
+                       + Var(rho) * e² + rho² * v
+        """
+        terrain = self._terrain
+        path = probable.path
+        line: Line = terrain.line.select(probable)  # each hypothesis's regression
+        rho = terrain.rho[probable]
+        x = terrain.loss_db
+
+        # Every length: shape (lengths, channels).
+        inflation = 1 + self._habits.caution / terrain.links[probable]
+        shadowing_variance = np.maximum(line.variance * inflation, _LEAST_STD_DB**2)
+        mean_db = terrain.guess_db[:, None] + line.mean(1, x[:, None])
+        mean_db += self._shape.bends[:, path] * np.sqrt(line.variance)
+        leverage = line.leverage(1, x[:, None])
+        std_db = np.sqrt(shadowing_variance * (1 + leverage))
+        mean_leverage = leverage.mean(axis=0)
+
+        # The next link: shape (channels,). At `max_hop` there is none, and this goes unused.
+        each = np.arange(len(path))
+        row = distance[path] - 1
+        next_row = np.minimum(row + 1, len(x) - 1)
+        shadowing_db = current.margin_db[path] - mean_db[row, each]
+        lasting_db = shadowing_db * (1 - terrain.outlier_probability[probable])
+        next_leverage = line.leverage(1 - rho, x[next_row] - rho * x[row])
+        next_variance = (
+            shadowing_variance * (1 - rho**2 + next_leverage)
+            + terrain.rho_variance[probable] * lasting_db**2
+            + rho**2 * current.variance[path]
         )
-        mean_db = terrain.guess_db[:, None] + line.mean(1, loss_db[:, None])
-        mean_db += self._shape.bends[:, paths] * np.sqrt(line.variance)
-        doubt = line.doubt(1, loss_db[:, None])
-        std_db, ratios = np.sqrt(spread * (1 + doubt)), self._shape.ratios[paths]
-        # Doubt about the line is shared by all lengths, so it acts as correlation.
-        shared = (rho + doubt.mean(axis=0)) / (1 + doubt.mean(axis=0))
-        here = row[paths], np.arange(len(paths))
-        ahead = np.minimum(here[0] + 1, len(loss_db) - 1), here[1]
-        residual = (margin_db[paths] - mean_db[here]) * (1 - terrain.blip[stories])
-        unknown = 1 - rho**2 + line.doubt(1 - rho, loss_db[ahead[0]] - rho * loss_db[here[0]])
-        noise = (
-            spread * unknown
-            + terrain.rho_variance[stories] * residual**2
-            + rho**2 * variance[paths]
+        grid_unit_db = std_db[next_row, each]  # the planner works in standard deviations
+
+        return Guesses(
+            mean_db=mean_db.T,
+            std_db=std_db.T,
+            ratios=self._shape.ratios[path],
+            rho=(rho + mean_leverage) / (1 + mean_leverage),
+            outage_price=self._prices.now[OUTAGE, path],
+            relay_price=self._prices.now[RELAY, path],
+            cost=self._cost_per_step[probable],
+            next_row=next_row,
+            next_mean=rho * lasting_db / grid_unit_db,
+            next_std=np.sqrt(next_variance) / grid_unit_db,
         )
-        onward = ahead[0], rho * residual / std_db[ahead], np.sqrt(noise) / std_db[ahead]
-        prices, cost = self._prices.now[:, paths], self._cost_per_step[stories]
-        channels = mean_db.T, std_db.T, ratios, shared
-        return Guesses(*channels, prices[0], prices[1], cost, *onward), stories
+
+    def _place_or_walk(
+        self, observations: Array, probable: _Probable, channels: Guesses, current: Reading
+    ) -> Array:
+        """Place, at the best power, if the hop costs no more than walking on. Action 0 walks on."""
+        walk_costs, cost_per_step, outage_per_step, relays_per_step = self._planner.solve(channels)
+        self._cost_per_step[probable] = cost_per_step
+
+        hop_cost = self._tariff.least_cost(current.outages)
+        placing_is_best = hop_cost <= self._posterior_mean(probable, walk_costs)
+        places = placing_is_best | self.problem.must_place(observations)
+        actions = self._taken(np.where(places, self._tariff.best_action(current.outages), 0))
+
+        if self.scenario.has_budget:
+            self._prices.spend(self.problem.paid_outage(current.outages, actions), actions > 0)
+            planned_outage = self._posterior_mean(probable, outage_per_step)
+            planned_relays = self._posterior_mean(probable, relays_per_step)
+            self._prices.adjust(np.array([planned_outage, planned_relays]))
+        return actions
+
+    def _place_walk_or_go_back(
+        self,
+        observations: Array,
+        probable: _Probable,
+        channels: Guesses,
+        current: Reading,
+        previous: Reading,
+    ) -> Array:
+        """Take the cheapest of three actions, with E the posterior mean over hypotheses.
+
+            place here:          c(current link)
+            go back and place:   c(previous link) + return_price + E[D]
+            walk on:             E[(1 - p) * W + p * (c(current link) + return_price + D - λ)]
+
+        D is the differential cost of walking on from one step past a new relay, which is where
+        going back leaves the walker. With probability p the next step crosses a crest, and the
+        walker has to come back and place here.
+        """
+        return_price = self.problem.return_price
+        hop_cost = self._tariff.least_cost(current.outages)[probable.path]
+        walk_costs, cost_per_step, after_return = self._planner.solve_back(
+            channels, self._cost_after_return[probable], hop_cost
+        )
+        self._cost_per_step[probable] = cost_per_step
+        self._cost_after_return[probable] = after_return
+
+        cost_past_crest = hop_cost + return_price + after_return - cost_per_step
+        walk_costs += self._crest_probability(cost_per_step) * (cost_past_crest - walk_costs)
+        walk_cost = self._posterior_mean(probable, walk_costs)
+        walk_cost[self.problem.must_place(observations)] = np.inf
+        return_cost = return_price + self._posterior_mean(probable, after_return)
+
+        # The observation, with expected outages in place of the measured ones.
+        denoised = np.hstack([observations[:, :1], current.outages, previous.outages])
+        actions = rule.choose(self.problem, self._tariff, denoised, walk_cost, return_cost)
+        return self._taken(actions)
+
+    def _crest_probability(self, cost_per_step: Array) -> Array:
+        """p, that the next step crosses a crest and is taken back, from λ. Shape (channels,).
+
+        Past a crest a link stays dead, which the channel model cannot foresee. So p is assumed,
+        not learned, and it charges every step `p * return_price`. Once that nears λ, no step is
+        worth taking. So beyond a cheap price p falls as 1 / price², and the charge tends to 0, as
+        it is for a walker with no way back. It also falls where hops take many steps, or it would
+        cut them all short.
+        """
+        risk = _CREST.lasting + _CREST.early / (1 + self._terrain.steps / _CREST.halving_steps)
+        cheap_price = _CHEAP_RETURN * cost_per_step
+        price_factor = (cheap_price / np.maximum(self.problem.return_price, cheap_price)) ** 2
+        least_steps_per_hop = self._cheapest_hop / cost_per_step
+        hop_factor = np.minimum(_CREST_HOP / least_steps_per_hop, 1)
+        return np.asarray(risk * price_factor * hop_factor)
+
+    def _posterior_mean(self, probable: _Probable, values: Array) -> Array:
+        """The mean over each path's solved hypotheses, from shape (channels,) to (paths,)."""
+        weights = self._terrain.weights[probable]
+        weighted_sums = np.bincount(probable.path, weights * values)
+        return np.asarray(weighted_sums / np.bincount(probable.path, weights))
+
+
+def _quasi_normal(step: int, lengths: int) -> Array:
+    """A standard normal draw for each length, from a low-discrepancy sequence with no seed."""
+    phases = np.sqrt(np.arange(lengths) + _PHASE_SHIFT)
+    uniform = (step * _GOLDEN + phases) % (1 - 2 * _TAIL) + _TAIL
+    return np.asarray(ndtri(uniform))
+
+
+def _shadowing_samples_db(probabilities: Array, std_db: float) -> Array | None:
+    """Evenly spaced quantiles of a histogram on `DRAWS`, in dB, or None if it is nearly normal."""
+    distance_from_normal = np.abs(np.cumsum(probabilities - NORMAL)).max()
+    if distance_from_normal <= _NORMAL_ENOUGH:
+        return None
+    cell_edges = np.append(DRAWS, DRAWS[-1] + CELL) - CELL / 2
+    probability_below_edge = np.append(0, probabilities.cumsum())
+    quantiles = np.interp(_SAMPLE_QUANTILES, probability_below_edge, cell_edges)
+    return np.asarray((std_db * quantiles).clip(-_MOST_SAMPLE_DB, _MOST_SAMPLE_DB).round(2))
