@@ -61,8 +61,8 @@ class Grid:
         """
         blurred = fft.idct(fft.dct(values) * self._blur, overwrite_x=True).ravel()
         below = blurred.take(self._below)
-        above = blurred[1:].take(self._below)
-        return np.asarray(below + self._share_above * (above - below))
+        rise = blurred[1:].take(self._below) - below  # to the next cell
+        return np.asarray(below + self._share_above * rise)
 
     def hops(self, placing: Array) -> Array:
         """The distribution of a policy's hops, by a forward pass over the lengths.

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, keep_freed_memory
 from asyougo_gym.errors import NoExactOptimum
 from asyougo_gym.physics import channel
 from asyougo_gym.problems import Problem
@@ -84,6 +84,7 @@ class TerrainSolver:
         # Transforms need float64. Sums of positive terms do not, and are then twice as fast.
         self._dtype = np.float64 if self.correlated else np.float32
         self._weakest_db = -scenario.powers_dbm[-1] - _DEAD_DB
+        keep_freed_memory()  # for speed: every sweep makes and frees large arrays
 
     def solve(self, terrains: Mapping[str, Array]) -> tuple[Array, Outlook | None]:
         """The optimum for each terrain.
