@@ -1,6 +1,19 @@
 """`AsYouGo-v0` as pure JAX functions, in gymnax 1's protocol. Needs the `jax` extra.
 
-It draws JAX's own random numbers, so it has the numpy environment's law, and other trails.
+A walker leaves a base station (the sink) and builds a chain of radio relays. The MDP is that of
+`AsYouGoEnv`, whose docstring tells it in full. With `r` the distance in steps from the last node,
+`P_j` the `j`-th power level in mW, and the lower-case names from `Params`:
+
+    margin_db   = reference_gain_db - sensitivity_dbm + shadowing_db * z
+                  - 10 * path_loss_exponent * log10(r * step_m),      z ~ Normal(0, 1)
+    outage Q_j  = 1 - exp(-10 ** (-margin_db / 10) / P_j)             (Rayleigh fading)
+    observation = [r, Q_1, ..., Q_M]
+
+    action 0 walks on:        reward = 0                                           r' = r + 1
+    action j places a relay:  reward = -(P_j + outage_price * Q_j + relay_price)   r' = 1
+
+At `r = max_hop` action 0 is masked, and places a relay at full power. The random numbers are JAX's
+own, so episodes have the numpy environment's distribution, but a seed gives different ones.
 """
 
 import dataclasses
@@ -18,17 +31,22 @@ require("jax")
 
 import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
-from jax.scipy.special import ndtr  # noqa: E402
+from jax.scipy.special import ndtr  # noqa: E402 (the normal CDF: it makes a normal draw uniform)
 
 from asyougo_gym.stepping import jax_interop  # noqa: E402
 
 __all__ = ["Env", "Params", "State", "make"]
 
-_LISTS = "powers_dbm", "shadowing_samples_db"
-_OPTIONAL = "change_every", "shadowing_samples_db", "probe_packets"
+_LISTS = ("powers_dbm", "shadowing_samples_db")  # the fields of `Params` that hold a list
+_OPTIONAL = ("change_every", "shadowing_samples_db", "probe_packets")  # those that may be None
+_LEAST_DECORRELATION_M = 1e-30  # stands in for 0 m, to give no correlation without dividing by 0
+_MOST_PROBE_PACKETS = 1_000_000  # JAX draws the count of lost packets in float32
+_MOST_EPISODE_STEPS = 2**31 - 1  # `State.time` is an int32
 
 
 class _Tree:
+    """Gives a frozen dataclass the `replace` method that flax's and gymnax's records have."""
+
     def replace(self, **changes: Any) -> Self:
         """A copy with `changes` to some fields."""
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
@@ -39,9 +57,10 @@ class _Tree:
 class Params(_Tree):
     """The `Scenario`'s fields of these names, in its units. Any may be replaced, or batched.
 
-    The first four are each one number, or the `[low, high]` that an episode draws it from.
-    `powers_dbm` and `shadowing_samples_db` are lists, and the rest are numbers. To give each
-    environment its own value, add a leading axis and map over it with `jax.vmap`.
+    The first four are the channel parameters. Each is one number, or the `[low, high]` that every
+    episode draws it from, uniformly. `powers_dbm` and `shadowing_samples_db` are lists, and the
+    rest are numbers. To give each environment its own value, add a leading axis and map over it
+    with `jax.vmap`.
     """
 
     path_loss_exponent: Any
@@ -62,16 +81,20 @@ class Params(_Tree):
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class State(_Tree):
-    """One walker. Links run by length, or without `full_info` are the last node's alone.
+    """The state of one walker.
+
+    With `full_info` it holds `max_hop` links, of which link `k - 1` reaches `k` steps back.
+    Without, it holds one link: that to the last node.
 
     Attributes:
         time: Steps taken in this episode.
         distance: Steps from the last node.
-        terrain: The drawn fields' values underfoot, by name.
-        measured: Whether a node stands at each link's end.
-        draws: The standard normal behind each link's shadowing.
-        margin_db: Each link's mean signal at 0 dBm, above the sensitivity.
-        outages: As measured, by link and power level.
+        terrain: The current values of the randomised channel parameters, by name.
+        measured: Whether a node stands at each link's far end, shape (links,).
+        draws: The standard normal `z` behind each link's shadowing, shape (links,).
+        margin_db: Each link's mean signal when sending at 0 dBm, in dB above the receiver's
+            sensitivity, shape (links,).
+        outages: As the walker measures them, shape (links, power levels).
     """
 
     time: Any
@@ -89,7 +112,7 @@ jax_interop.register_with_flax(State)
 
 @dataclasses.dataclass(eq=False)  # not frozen, since gymnax's wrappers rebind its methods
 class Env:
-    """From `make`. Methods are for one walker: use `jax.vmap` for many."""
+    """The environment that `make` returns. Methods are for one walker: use `jax.vmap` for many."""
 
     max_hop: int
     full_info: bool
@@ -98,7 +121,7 @@ class Env:
     name = AS_YOU_GO
 
     def reset(self, key: jax.Array, params: Params | None = None) -> tuple[jax.Array, State]:
-        """The first observation and state of a trail drawn from `key`, under `params`."""
+        """The first observation and state of an episode drawn from `key`, under `params`."""
         return self._reset(key, params or self.default_params)  # type: ignore[no-any-return]
 
     def step(self, key: jax.Array, state: State, action: Any, params: Params | None = None) -> Any:
@@ -113,17 +136,19 @@ class Env:
 
     def get_obs(self, state: State, params: Params | None = None, key: Any = None) -> jax.Array:
         """`[r, outage at each level]` in `state`, as float32. `params` and `key` are not needed."""
-        return jnp.append(state.distance, self._last(state, state.outages)).astype(jnp.float32)
+        outages = self._to_last_node(state, state.outages)
+        return jnp.append(state.distance, outages).astype(jnp.float32)
 
     def get_info(self, state: State) -> dict[str, jax.Array]:
         """The part of `info` that describes `state`, for use after `reset`."""
-        allowed = jnp.ones(1 + state.outages.shape[1], jnp.int8)
-        mask = allowed.at[0].set((state.distance < self.max_hop).astype(jnp.int8))
-        links = {
-            "measured": state.measured,
-            "link_outages": state.outages * state.measured[:, None],
-        }
-        return {"action_mask": mask, "position": state.time + 1} | (links if self.full_info else {})
+        levels = state.outages.shape[1]
+        may_walk_on = state.distance < self.max_hop
+        action_mask = jnp.ones(1 + levels, jnp.int8).at[0].set(may_walk_on.astype(jnp.int8))
+        info = {"action_mask": action_mask, "position": state.time + 1}
+        if self.full_info:
+            info["measured"] = state.measured
+            info["link_outages"] = jnp.where(state.measured[:, None], state.outages, 0.0)
+        return info
 
     @property
     def num_actions(self) -> int:
@@ -131,11 +156,11 @@ class Env:
         return 1 + _levels(self.default_params)
 
     def action_space(self, params: Params | None = None) -> Any:
-        """The actions under `params`: gymnax's `Discrete` if it is installed, or else its like."""
+        """The actions under `params`: gymnax's `Discrete` if it is installed, or a stand-in."""
         return jax_interop.discrete(1 + _levels(params or self.default_params))
 
     def observation_space(self, params: Params | None = None) -> Any:
-        """The observations under `params`: gymnax's `Box` if it is installed, or else its like."""
+        """The observations under `params`: gymnax's `Box` if it is installed, or a stand-in."""
         width = 1 + _levels(params or self.default_params)
         high = jnp.ones(width, jnp.float32).at[0].set(self.max_hop)
         return jax_interop.box(jnp.zeros_like(high), high)
@@ -143,108 +168,208 @@ class Env:
     @functools.partial(jax.jit, static_argnums=0)
     def _reset(self, key: jax.Array, params: Params) -> tuple[jax.Array, State]:
         params = _checked(params)
-        key, noise = self._noise(key, params)
-        state = _measure(key, self._start(noise, params), params)
+        packet_key, noise = self._noise(key, params)
+        state = _measure(packet_key, self._start(noise, params), params)
         return self.get_obs(state), state
 
     @functools.partial(jax.jit, static_argnums=0)
     def _step(self, key: jax.Array, state: State, action: Any, params: Params) -> Any:
         params = _checked(params)
         _check_step(state, action, params)
-        levels = len(params.powers_dbm)
+
+        # A masked action is replaced: walking on from `max_hop` places a relay at full power.
+        is_valid = (action >= 0) & (action <= len(params.powers_dbm))
         forced = (action == 0) & (state.distance == self.max_hop)
-        placed = (action > 0) | forced
+        places_relay = (action > 0) | forced
         powers_mw = _linear(params.powers_dbm)
         level_mw = jnp.where(forced, powers_mw.max(), powers_mw[action - 1])
-        power_mw = placed * level_mw
-        outage = placed * _outage(self._last(state, state.margin_db), level_mw)
-        cost = power_mw + params.outage_price * outage + params.relay_price * placed
-        reward = jnp.where((action >= 0) & (action <= levels), 0.0 - cost, jnp.nan)
-        hop = {
-            "hop": placed * state.distance,
+
+        # The reward.
+        margin_db = self._to_last_node(state, state.margin_db)
+        hop = jnp.where(places_relay, state.distance, 0)
+        power_mw = jnp.where(places_relay, level_mw, 0.0)
+        outage = jnp.where(places_relay, _outage(margin_db, level_mw), 0.0)
+        relay_cost = jnp.where(places_relay, params.relay_price, 0.0)
+        cost = power_mw + params.outage_price * outage + relay_cost
+        reward = jnp.where(is_valid, 0.0 - cost, jnp.nan)  # compiled code cannot raise an error
+
+        # The transition.
+        packet_key, noise = self._noise(key, params)
+        moved = self._move_on(noise, state, places_relay, params)
+        truncated = moved.time >= params.max_steps_in_episode
+        terminated = jnp.zeros_like(truncated)
+
+        # Autoreset. Nobody acts on an episode's last location, so the next may reuse its noise.
+        restarted = self._start(noise, params)
+        next_state = _measure(packet_key, _choose(truncated, restarted, moved), params)
+        observation = self.get_obs(next_state)
+        info = self.get_info(next_state) | {
+            "hop": hop,
             "power_mw": power_mw,
             "outage": outage,
             "forced": forced,
+            "terminated": terminated,
+            "truncated": truncated,
+            "final_observation": self.get_obs(_measure(packet_key, moved, params)),
         }
-
-        key, noise = self._noise(key, params)
-        measured = jnp.append(placed, state.measured[:-1]) if self.full_info else state.measured
-        moved = state.replace(
-            time=state.time + 1, distance=jnp.where(placed, 1, state.distance + 1)
-        )
-        if params.change_every is not None:
-            changes = ndtr(noise[-1]) < 1 / params.change_every
-            moved = moved.replace(terrain=_choose(changes, _terrain(noise, params), state.terrain))
-        moved = self._arrive(noise, moved.replace(measured=measured), params)
-
-        # Nobody acts on an episode's last location, so the next episode may have its draws.
-        cut = moved.time >= params.max_steps_in_episode
-        state = _measure(key, _choose(cut, self._start(noise, params), moved), params)
-        info = self.get_info(state) | hop | {"terminated": cut & False, "truncated": cut}
-        info["final_observation"] = self.get_obs(_measure(key, moved, params))
-        flags = (cut,) if self.one_done else (info["terminated"], cut)
-        return self.get_obs(state), state, reward, *flags, info
+        if self.one_done:
+            return observation, next_state, reward, truncated, info
+        return observation, next_state, reward, terminated, truncated, info
 
     def _start(self, noise: jax.Array, params: Params) -> State:
-        first = jnp.arange(self.max_hop if self.full_info else 1) == 0
-        state = State(jnp.int32(0), jnp.int32(1), _terrain(noise, params), first, first * noise[0])
-        return self._arrive(noise, state, params)
-
-    def _arrive(self, noise: jax.Array, state: State, params: Params) -> State:
-        """Draw the links back from a new location."""
-        here = params.replace(**state.terrain)
-        length = jnp.arange(1, self.max_hop + 1) if self.full_info else state.distance[None]
-        rho = jnp.where(
-            length > 1, jnp.exp(-here.step_m / jnp.maximum(here.decorrelation_m, 1e-30)), 0
+        """An episode's first state, one step from the sink, with its outages yet to be measured."""
+        reaches_sink = jnp.arange(self._link_count) == 0
+        state = State(
+            time=jnp.int32(0),
+            distance=jnp.int32(1),
+            terrain=_terrain(noise, params),
+            measured=reaches_sink,
+            draws=jnp.where(reaches_sink, noise[0], 0.0),  # `_draw_links` replaces these
         )
-        draws = rho * jnp.roll(state.draws, 1) + jnp.sqrt(1 - rho**2) * noise[: len(length)]
-        shadowing_db = here.shadowing_db * draws
-        if (samples := here.shadowing_samples_db) is not None:
-            shadowing_db = jnp.sort(samples).take(
-                (ndtr(draws) * len(samples)).astype(int), mode="clip"
-            )
+        return self._draw_links(noise, state, params)
+
+    def _move_on(self, noise: jax.Array, state: State, placed: jax.Array, params: Params) -> State:
+        """The state one step on, with its outages yet to be measured."""
+        measured = state.measured
+        if self.full_info:  # every node is one step further back, and a new relay is the nearest
+            measured = jnp.append(placed, measured[:-1])
+        terrain = state.terrain
+        if params.change_every is not None:
+            channel_changes = ndtr(noise[-1]) < 1 / params.change_every  # with that probability
+            terrain = _choose(channel_changes, _terrain(noise, params), terrain)
+        moved = state.replace(
+            time=state.time + 1,
+            distance=jnp.where(placed, 1, state.distance + 1),
+            terrain=terrain,
+            measured=measured,
+        )
+        return self._draw_links(noise, moved, params)
+
+    def _draw_links(self, noise: jax.Array, state: State, params: Params) -> State:
+        """Draw the links back from a new location: log-distance path loss with shadowing.
+
+        Shadowing follows Gudmundson's model, an AR(1) process along the links to one node:
+
+            z(length) = rho * z_before(length - 1) + sqrt(1 - rho ** 2) * noise
+            rho       = exp(-step_m / decorrelation_m), but 0 at length 1
+
+        `z_before` is from the location before. By default `decorrelation_m` is 0, and so is `rho`.
+        """
+        here = params.replace(**state.terrain)  # each range replaced by its current value
+        length = jnp.arange(1, self.max_hop + 1) if self.full_info else state.distance[None]
+
+        decorrelation_m = jnp.maximum(here.decorrelation_m, _LEAST_DECORRELATION_M)
+        rho = jnp.where(length > 1, jnp.exp(-here.step_m / decorrelation_m), 0)
+        draws_before = jnp.roll(state.draws, 1)  # to the same far end, when one step shorter
+        draws = rho * draws_before + jnp.sqrt(1 - rho**2) * noise[: len(length)]
+
+        shadowing_db = _shadowing_db(draws, here)
         loss_db = 10 * here.path_loss_exponent * jnp.log10(length * here.step_m)
         margin_db = here.reference_gain_db - here.sensitivity_dbm - loss_db + shadowing_db
         return state.replace(
-            draws=draws.astype("f4"), margin_db=margin_db.astype("f4"), outages=None
+            draws=draws.astype(jnp.float32), margin_db=margin_db.astype(jnp.float32), outages=None
         )
 
     def _noise(self, key: jax.Array, params: Params) -> tuple[jax.Array, jax.Array]:
-        """A key for packets, and a location's normals: links first, and terrain last."""
-        drawn = sum(jnp.ndim(getattr(params, name)) for name in VARIABLE)
-        count = (self.max_hop if self.full_info else 1) + drawn + (params.change_every is not None)
-        other, key = (key, key) if params.probe_packets is None else jax.random.split(key)
-        return other, jax.random.normal(key, (count,), jnp.float32)
+        """A key for counting probe packets, and all the standard normals that one location needs.
 
-    def _last(self, state: State, links: jax.Array) -> jax.Array:
-        return links[state.distance - 1 if self.full_info else 0]
+        They are one array, since one call of the generator is faster than several. In order:
+
+        1. one for each link's shadowing;
+        2. one for each randomised channel parameter, the last parameter's first;
+        3. with `change_every`, one that decides whether those parameters change here.
+        """
+        count = self._link_count + len(_ranges(params))
+        if params.change_every is not None:
+            count += 1
+        if params.probe_packets is None:  # the packets' key is never used, so save the split
+            return key, jax.random.normal(key, (count,), jnp.float32)
+        packet_key, noise_key = jax.random.split(key)
+        return packet_key, jax.random.normal(noise_key, (count,), jnp.float32)
+
+    @property
+    def _link_count(self) -> int:
+        """How many links a state holds."""
+        return self.max_hop if self.full_info else 1
+
+    def _to_last_node(self, state: State, by_link: jax.Array) -> jax.Array:
+        """The entry for the link to the last node, from an array with one for each link."""
+        return by_link[state.distance - 1] if self.full_info else by_link[0]
+
+
+def _ranges(params: Params) -> dict[str, jax.Array]:
+    """The `[low, high]` of each channel parameter that is randomised."""
+    fields = {name: getattr(params, name) for name in VARIABLE}
+    return {name: value for name, value in fields.items() if jnp.ndim(value) == 1}
+
+
+def _terrain(noise: jax.Array, params: Params) -> dict[str, jax.Array]:
+    """New values of the randomised channel parameters, each uniform on its range."""
+    from_the_end = noise[::-1]  # see `Env._noise` for the order
+    if params.change_every is not None:
+        from_the_end = from_the_end[1:]
+    uniforms = ndtr(from_the_end)
+    terrain = {}
+    for index, (name, bounds) in enumerate(_ranges(params).items()):
+        low = bounds[0]
+        high = bounds[1]
+        terrain[name] = low + (high - low) * uniforms[index]
+    return terrain
+
+
+def _shadowing_db(draws: jax.Array, params: Params) -> Any:
+    """The shadowing that standard normal `draws` give: normal, or one of the listed samples."""
+    samples_db = params.shadowing_samples_db
+    if samples_db is None:
+        return params.shadowing_db * draws
+    rank = (ndtr(draws) * len(samples_db)).astype(int)  # each sample is equally likely
+    return jnp.sort(samples_db).take(rank, mode="clip")
+
+
+def _linear(decibels: Any) -> jax.Array:
+    """`10 ** (decibels / 10)`, which also turns dBm into mW."""
+    return jnp.exp(jnp.asarray(decibels) * (math.log(10) / 10))
+
+
+def _outage(margin_db: Any, power_mw: Any) -> jax.Array:
+    """The probability of losing a packet under Rayleigh fading: `1 - exp(-needed_mw / power_mw)`.
+
+    `needed_mw` is the transmit power at which the mean signal just equals the sensitivity.
+    """
+    # The barrier changes no value. It keeps the compiler from redrawing a link for every power.
+    needed_mw = jax.lax.optimization_barrier(_linear(-margin_db))  # type: ignore[no-untyped-call]
+    return -jnp.expm1(-needed_mw / power_mw)
+
+
+def _measure(key: jax.Array, state: State, params: Params) -> State:
+    """Fill in `outages`: the true ones, or with `probe_packets` the share of those that is lost."""
+    outages = _outage(state.margin_db[:, None], _linear(params.powers_dbm))
+    packets = params.probe_packets
+    if packets is not None:
+        outages = jax.random.binomial(key, packets, outages) / packets
+    return state.replace(outages=outages.astype(jnp.float32))
+
+
+def _choose(condition: jax.Array, first: Any, second: Any) -> Any:
+    """`first if condition else second`, for records of arrays in compiled code."""
+    return jax.tree.map(functools.partial(jnp.where, condition), first, second)
+
+
+def _levels(params: Params) -> int:
+    """How many power levels there are, in parameters that may be batched."""
+    return jnp.atleast_1d(jnp.asarray(params.powers_dbm)).shape[-1]
 
 
 def _checked(params: Params) -> Params:
     """The parameters as arrays, if their shapes are right. Under `jit` this costs no time."""
     arrays = {}
     for field in dataclasses.fields(Params):
-        name, value = field.name, getattr(params, field.name)
-        if value is None and name in _OPTIONAL:
+        value = getattr(params, field.name)
+        if value is None and field.name in _OPTIONAL:
             continue
-        shape = None if value is None else jnp.asarray(value).shape
-        if name in VARIABLE:
-            wanted, suits = "one number, or [low, high]", shape in ((), (2,))
-        elif name in _LISTS:
-            wanted, suits = (
-                "a list of numbers",
-                shape is not None and len(shape) == 1 and shape[0] > 0,
-            )
-        else:
-            wanted, suits = "one number", shape == ()
-        if not suits:
-            found = "None" if shape is None else f"of shape {shape}"
-            raise InputError(
-                f"params.{name} must be {wanted}, not {found}. To give each environment its own, "
-                "map over that field with jax.vmap's in_axes."
-            )
-        dtype = None if name == "max_steps_in_episode" else jnp.float32
-        arrays[name] = jnp.asarray(value, dtype)
+        _check_shape(field.name, value)
+        dtype = None if field.name == "max_steps_in_episode" else jnp.float32
+        arrays[field.name] = jnp.asarray(value, dtype)
     params = params.replace(**arrays)
     if params.shadowing_samples_db is not None and "shadowing_db" in _ranges(params):
         raise InputError(
@@ -254,52 +379,39 @@ def _checked(params: Params) -> Params:
     return params
 
 
-def _check_step(state: State, action: Any, params: Params) -> None:
-    if jnp.shape(action) != () or jnp.shape(state.distance) != ():
-        raise InputError("step takes one state and one action. For many, use jax.vmap(env.step).")
-    if differing := sorted(state.terrain.keys() ^ _ranges(params).keys()):
+def _check_shape(name: str, value: Any) -> None:
+    """Refuse a value of the wrong shape for this field of `Params`."""
+    shape = None if value is None else jnp.asarray(value).shape
+    is_number = shape == ()
+    is_range = shape == (2,)
+    is_list = shape is not None and len(shape) == 1 and shape[0] > 0
+    if name in VARIABLE:
+        wanted = "one number, or [low, high]"
+        suits = is_number or is_range
+    elif name in _LISTS:
+        wanted = "a list of numbers"
+        suits = is_list
+    else:
+        wanted = "one number"
+        suits = is_number
+    if not suits:
+        found = "None" if shape is None else f"of shape {shape}"
         raise InputError(
-            f"params.{differing[0]} cannot change between a number and a range in mid-episode. "
-            "Call reset with these params first."
+            f"params.{name} must be {wanted}, not {found}. To give each environment its own, "
+            "map over that field with jax.vmap's in_axes."
         )
 
 
-def _ranges(params: Params) -> dict[str, jax.Array]:
-    """The `[low, high]` of each field that episodes draw."""
-    fields = {name: getattr(params, name) for name in VARIABLE}
-    return {name: value for name, value in fields.items() if jnp.ndim(value) == 1}
-
-
-def _terrain(noise: jax.Array, params: Params) -> dict[str, jax.Array]:
-    ranges = _ranges(params)
-    shares = ndtr(noise[::-1][params.change_every is not None :])
-    return {name: s[0] + (s[1] - s[0]) * shares[k] for k, (name, s) in enumerate(ranges.items())}
-
-
-def _linear(decibels: Any) -> jax.Array:
-    return jnp.exp(jnp.asarray(decibels) * (math.log(10) / 10))
-
-
-def _outage(margin_db: Any, power_mw: Any) -> jax.Array:
-    # The barrier keeps the compiler from drawing each link again for every power level.
-    needed_mw = jax.lax.optimization_barrier(_linear(-margin_db))  # type: ignore[no-untyped-call]
-    return -jnp.expm1(-needed_mw / power_mw)
-
-
-def _measure(key: jax.Array, state: State, params: Params) -> State:
-    outages = _outage(state.margin_db[:, None], _linear(params.powers_dbm))
-    if (packets := params.probe_packets) is not None:
-        outages = jax.random.binomial(key, packets, outages) / packets
-    return state.replace(outages=outages.astype("f4"))
-
-
-def _choose(condition: jax.Array, first: Any, second: Any) -> Any:
-    return jax.tree.map(functools.partial(jnp.where, condition), first, second)
-
-
-def _levels(params: Params) -> int:
-    """How many power levels there are, in parameters that may be batched."""
-    return jnp.atleast_1d(jnp.asarray(params.powers_dbm)).shape[-1]
+def _check_step(state: State, action: Any, params: Params) -> None:
+    """Refuse a batch, and parameters that randomise other fields than those at `reset` did."""
+    if jnp.shape(action) != () or jnp.shape(state.distance) != ():
+        raise InputError("step takes one state and one action. For many, use jax.vmap(env.step).")
+    randomised_in_only_one = state.terrain.keys() ^ _ranges(params).keys()
+    if randomised_in_only_one:
+        raise InputError(
+            f"params.{min(randomised_in_only_one)} cannot change between a number and a range in "
+            "mid-episode. Call reset with these params first."
+        )
 
 
 def make(
@@ -319,21 +431,37 @@ def make(
         one_done: Whether `step` gives five values, as Rejax and PureJaxRL expect.
         **fields: Scenario fields to override.
     """
-    uncovered = [
-        i for name in ("env", "problem") if (i := fields.pop(name, AS_YOU_GO)) != AS_YOU_GO
-    ]
-    uncovered += [name for name in ("ground", "render_mode") if fields.pop(name, None)]
+    # What the numpy environments take, and this one does not.
+    unsupported = []
+    for keyword in ("env", "problem"):
+        env_id = fields.pop(keyword, AS_YOU_GO)
+        if env_id != AS_YOU_GO:
+            unsupported.append(env_id)
+    for keyword in ("ground", "render_mode"):
+        if fields.pop(keyword, None):
+            unsupported.append(keyword)
     site = scenario_from(scenario, fields)
-    uncovered += ["hills"] * site.hills
-    uncovered += ["probe_packets over a million"] * ((site.probe_packets or 0) > 1e6)
-    if uncovered:
+    if site.hills:
+        unsupported.append("hills")
+    if site.probe_packets is not None and site.probe_packets > _MOST_PROBE_PACKETS:
+        unsupported.append("probe_packets over a million")
+    if unsupported:
         raise InputError(
-            f"The JAX form is {AS_YOU_GO} on flat, simulated ground, and does not cover "
-            f"{uncovered[0]}. Use gym.make_vec."
+            f"The JAX form is {AS_YOU_GO} with the built-in channel model on flat land, and does "
+            f"not cover {unsupported[0]}. Use gym.make_vec."
         )
-    values = dict(site) | (site.vary or {})
-    given = {field.name: values.get(field.name) for field in dataclasses.fields(Params)}
-    arrays = {name: None if each is None else jnp.float32(each) for name, each in given.items()}
-    steps = whole_number("max_episode_steps", max_episode_steps, 1, 2**31 - 1)
+
+    values = dict(site) | (site.vary or {})  # a randomised field's range replaces its number
+    arrays = {}
+    for field in dataclasses.fields(Params):
+        value = values.get(field.name)
+        arrays[field.name] = None if value is None else jnp.float32(value)
+    steps = whole_number("max_episode_steps", max_episode_steps, 1, _MOST_EPISODE_STEPS)
     params = Params(**arrays).replace(max_steps_in_episode=steps)
-    return Env(site.max_hop, bool(full_info), bool(one_done), params), params
+    env = Env(
+        max_hop=site.max_hop,
+        full_info=bool(full_info),
+        one_done=bool(one_done),
+        default_params=params,
+    )
+    return env, params

@@ -1,4 +1,9 @@
-"""The native vector environment: Gymnasium's vector protocol over `Walkers`."""
+"""The vector environment: many copies of `AsYouGoEnv`, stepped together as numpy arrays.
+
+`env.py` states the MDP. Here a *path* is one of the parallel environments, and arrays start with
+the path axis. A *trail* is one episode's random instance, which the *ground* (the channel model)
+draws. `Walkers` holds the state of all paths.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -24,22 +29,28 @@ from asyougo_gym.stepping.trails import Trails
 
 __all__ = ["AsYouGoVectorEnv"]
 
-_NEVER = 2**62  # steps
+_NEVER = 2**62  # steps: a time limit that no run reaches, and that fits in an int64
+_NO_TIME_LIMIT = (None, -1)  # how Gymnasium's `max_episode_steps` says so
 _ZERO = np.array(0.0)  # numpy would convert a plain number at every step
+# The keys of `info` that describe the last action, with their types. After a reset they are all 0.
 _NO_HOP = {"hop": np.int64, "power_mw": np.float64, "outage": np.float64, "forced": np.bool_}
 
 
 class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
-    """`num_envs` copies of `AsYouGoEnv`. Path `i` under seed `s` is the single one under `s + i`.
+    """`num_envs` parallel copies of `AsYouGoEnv`, which are called paths.
+
+    After `reset(seed=s)`, path `i` is exactly the single environment after `reset(seed=s + i)`.
 
     Args:
         num_envs: How many paths.
         scenario: A built-in name, a TOML file, a dict or a `Scenario`.
         max_episode_steps: The steps after which an episode is truncated, or None.
-        autoreset_mode: Any of Gymnasium's three.
+        autoreset_mode: When a path whose episode has ended starts its next. `NextStep`: at the next
+            call of `step`, which ignores its action. `SameStep`: at once, with the last
+            observation in `info["final_obs"]`. `Disabled`: when you call `reset`.
         render_mode: `rgb_array`, `ansi` or `human`.
-        problem: The id, which `gym.make_vec` sets.
-        ground: A `Ground` class, for links of your own.
+        problem: The environment's id, which `gym.make_vec` sets.
+        ground: The channel model: a `Ground` class, for links of your own.
         full_info: False leaves `measured` and `link_outages` out of `info`, which is faster.
         **fields: Scenario fields to override.
 
@@ -67,65 +78,75 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
     ) -> None:
         self.num_envs = whole_number("num_envs", num_envs, 1)
         keep_freed_memory()
-        self.render_mode, self.ground, self._full_info = render_mode, ground, full_info
+        self.render_mode = render_mode
+        self.ground = ground
+        self._full_info = full_info
         self._set_up(Problem(scenario_from(scenario, fields), problem))
-        steps = _NEVER if max_episode_steps in (None, -1) else max_episode_steps
-        self._max_steps = np.array(min(whole_number("max_episode_steps", steps, 1), _NEVER))
-        try:
-            self.autoreset_mode = AutoresetMode(autoreset_mode)
-        except ValueError:
-            modes = [mode.value for mode in AutoresetMode]
-            raise InputError(unknown("autoreset_mode", autoreset_mode, modes)) from None
+        self._max_steps = np.array(_time_limit(max_episode_steps))
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = self.problem.observation_space()
         self.single_action_space = self.problem.action_space()
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._episodes: Episodes | None = None
-        self._must_place = self._at_end = np.zeros(self.num_envs, dtype=bool)
-        self.awaiting_reset = np.zeros(self.num_envs, dtype=bool)
+        self._episodes: Episodes | None = None  # None until the first reset
+        self._at_end = np.zeros(self.num_envs, dtype=bool)  # the trail ends where the path stands
+        self._must_place = np.zeros(self.num_envs, dtype=bool)  # walking on is masked there
+        self.awaiting_reset = np.zeros(self.num_envs, dtype=bool)  # its episode has ended
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
     ) -> tuple[Array, Info]:
-        """Start new trails.
+        """Start new episodes, on all paths or on some.
 
         Args:
-            seed: One seed, which path `i` adds `i` to, or one for each path.
-            options: A `reset_mask` of the paths to start, if not all. A `scenario`, or fields of
-                one, for all paths from this episode on. A `terrain`, which pins fields of `vary`
-                likewise, to one value or one for each path; None frees them.
+            seed: One seed, which path `i` adds `i` to, or a list with one for each path.
+            options: `reset_mask` is booleans that pick the paths to reset, if not all. The others
+                hold from this episode on. `scenario`, or any field of one, changes it for all
+                paths. `terrain` is a dict that fixes channel parameters which `vary` would
+                randomise, each to one value or one for each path; None frees them.
         """
-        changed = self._asked_for(options)
-        chosen, seeds = self._reset_mask(options), path_seeds(seed, self.num_envs)
-        if changed and not chosen.all():
-            raise InputError("Paths share one scenario. To change it, reset them all.")
-        self._configure(options, changed, chosen)
+        new_problem = self._asked_for(options)
+        chosen = self._reset_mask(options)
+        seeds = path_seeds(seed, self.num_envs)
+        if new_problem and not chosen.all():
+            raise InputError(
+                "The parallel environments share one scenario. To change it, reset them all."
+            )
+        self._configure(options, new_problem, chosen)
+
         super().reset(seed=None if seed is None else seeds[0])
-        self._episodes = self._episodes or Episodes(self, seeded=seed is not None)
+        if self._episodes is None:
+            self._episodes = Episodes(self, seeded=seed is not None)
         self._episodes.seed(seeds, chosen)
-        self._restart(chosen.nonzero()[0])
-        hops: Info = {key: np.zeros(self.num_envs, dtype) for key, dtype in self._hop.items()}
-        observations, info = self._observe(hops, chosen)
+        self._restart(np.flatnonzero(chosen))
+
+        no_hops: Info = {key: np.zeros(self.num_envs, dtype) for key, dtype in self._hop.items()}
+        observations, info = self._observe(no_hops, chosen)
         return observations, _with_masks(info, chosen)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
-        """On each path walk on, or place a relay, then take one step and measure.
+        """On each path walk on or place a relay, then move one step and measure from there.
 
         Args:
-            actions: Integers, shape (paths,).
+            actions: Integers, shape (paths,). 0 walks on, and `j` places at power level `j`.
 
         Returns:
-            Observations of shape (paths, width); rewards in minus mW, terminated and truncated,
-            each of shape (paths,); and info, whose arrays start with the path axis.
+            Observations of shape (paths, width); rewards (minus the cost in mW), terminated and
+            truncated, each of shape (paths,); and info, whose arrays start with the path axis.
         """
-        problem, walkers, idle = self.problem, self._walk, self._idle()
-        if self._plain_rules:
+        problem = self.problem
+        walkers = self._walk
+        restarting = self._paths_to_restart()
+
+        # The rewards.
+        if self._plain_rules:  # only for a user's own subclass of `Problem`
             asked = self._plain_rules.check_actions(actions, self.num_envs)
             moves = self._plain_rules.move(asked, self._must_place)
         else:
             moves = self._move(problem.check_actions(actions, self.num_envs))
-        self._taken = moves.action
+        self._taken = moves.action  # the regret wrappers read this
+        rewards = _ZERO - moves.cost  # unlike -cost, never -0.0
         hops = {
             "hop": moves.hop,
             "power_mw": moves.power_mw,
@@ -134,110 +155,115 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         }
         if problem.steps_back:
             hops["returned"] = moves.returned
-        rewards = _ZERO - moves.cost  # unlike -cost, never -0.0
-        terminated, truncated = self._at_end, walkers.position >= self._max_steps
 
-        walkers.move_on(moves.hop)
-        if idle is not None:
-            self._restart(idle)
+        # The transition.
+        terminated = self._at_end  # the walker acted at the trail's end
+        truncated = walkers.position >= self._max_steps  # an episode's n-th action is at position n
+        walkers.move_on(moves.hop)  # distance' = distance - hop + 1
+        if restarting is not None:  # these paths spend the step on a reset, so it counts for 0
+            self._restart(restarting)
             for array in (rewards, terminated, truncated, *hops.values()):
-                array[idle] = 0
+                array[restarting] = 0
         observations, info = self._observe(hops)
+
         self.awaiting_reset = terminated | truncated
-        if self.autoreset_mode is AutoresetMode.SAME_STEP and self.awaiting_reset.any():
+        resets_at_once = self.autoreset_mode is AutoresetMode.SAME_STEP
+        if resets_at_once and self.awaiting_reset.any():
             observations, info = self._reset_ended(observations, info)
-            return observations, rewards, terminated, truncated, info
-        return observations, rewards, terminated, truncated, _with_masks(info)
+        else:
+            info = _with_masks(info)
+        return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:
-        """Which actions each path is allowed, as booleans."""
+        """Which actions each path is allowed: booleans, shape (paths, actions)."""
         return self.problem.allowed(self._walk.distance, self._must_place).astype(bool)
 
     def terrain(self) -> dict[str, Array]:
-        """Each path's values underfoot of the fields in `vary`. For scoring, not for agents."""
+        """Each path's current channel parameters, of those in `vary`. For scoring, not agents."""
         if self._episodes is None:
             raise gym.error.ResetNeeded("Call reset() before terrain().")
         return self._walk.terrain()
 
     def render(self) -> tuple[Any, ...] | None:
-        """A frame or a text for each path, as `render_mode` asks."""
-        return tuple(view.render() for view in self._views) or None
+        """An image or a text for each path, as `render_mode` asks."""
+        if not self._views:
+            return None
+        return tuple(view.render() for view in self._views)
 
     def close_extras(self, **kwargs: Any) -> None:
         """Close any windows. `kwargs` are ignored."""
         for view in self._views:
             view.close()
 
-    def _set_up(self, problem: Problem) -> None:
-        self._ground = ground = self.ground(problem.scenario, self.num_envs, problem.directions)
-        self.close_extras()
-        surveys = self._full_info or bool(self.render_mode)  # frames show every measured link
-        self.problem = problem
-        self._walk = Walkers(problem, trails := Trails(ground, self.num_envs), surveys)
-        drawn = range(self.num_envs if self.render_mode else 0)
-        self._views = [
-            View(problem, str(self.render_mode), functools.partial(trails.land, k)) for k in drawn
-        ]
-        self._plain_rules = None if is_ours(problem) else PlainRules(problem, self._walk)
-        self._hop = _NO_HOP | ({"returned": np.bool_} if problem.steps_back else {})
-        # For `_move` and `_situation`, which are faster with arrays than with plain numbers.
-        self._cost_but_outage = _cost_but_outage(problem)
-        self._outage_price = np.array(problem.scenario.outage_price)
-        self._max_hop = np.array(problem.max_hop)
-        self._nobody = np.zeros(self.num_envs, dtype=bool)
-
     def _move(self, asked: Array) -> Moves:
-        """What the actions come to under a built-in id: `PlainRules.move`, with fewer copies."""
-        problem, walkers = self.problem, self._walk
-        actions = problem.taken(asked, walkers.distance, self._must_place)
-        forced = actions != asked
-        placed = actions.astype(bool)
-        returned = actions > problem.full_power if problem.steps_back else self._nobody
+        """The hops that the `asked` actions make, and their costs, under a built-in id.
 
-        hop = walkers.distance * placed  # np.where(placed, distance, 0), but faster
+            cost = power_mw + outage_price * outage + relay_price    for a relay
+                   + return_price                                    if it went one step back
+
+        Walking on costs 0. `PlainRules.move` gives the same, with more copying.
+        """
+        problem = self.problem
+        walkers = self._walk
+        actions = problem.taken(asked, walkers.distance, self._must_place)  # masked ones replaced
+        forced = actions != asked
+        places_relay = actions.astype(bool)  # actions > 0, but faster
+        goes_back = actions > problem.full_power if problem.steps_back else self._nobody
+
+        hop = walkers.distance * places_relay  # np.where(places_relay, distance, 0), but faster
         if problem.steps_back:
-            hop -= returned  # a step shorter where the walker went back
-        power_mw, outage = problem.action_mw.take(actions), walkers.outage(actions)
+            hop -= goes_back  # np.where(goes_back, hop - 1, hop), but faster
+        power_mw = problem.action_mw.take(actions)
+        outage = walkers.outage(actions)
         cost = self._cost_but_outage.take(actions)
         cost += self._outage_price * outage
-        return Move(actions, forced, returned, hop, power_mw, outage, cost)
+        return Move(actions, forced, goes_back, hop, power_mw, outage, cost)
 
     def _situation(self) -> Situation:
-        """What the paths see and may do under a built-in id: `PlainRules.situation`, faster."""
-        problem, walkers = self.problem, self._walk
+        """What the paths see and may do under a built-in id: `PlainRules.situation`, but faster."""
+        problem = self.problem
+        walkers = self._walk
         at_end = np.zeros(self.num_envs, dtype=bool)
         must_place = walkers.distance == self._max_hop
-        ends = problem.ends_here(walkers)
-        if ends is not False:
-            at_end[:] = ends
+        ends_here = problem.ends_here(walkers)
+        trail_can_end = ends_here is not False  # an endless one answers False, and not an array
+        if trail_can_end:
+            at_end[:] = ends_here
             must_place |= at_end
         action_mask = problem.allowed(walkers.distance, must_place)
-        return Situation(problem.observe(walkers, False), at_end, must_place, action_mask)
+        observations = problem.observe(walkers, exact=False)
+        return Situation(observations, at_end, must_place, action_mask)
 
     def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
-        walkers = self._walk
-        links = walkers.survey()
+        """The observations and `info` where the paths stand. Also notes what is masked there.
+
+        Args:
+            hops: The part of `info` that describes the last actions.
+            chosen: Booleans for the paths that have just arrived, if not all have.
+        """
+        links = self._walk.survey()
         situation = self._plain_rules.situation() if self._plain_rules else self._situation()
-        self._at_end, self._must_place = situation.at_end, situation.must_place
-        info = {
-            "action_mask": situation.action_mask,
-            "position": walkers.position.copy(),
-            **(links if self._full_info else {}),
-            **hops,
-        }
-        for path, view in enumerate(self._views):
-            if chosen is None or chosen[path]:
-                row, terrain = (
-                    {k: v[path] for k, v in d.items()} for d in (info | links, self.terrain())
-                )
-                view.record(row, self._at_end[path], terrain)
+        self._at_end = situation.at_end
+        self._must_place = situation.must_place
+        info = {"action_mask": situation.action_mask, "position": self._walk.position.copy()}
+        if self._full_info:
+            info |= links
+        info |= hops
+        if self._views:
+            self._record_for_rendering(info | links, chosen)
         return situation.observations, info
 
-    def _idle(self) -> Array | None:
-        """The paths whose episodes ended at the last step, and which spend this one on a reset."""
+    def _record_for_rendering(self, info: Info, chosen: Array | None) -> None:
+        terrain = self.terrain()
+        for path, view in enumerate(self._views):
+            if chosen is None or chosen[path]:
+                view.record(_of_path(info, path), self._at_end[path], _of_path(terrain, path))
+
+    def _paths_to_restart(self) -> Array | None:
+        """The indices of the paths whose episodes ended at the last step, or None if none did."""
         if self._episodes is None:
             raise gym.error.ResetNeeded("Call reset() before step().")
-        if not np.count_nonzero(self.awaiting_reset):
+        if not np.count_nonzero(self.awaiting_reset):  # faster than any()
             return None
         if self.autoreset_mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded(
@@ -246,50 +272,114 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         return self.awaiting_reset.nonzero()[0]
 
     def _restart(self, paths: Array) -> None:
+        """Put the paths with these indices at the start of their next trails."""
         assert self._episodes
         self._walk.start(paths, self._episodes.next_keys(self, paths))
-        self.awaiting_reset = self.awaiting_reset.copy()
+        self.awaiting_reset = self.awaiting_reset.copy()  # a caller may still hold the old array
         self.awaiting_reset[paths] = False
 
     def _reset_ended(self, last_observations: Array, last_info: Info) -> tuple[Array, Info]:
-        """Start the next episodes at once, and move the old ones' last step into `info`."""
+        """Same-step autoreset: start the next episodes, and put the old ones' ends in `info`."""
         ended = self.awaiting_reset
-        self._restart(ended.nonzero()[0])
-        observations, info = self._observe(
-            {key: last_info[key] * ~ended for key in self._hop}, ended
-        )
-        final = np.full(self.num_envs, None, dtype=object)
-        final[ended] = np.fromiter(last_observations[ended], dtype=object)
-        ends = {"final_obs": final, "final_info": _with_masks(last_info, ended)}
-        return observations, _with_masks(info) | ends | {f"_{key}": ended.copy() for key in ends}
+        ended_paths = ended.nonzero()[0]
+        self._restart(ended_paths)
+        hops = {key: last_info[key].copy() for key in self._hop}
+        for values in hops.values():
+            values[ended_paths] = 0  # a new episode has made no hop
+        observations, info = self._observe(hops, ended)
+
+        # Gymnasium's form: an array of objects, with an observation or None for each path.
+        final_observations = np.full(self.num_envs, None, dtype=object)
+        final_observations[ended] = np.fromiter(last_observations[ended], dtype=object)
+        return observations, _with_masks(info) | {
+            "final_obs": final_observations,
+            "final_info": _with_masks(last_info, ended),
+            "_final_obs": ended.copy(),
+            "_final_info": ended.copy(),
+        }
 
     def _reset_mask(self, options: Info | None) -> Array:
+        """Which paths `reset` is to start, as booleans of shape (paths,)."""
         everyone = np.ones(self.num_envs, dtype=bool)
         chosen = np.array((options or {}).get("reset_mask", everyone))
         if chosen.dtype != bool or chosen.shape != everyone.shape:
-            raise InputError(f"reset_mask must be {self.num_envs} booleans, one for each path.")
+            raise InputError(
+                f"reset_mask must be {self.num_envs} booleans, one for each parallel environment."
+            )
         if self._episodes is None and not chosen.all():
-            raise gym.error.ResetNeeded("Reset all paths once before using reset_mask.")
+            raise gym.error.ResetNeeded(
+                "Reset all the parallel environments once before using reset_mask."
+            )
         return chosen
+
+    def _set_up(self, problem: Problem) -> None:
+        """Build all that depends on the scenario: at first, and whenever `reset` changes it."""
+        self._ground = self.ground(problem.scenario, self.num_envs, problem.directions)
+        self.close_extras()
+        self.problem = problem
+        trails = Trails(self._ground, self.num_envs)
+        measures_every_link = self._full_info or bool(self.render_mode)  # frames show them all
+        self._walk = Walkers(problem, trails, measures_every_link)
+        self._views = []
+        if self.render_mode:
+            self._views = [
+                View(problem, str(self.render_mode), functools.partial(trails.land, path))
+                for path in range(self.num_envs)
+            ]
+        self._plain_rules = None if is_ours(problem) else PlainRules(problem, self._walk)
+        self._hop = dict(_NO_HOP)
+        if problem.steps_back:
+            self._hop["returned"] = np.bool_
+        # For `_move` and `_situation`, which are faster with arrays than with plain numbers.
+        self._cost_but_outage = _cost_but_outage(problem)
+        self._outage_price = np.array(problem.scenario.outage_price)
+        self._max_hop = np.array(problem.max_hop)
+        self._nobody = np.zeros(self.num_envs, dtype=bool)
+
+
+def _time_limit(max_episode_steps: int | None) -> int:
+    """The steps after which an episode is truncated."""
+    if max_episode_steps in _NO_TIME_LIMIT:
+        return _NEVER
+    return min(whole_number("max_episode_steps", max_episode_steps, 1), _NEVER)
+
+
+def _autoreset_mode(asked: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(asked)
+    except ValueError:
+        modes = [mode.value for mode in AutoresetMode]
+        raise InputError(unknown("autoreset_mode", asked, modes)) from None
 
 
 def _cost_but_outage(problem: Problem) -> Array:
     """What each action costs on a perfect link, in mW: its power, its relay and any return."""
     actions = np.arange(problem.action_count)
+    places_relay = actions > 0
+    goes_back = actions > problem.full_power
     no_outage = np.zeros(problem.action_count)
-    cost = Tariff.of(problem.scenario).hop_cost(problem.action_mw, no_outage, relays=actions > 0)
-    return np.where(actions > problem.full_power, cost + problem.return_price, cost)
+    cost = Tariff.of(problem.scenario).hop_cost(problem.action_mw, no_outage, relays=places_relay)
+    return np.where(goes_back, cost + problem.return_price, cost)
 
 
-@functools.cache
+def _of_path(arrays: Info, path: int) -> Info:
+    """One path's entry from each array."""
+    return {key: values[path] for key, values in arrays.items()}
+
+
+@functools.cache  # saves building the same strings at every step
 def _mask_keys(*keys: str) -> list[str]:
     return [f"_{key}" for key in keys]
 
 
 def _with_masks(info: Info, present: Array | None = None) -> Info:
-    """Add Gymnasium's `_key` masks, and blank the paths that they leave out."""
-    masks = np.empty((len(info), len(info["hop"])), dtype=bool)
-    masks.fill(True)
+    """Add to `info`, in place, Gymnasium's `info["_key"]`: which paths have a value for `key`.
+
+    All paths do, unless the booleans `present` say otherwise. The others' values are set to 0.
+    """
+    paths = len(info["hop"])
+    masks = np.empty((len(info), paths), dtype=bool)
+    masks.fill(True)  # np.ones, but faster
     if present is not None:
         masks &= present
         for values in info.values():

@@ -1,4 +1,7 @@
-"""The deployment problems, one to a file."""
+"""The variants of the relay deployment problem, one to a file, and their Gymnasium ids.
+
+Importing this package registers the built-in ids. `register` adds one of your own.
+"""
 
 from typing import Any
 
@@ -14,12 +17,15 @@ from asyougo_gym.problems.two_way import TwoWay
 
 __all__ = ["AS_YOU_GO", "Problem", "Walk", "register"]
 
-EPISODE_STEPS = 2000
-TWO_WAY, FINITE, STEP_BACK, EXPLORE_FORWARD = TwoWay.id, Finite.id, StepBack.id, ExploreForward.id
+EPISODE_STEPS = 2000  # the time limit that `gym.make` sets: the length of the paper's runs
+TWO_WAY = TwoWay.id
+FINITE = Finite.id
+STEP_BACK = StepBack.id
+EXPLORE_FORWARD = ExploreForward.id
 
 
 class _Id(str):
-    """An id that takes its problem along when it is pickled, and registers it on arrival."""
+    """The id of a user's problem. Unpickling it registers the problem, as in a worker process."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _enrol, (str(self), KINDS[self])
@@ -35,7 +41,8 @@ def register(kind: type[Problem]) -> str:
         kind: A subclass of `Problem` with an `id` of its own.
     """
     name = getattr(kind, "id", None)
-    if not isinstance(name, str) or (name in PROBLEMS and KINDS[name] is not kind):
+    takes_built_in_id = isinstance(name, str) and name in PROBLEMS and KINDS[name] is not kind
+    if not isinstance(name, str) or takes_built_in_id:
         raise InputError(f'Give {kind.__name__} an id of its own, such as id = "Mine-v0".')
     if name not in PROBLEMS:
         kind.id = _enrol(name, kind)
@@ -43,6 +50,7 @@ def register(kind: type[Problem]) -> str:
 
 
 def _enrol(name: str, kind: type[Problem], carrier: type[str] = _Id) -> str:
+    """Register `kind` here and with Gymnasium. Returns its id, as a string of type `carrier`."""
     if name in KINDS:  # a notebook's cell may run again, and a module may be read afresh
         gymnasium.registry.pop(name, None)
     KINDS[name] = kind
@@ -56,6 +64,8 @@ def _enrol(name: str, kind: type[Problem], carrier: type[str] = _Id) -> str:
     return carrier(name)
 
 
+# The built-in ids. They are plain strings, since every process that imports this file has them.
 PROBLEMS = tuple(
-    _enrol(kind.id, kind, str) for kind in (OneWay, TwoWay, Finite, StepBack, ExploreForward)
+    _enrol(kind.id, kind, carrier=str)
+    for kind in (OneWay, TwoWay, Finite, StepBack, ExploreForward)
 )

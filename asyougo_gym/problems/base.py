@@ -1,4 +1,9 @@
-"""What a problem is: what the walker sees and may do, when it ends, what walking on is worth."""
+"""`Problem`: the rules of one variant of the MDP, as methods that a subclass may override.
+
+The rules say what is observed, which actions are allowed, what they pay and when an episode ends.
+The environments apply them, and agents use them to read observations. `AsYouGoEnv`'s docstring
+states the MDP that the defaults here make.
+"""
 
 import importlib
 import operator
@@ -21,51 +26,79 @@ if TYPE_CHECKING:
     from asyougo_gym.solver.optimisers.base import Optimiser
 
 AS_YOU_GO = "AsYouGo-v0"
-KINDS: dict[str, type["Problem"]] = {}
+KINDS: dict[str, type["Problem"]] = {}  # each registered id's class
 
 
 class Problem:
     """The rules of one environment id. `Problem(scenario, env)` builds the subclass for `env`.
 
     A subclass sets `id`, and overrides what differs from `AsYouGo-v0`. Methods that take
-    `observations` take a batch, of shape (paths, width).
+    `observations` take a batch, of shape (paths, width), where a path is one of the parallel
+    environments.
+
+    An observation is `[r, the link's outages]`. `r` is the distance in steps from the last node,
+    and the link is that to this node. It has one outage (its probability of losing a packet) for
+    each direction and power level. Action 0 walks on, and the others place a relay.
 
     Args:
-        scenario: The site.
+        scenario: The channel parameters, the radio and the cost weights.
         env: The environment's id, or `module:Id` to import the module that registers it.
 
     Attributes:
-        directions: 1, or 2 if a hop also carries traffic the other way.
+        directions: 1, or 2 if a hop also carries traffic away from the sink.
         steps_back: 0, or 1 if the actions after `full_power` go back one step and place there.
         return_price: What going back costs, in mW.
         extras: How many numbers from 0 to 1 follow the outages in an observation.
-        one_link: Whether a policy sees one random number, so that `score` and a card apply.
-            Any extra is then the flag of `at_end`.
-        action_mw: The power that each action spends, in mW.
-        action_columns: By direction and action, which of the link's outages is paid.
+        one_link: Whether all that is random in an observation is one link's shadowing, so that
+            `score` can integrate over it and a decision card can be printed. Any extra must then
+            be the flag that `at_end` reads.
+        max_hop: The greatest `r`, at which a relay must be placed.
+        powers_mw: The power levels, ascending, shape (levels,).
+        columns: How many outages describe one link: `directions * levels`.
+        width: How many numbers an observation has.
+        full_power: The action that places a relay here at the highest power. Actions 1 to this
+            one all place here.
+        action_mw: The power that each action spends, in mW, shape (actions,).
+        action_columns: Which of the link's outages each action pays, shape (directions, actions).
     """
 
     id: ClassVar[str]
-    directions, steps_back, return_price, extras, one_link = 1, 0, 0.0, 0, False
+    directions = 1
+    steps_back = 0
+    return_price = 0.0
+    extras = 0
+    one_link = False
 
     def __new__(cls, scenario: Any = None, env: str = AS_YOU_GO) -> "Problem":
-        """Choose the subclass."""
-        return super().__new__(_named(str(env)) if cls is Problem else cls)
+        """Make `Problem(scenario, env)` an instance of the subclass that has the id `env`."""
+        kind = _named(str(env)) if cls is Problem else cls
+        return super().__new__(kind)
 
     def __init__(self, scenario: ScenarioLike, env: str = AS_YOU_GO) -> None:
         self.scenario = Scenario.load(scenario)
         self.max_hop = self.scenario.max_hop
         self.powers_mw = channel.powers_mw(self.scenario)
         levels = len(self.powers_mw)
-        self.columns = self.directions * levels  # outages that describe one link
-        self.width = 1 + self.columns * (1 + self.steps_back) + self.extras
-        self.full_power = int(levels**self.directions)  # the last action that places here
-        chosen = np.indices((levels,) * self.directions).reshape(self.directions, -1)
-        places = range(1 + self.steps_back)
-        self.action_mw = np.hstack([0.0, *(self.powers_mw[chosen].sum(axis=0) for _ in places)])
-        columns = chosen + levels * np.arange(self.directions)[:, None]
-        columns = np.hstack([columns + back * self.columns for back in places])
-        self.action_columns = np.insert(columns, 0, 0, axis=1)
+        places = 1 + self.steps_back  # where a relay may go: here, and perhaps one step back
+        self.columns = self.directions * levels
+        self.width = 1 + self.columns * places + self.extras
+        self.full_power = int(levels**self.directions)
+
+        # Every way to choose a level for each direction, shape (directions, full_power).
+        chosen_levels = np.indices((levels,) * self.directions).reshape(self.directions, -1)
+        placing_mw = self.powers_mw[chosen_levels].sum(axis=0)
+        first_column = levels * np.arange(self.directions)[:, None]  # of each direction
+        placing_columns = first_column + chosen_levels
+
+        # Action 0 walks on: it spends nothing, and its column is never paid. Then come all those
+        # choices, for each place in turn.
+        action_mw = [np.zeros(1)]
+        action_columns = [np.zeros((self.directions, 1), dtype=int)]
+        for steps_behind in range(places):
+            action_mw.append(placing_mw)
+            action_columns.append(placing_columns + steps_behind * self.columns)
+        self.action_mw = np.hstack(action_mw)
+        self.action_columns = np.hstack(action_columns)
 
     @property
     def action_count(self) -> int:
@@ -73,62 +106,74 @@ class Problem:
         return 1 + self.full_power * (1 + self.steps_back)
 
     def observe(self, walk: Walk, exact: bool) -> Array:
-        """What the walker sees: a new float32 array with `width` numbers on its last axis.
+        """The observation: a new float32 array with `width` numbers on its last axis.
 
         Args:
-            walk: One walker, or a batch.
-            exact: Whether to give true outages, not counted ones.
+            walk: The state of one walker, or of a batch.
+            exact: Whether to give true outages, not those estimated from probe packets.
         """
         return walk.reading(exact)
 
     def ends_here(self, walk: Walk) -> Array | bool:
-        """Whether a node must go where `walk` stands, and end the episode."""
+        """Whether the trail ends where `walk` stands: a node must go there, and it terminates."""
         return False
 
     def at_end(self, observations: Array) -> Array | bool:
-        """`ends_here`, as the `observations` show it."""
+        """Whether the trail ends here, as an agent can tell from its `observations`."""
         return False
 
     def link(self, observations: Array) -> Array:
-        """The outages in `observations` of the link to the last node, by path and column."""
+        """The outages in `observations` of the link to the last node, shape (paths, columns)."""
         return observations[:, 1 : 1 + self.columns]
 
     def link_before(self, observations: Array) -> Array:
-        """`link` from one step back, given `observations`, where the walker may go back."""
+        """The outages in `observations` of that link from one step back, if going back is allowed.
+
+        Their shape is (paths, columns).
+        """
         return observations[:, 1 + self.columns : 1 + 2 * self.columns]
 
     def returning_cost(self, values: Values, observations: Array) -> Numbers:
-        """What going back adds to a hop's cost, in mW: its price, and `V(2) - V(1)`.
+        """What going back adds to a hop's cost, in mW: `return_price + V(2) - V(1)`.
 
-        `values` and `observations` are as for `walking_cost`.
+        The second term is there because the walker is next two steps from the new relay, not one.
+        The cost is infinite if going back is not allowed. `values` and `observations` are as for
+        `walking_cost`.
         """
         if not self.steps_back:
             return np.inf
-        second = values.returning if isinstance(values, Outlook) else thresholds(values)[..., 0]
-        return np.asarray(self.return_price + second)
+        if isinstance(values, Outlook):
+            return np.asarray(self.return_price + values.returning)
+        return np.asarray(self.return_price + thresholds(values)[..., 0])
 
     def walking_cost(self, tariff: Tariff, values: Values, observations: Array) -> Array:
-        """What walking on is worth, in mW: `V(r + 1) - V(1)`, or infinity where it is masked.
+        """The cost of walking on, to compare with a hop's cost: `V(r + 1) - V(1)`, in mW.
+
+        `V(r)` is the differential cost-to-go at `r` steps from the last node, before the link is
+        measured. Walking on leads to `V(r + 1)`, and placing a relay to `V(1)`.
 
         Args:
-            tariff: The prices.
-            values: V by length, or by path and length, or an outlook.
+            tariff: The cost weights.
+            values: `V`, of shape (max_hop,) or (paths, max_hop). Or an `Outlook`, which is a table
+                of this cost for when it also depends on the link.
             observations: Shape (paths, width).
+
+        Returns:
+            Shape (paths,), and infinite where walking on is masked.
         """
         distance = self.distance(observations)
         if isinstance(values, Outlook):
-            walk = values.at(
-                distance, channel.link_margin_db(self.link(observations), self.powers_mw)
-            )
+            margin_db = channel.link_margin_db(self.link(observations), self.powers_mw)
+            cost = values.at(distance, margin_db)
+        elif values.ndim == 1:
+            cost = thresholds(values)[distance - 1]
         else:
-            table = thresholds(values)
-            walk = table[
-                (distance - 1,) if table.ndim == 1 else (np.arange(len(table)), distance - 1)
-            ]
-        return np.where(self.at_end(observations), np.inf, walk)
+            paths = np.arange(len(values))
+            cost = thresholds(values)[paths, distance - 1]
+        return np.where(self.at_end(observations), np.inf, cost)
 
     def optimiser(self) -> "Optimiser":
-        """This problem's part of the solver. Without one, agents get costs but no regret.
+        """What finds this problem's optimal policy. Without one, agents get costs but no regret.
 
         A subclass that changes the rules has none. If they leave the optimum as it is, say so by
         overriding this with `return super().optimiser()`.
@@ -138,7 +183,7 @@ class Problem:
         return independent(self)
 
     def observation_space(self) -> spaces.Box:
-        """The distance up to `max_hop`, and all else from 0 to 1."""
+        """A box in which the distance runs up to `max_hop`, and all else from 0 to 1."""
         high = np.ones(self.width, dtype=np.float32)
         high[0] = self.max_hop
         return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
@@ -148,70 +193,93 @@ class Problem:
         return spaces.Discrete(self.action_count)
 
     def distance(self, observations: Array) -> Array:
-        """Steps from the last node, by path of the `observations`."""
+        """The steps from the last node in `observations`, as integers of shape (paths,)."""
         return observations[:, 0].astype(np.intp)
 
     def must_place(self, observations: Array) -> Array:
-        """Where walking on is masked, by path of the `observations`."""
-        return np.asarray((observations[:, 0] >= self.max_hop) | self.at_end(observations))
+        """Whether walking on is masked, given `observations`: booleans of shape (paths,)."""
+        at_max_hop = observations[:, 0] >= self.max_hop
+        return np.asarray(at_max_hop | self.at_end(observations))
 
     def action_masks(self, must_place: Array) -> Array:
-        """1 for the allowed actions, as int8 by path and action.
+        """1 for the allowed actions and 0 for the masked, as int8 of shape (paths, actions).
 
         Args:
-            must_place: Booleans, shape (paths,).
+            must_place: Whether walking on is masked, shape (paths,).
         """
         masks = np.empty((len(must_place), self.action_count), dtype=np.int8)
-        masks.fill(1)
-        masks[:, 0] = (~must_place).view(np.int8)
+        masks.fill(1)  # np.ones, but faster
+        may_walk_on = ~must_place
+        masks[:, 0] = may_walk_on.view(np.int8)
         return masks
 
     def carried_out(self, actions: Array, must_place: Array) -> Array:
-        """The actions that take effect: a masked walk becomes a relay at full power.
+        """The actions that take effect: walking on where it is masked places at full power.
 
         Args:
-            actions: Integers, shape (paths,).
-            must_place: Booleans of that shape.
+            actions: The actions asked for, shape (paths,).
+            must_place: Whether walking on is masked, shape (paths,).
         """
-        forced = must_place > actions.astype(bool)
-        return np.where(forced, self.full_power, actions) if np.count_nonzero(forced) else actions
+        places_relay = actions.astype(bool)
+        forced = must_place > places_relay  # must_place & ~places_relay, in one pass for speed
+        if not np.count_nonzero(forced):
+            return actions
+        return np.where(forced, self.full_power, actions)
 
     def allowed(self, distance: Array, must_place: Array) -> Array:
-        """`action_masks` of `must_place`, without going back from a `distance` of 1."""
+        """The masks that the environments give: `action_masks`, plus the rule for going back.
+
+        Going back is masked one step from the last node, since that node stands there.
+
+        Args:
+            distance: Steps from the last node, shape (paths,).
+            must_place: Whether walking on is masked, shape (paths,).
+        """
         masks = self.action_masks(must_place)
         if self.steps_back:
-            masks[:, 1 + self.full_power :] &= (distance > 1)[:, None]
+            may_go_back = distance > 1
+            masks[:, 1 + self.full_power :] &= may_go_back[:, None]
         return masks
 
     def taken(self, actions: Array, distance: Array, must_place: Array) -> Array:
-        """`carried_out` of `actions` and `must_place`. At a `distance` of 1, nobody goes back."""
+        """The actions that the environments take: `carried_out`, plus the rule for going back.
+
+        Going back where it is masked places the relay here instead, at the same power.
+
+        Args:
+            actions: The actions asked for, shape (paths,).
+            distance: Steps from the last node, shape (paths,).
+            must_place: Whether walking on is masked, shape (paths,).
+        """
         if self.steps_back:
-            actions = actions - self.full_power * ((actions > self.full_power) & (distance == 1))
+            goes_back_to_last_node = (actions > self.full_power) & (distance == 1)
+            actions = np.where(goes_back_to_last_node, actions - self.full_power, actions)
         return self.carried_out(actions, must_place)
 
     def paid_outage(self, link: Array, actions: Array) -> Array:
-        """The outage that each action takes on, given each path's link.
+        """The outage of each action's hop, summed over its directions, or 0 for walking on.
 
         Args:
             link: Outages, shape (paths, columns). Those of `link_before` follow, if any.
             actions: Integers, shape (paths,).
         """
         paths = np.arange(len(link))
-        paid = link[paths, self.action_columns[:, actions]].sum(axis=0, dtype=np.float64)
-        return np.asarray(paid * (actions > 0))
+        by_direction = link[paths, self.action_columns[:, actions]]
+        places_relay = actions > 0
+        return np.where(places_relay, by_direction.sum(axis=0, dtype=np.float64), 0.0)
 
     def check_action(self, action: Any) -> int:
-        """One `action` as an int, or an error that names the valid range."""
+        """One `action` as an int. Raises `InputError`, naming the valid range, if it is invalid."""
         try:
             number = operator.index(action)
         except TypeError:
-            number = -1
+            raise self._invalid(action) from None
         if not 0 <= number < self.action_count:
             raise self._invalid(action)
         return number
 
     def check_actions(self, actions: Any, paths: int) -> Array:
-        """The `actions` as an array with one for each of so many `paths`, or an error."""
+        """The `actions` as int64, one for each of the `paths`. Raises `InputError` if invalid."""
         try:
             array = np.asarray(actions)
         except ValueError:
@@ -220,10 +288,12 @@ class Problem:
             raise InputError(
                 f"Expected {paths} actions, one for each observation, but got shape {array.shape}."
             )
-        if array.dtype.kind not in "iub":
+        is_whole = array.dtype.kind in "iub"  # signed, unsigned or boolean
+        if not is_whole:
             raise self._invalid(array.tolist()[0])
         array = array.astype(np.int64, copy=False)
-        unsigned = array.view(np.uint64)  # negatives become huge, so one pass finds both faults
+        # Checks 0 <= action < action_count in one pass: read as unsigned, a negative is huge.
+        unsigned = array.view(np.uint64)
         worst = unsigned.argmax()
         if unsigned.item(worst) >= self.action_count:
             raise self._invalid(array.item(worst))
@@ -237,9 +307,10 @@ class Problem:
 
 
 def _named(env: str) -> type[Problem]:
+    """The class of an id. For `module:Id`, the module is imported first, to register it."""
     module, _, name = env.rpartition(":")
     if module and module not in sys.modules:
-        path = sys.path[:]
+        old_search_path = sys.path[:]
         sys.path.append(str(Path.cwd()))  # a command, unlike a script, does not look there
         try:
             importlib.import_module(module)
@@ -249,7 +320,7 @@ def _named(env: str) -> type[Problem]:
                 "where the module registers the problem and has no .py."
             ) from error
         finally:
-            sys.path[:] = path
+            sys.path[:] = old_search_path
     if name not in KINDS:
         raise InputError(f"{unknown('environment', name, KINDS)} Or give your own as module:Id.")
     return KINDS[name]

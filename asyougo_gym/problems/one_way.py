@@ -4,4 +4,7 @@ from asyougo_gym.problems.base import AS_YOU_GO, Problem
 
 
 class OneWay(Problem):
-    id, one_link = AS_YOU_GO, True
+    """The rules of `Problem`, unchanged. `AsYouGoEnv`'s docstring states them as an MDP."""
+
+    id = AS_YOU_GO
+    one_link = True

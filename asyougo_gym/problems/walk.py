@@ -1,4 +1,4 @@
-"""What a problem may ask of the walker."""
+"""The interface through which a `Problem` reads the environment's state."""
 
 from typing import Protocol
 
@@ -6,9 +6,14 @@ from asyougo_gym.arrays import Array
 
 
 class Walk(Protocol):
-    """What a problem may ask of one walker, or of many, whose arrays start with a path axis.
+    """Where a walker stands and what it can measure, as a `Problem` sees it.
 
-    With `exact`, outages are the true ones and not those counted from probe packets.
+    In the single environment this is one walker. In the vector environment it is a batch, and
+    every answer starts with an axis for the parallel environments.
+
+    An outage is the probability that a link loses a packet. Methods with `exact` give the true
+    outages if it is set. Otherwise they give the measured ones, which differ if the scenario has
+    `probe_packets`.
     """
 
     @property
@@ -20,20 +25,19 @@ class Walk(Protocol):
         """Steps from the last node."""
 
     def reading(self, exact: bool) -> Array:
-        """A new float32 array: steps from the last node, that link's outages, `extras` 0s.
+        """A new float32 array that holds the usual observation, true if `exact`. In order:
 
-        Where the walker may go back, the outages of the link one step back come before the 0s.
-
-        Args:
-            exact: Whether to give true outages, not counted ones.
+        1. the distance, in steps from the last node;
+        2. the outages of the link to that node, one for each direction and power level;
+        3. only if the walker may go back, the same from one step back (all 1 at a distance of 1);
+        4. as many zeros as the problem has `extras`, for it to fill in.
         """
 
     def links_ahead(self, exact: bool) -> Array:
-        """The outages from the last node to each location in its reach, in one row.
+        """The outages from the last node to each of the `max_hop` locations after it, in one row.
 
-        Args:
-            exact: Whether to give true outages, not counted ones.
+        The shortest link's come first. They are the true ones if `exact`.
         """
 
     def at_source(self) -> Array:
-        """Whether the ground has the source here."""
+        """Whether the source of data stands here, which is where a finite trail ends."""

@@ -1,4 +1,7 @@
-"""What both environments make of their arguments, and keep of them in their spec."""
+"""The configuration that the single and the vector environment share.
+
+That is their keyword arguments, the `options` of `reset`, and the `spec` that records them.
+"""
 
 import dataclasses
 import enum
@@ -18,6 +21,7 @@ from asyougo_gym.stepping.many_paths import Walkers
 from asyougo_gym.stepping.one_path import Walker
 from asyougo_gym.stepping.pins import pinned
 
+# Builds a channel model from the scenario, the number of parallel environments, and of directions.
 GroundMaker: TypeAlias = Callable[[Scenario, int, int], Ground]
 SET_AT_RESET = (
     'The scenario changes only between episodes: call reset(options={"scenario": ...}), or in '
@@ -26,11 +30,11 @@ SET_AT_RESET = (
 
 
 class UnknownKeyword(InputError, TypeError):
-    """Libraries such as TorchRL try a keyword, and drop it on Python's usual `TypeError`."""
+    """Also a `TypeError`, since libraries such as TorchRL try a keyword, and drop it on that."""
 
 
 def scenario_from(scenario: ScenarioLike, fields: Mapping[str, Any]) -> Scenario:
-    """The scenario with an environment's other keywords on top."""
+    """The scenario, with these fields overridden: an environment's remaining keyword arguments."""
     for name in fields:
         if name not in Scenario.model_fields:
             refusal = unknown("scenario field", name, Scenario.model_fields)
@@ -50,17 +54,17 @@ def problem_of(env: Any) -> Problem:
 
 
 class Configured:
-    """What both environments share: their scenario, the truth, and a `spec` that JSON can hold."""
+    """Both environments' base: the scenario, the true state for scoring, and the `spec`."""
 
     problem: Problem
     _walk: Walker | Walkers
     _ground: Ground
-    _pins: Mapping[str, Array] = {}
+    _pins: Mapping[str, Array] = {}  # the channel parameters that `reset` has fixed
     _spec: EnvSpec | None = None
 
     @property
     def scenario(self) -> Scenario:
-        """The site. Change it with `reset(options={"scenario": ...})`."""
+        """All the settings. Change them with `reset(options={"scenario": ...})`."""
         return self.problem.scenario
 
     @scenario.setter
@@ -72,40 +76,60 @@ class Configured:
         return self.problem.observe(self._walk, True)
 
     def true_margin_db(self) -> Array:
-        """The margin of the link to the last node, in dB, for each path. For scoring."""
+        """The margin of the link to the last node, for each parallel environment. For scoring.
+
+        A margin is the mean signal when sending at 0 dBm, in dB above the receiver's sensitivity.
+        """
         return np.asarray(-10 * np.log10(self._walk.needed_mw(), dtype=float))
 
     def _configure(self, options: Info | None, changed: Problem | None, chosen: Array) -> None:
-        """Take on a new problem, and the terrain that `options` pin, unless either is refused."""
+        """Apply `reset`'s options. All are checked first, so a refusal changes nothing.
+
+        Args:
+            options: As given to `reset`. Its `terrain` fixes (pins) randomised channel parameters.
+            changed: What `_asked_for` made of them.
+            chosen: Which of the parallel environments are being reset, as booleans.
+        """
+        options = options or {}
         pins = self._pins
-        if changed or "terrain" in (options or ()):
-            asked, scenario = (options or {}).get("terrain", {}), (changed or self.problem).scenario
+        if changed or "terrain" in options:  # old pins must also suit a new scenario
+            asked = options.get("terrain", {})
             if asked and not isinstance(self._ground, Simulated):
-                raise InputError("A ground of your own has no terrain to pin. Subclass Simulated.")
-            pins = pinned(pins, asked, scenario, chosen)
+                raise InputError(
+                    "A ground (channel model) of your own has no terrain (channel parameters) to "
+                    "pin. Subclass Simulated."
+                )
+            problem = changed or self.problem
+            pins = pinned(pins, asked, problem.scenario, chosen)
+
         if changed:
             self._set_up(changed)
-        if pins is not self._pins and isinstance(self._ground, Simulated):
+        has_new_pins = pins is not self._pins
+        if has_new_pins and isinstance(self._ground, Simulated):
             self._pins = pins
-            self._ground._terrains.pins = np.reshape(list(pins.values()), (-1, len(chosen)))
+            by_field_and_path = np.reshape(list(pins.values()), (-1, len(chosen)))
+            self._ground._terrains.pins = by_field_and_path
 
     def _set_up(self, problem: Problem) -> None:
+        """Build all that depends on the scenario."""
         raise NotImplementedError
 
     def _asked_for(self, options: Info | None) -> Problem | None:
-        """The problem that `reset`'s options name, if it is a new one."""
+        """The problem on the scenario that `reset`'s options ask for, or None if it is the same."""
         if not options:
             return None
         if not isinstance(options, Mapping):
             raise InputError(
-                f"options must be one dict, which all paths share, not {brief(options)}."
+                "options must be one dict, which all the parallel environments share, "
+                f"not {brief(options)}."
             )
         fields = {name: options[name] for name in Scenario.model_fields if name in options}
         scenario = Scenario.load(options.get("scenario", self.scenario)).replace(**fields)
         if scenario == self.scenario:
             return None
-        old, new = self.problem, type(self.problem)(scenario, self.problem.id)
-        if (new.max_hop, new.columns) != (old.max_hop, old.columns):
+        old = self.problem
+        new = type(old)(scenario, old.id)
+        if new.max_hop != old.max_hop or new.columns != old.columns:
             raise InputError(
                 "reset cannot change max_hop or the number of powers_dbm, which shape the spaces. "
                 "Make a new environment instead."
@@ -119,10 +143,13 @@ class Configured:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = spec and dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
+        if spec is not None:
+            spec = dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
+        self._spec = spec
 
 
 def _plain(value: Any) -> Any:
+    """An argument in the types that JSON can hold, so that `spec.to_json()` works."""
     if isinstance(value, Scenario | os.PathLike):
         return Scenario.load(value).model_dump(mode="json", exclude_defaults=True)
     if isinstance(value, np.ndarray | np.generic):

@@ -1,4 +1,8 @@
-"""Which trail each path walks next, from the seeds that a vector environment is given."""
+"""Seeding for the vector environment: which random instance each episode gets.
+
+A *path* is one of the parallel environments. A *trail* is one episode's random instance, and is
+drawn from a 64-bit key: a hash of the path's seed and of the episode's number under that seed.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -12,10 +16,11 @@ from asyougo_gym.physics import streams
 from asyougo_gym.stepping.trails import trail_keys
 
 OWN_GENERATOR = -1  # Gymnasium's `np_random_seed` once the caller has assigned `np_random`
+_KEY_LIMIT = 2**64  # keys are below this
 
 
 def path_seeds(seed: Any, paths: int) -> Sequence[int | None]:
-    """The seed of each path, from one seed or a list of them. None gives none."""
+    """Each path's seed: `seed + i` for path `i`, or its entry in a list. Empty for None."""
     if seed is None:
         return []
     if np.ndim(seed) == 0:
@@ -27,28 +32,44 @@ def path_seeds(seed: Any, paths: int) -> Sequence[int | None]:
 
 
 class Episodes:
-    """Each path's seed, and how many trails it has begun under that seed."""
+    """Each path's seed, and how many episodes it has begun under that seed.
+
+    Args:
+        envs: The vector environment, at its first `reset`.
+        seeded: Whether that call has a seed.
+    """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any], seeded: bool) -> None:
-        self._begun = np.ones(envs.num_envs, dtype=np.int64)
-        self._seed_keys = np.zeros(envs.num_envs, dtype=np.uint64)
-        if envs.np_random_seed != OWN_GENERATOR:
-            self._seed_keys = envs.np_random.integers(2**64, size=envs.num_envs, dtype=np.uint64)
-            if not seeded:
-                self.seed(path_seeds(envs.np_random_seed, envs.num_envs), self._begun > 0)
+        paths = envs.num_envs
+        # `seed` sets a count to 0. Until then it is 1, so that `next_keys` sees no fresh seed.
+        self._begun = np.ones(paths, dtype=np.int64)
+        self._seed_keys = np.zeros(paths, dtype=np.uint64)
+        if envs.np_random_seed == OWN_GENERATOR:
+            return
+        self._seed_keys = _random_keys(envs, paths)  # kept where a list of seeds has None
+        if not seeded:  # take the seed that Gymnasium chose at random
+            every_path = np.ones(paths, dtype=bool)
+            self.seed(path_seeds(envs.np_random_seed, paths), every_path)
 
     def seed(self, seeds: Sequence[int | None], chosen: Array) -> None:
-        """Give the `chosen` paths their seeds, where they have one."""
-        given = {path: s for path, s in enumerate(seeds) if s is not None and chosen[path]}
-        self._seed_keys[list(given)] = streams.seed_keys(list(given.values()))
-        self._begun[list(given)] = 0
+        """Give each path its seed, if it has one and the booleans `chosen` pick it."""
+        by_path = {
+            path: seed for path, seed in enumerate(seeds) if seed is not None and chosen[path]
+        }
+        paths = list(by_path)
+        self._seed_keys[paths] = streams.seed_keys(list(by_path.values()))
+        self._begun[paths] = 0
 
     def next_keys(self, envs: VectorEnv[Any, Any, Any], paths: Array) -> Array:
-        """The keys of these paths' next trails."""
-        if envs.np_random_seed == OWN_GENERATOR:
-            drawn = paths[self._begun[paths] > 0]
-            self._seed_keys[drawn] = envs.np_random.integers(2**64, size=len(drawn), dtype="u8")
-            self._begun[drawn] = 0
-        begun = self._begun[paths]
-        self._begun[paths] = begun + 1
-        return trail_keys(self._seed_keys[paths], begun)
+        """Begin an episode on the paths with these indices, and return their trails' keys."""
+        if envs.np_random_seed == OWN_GENERATOR:  # each episode takes a new seed from it
+            without_fresh_seed = paths[self._begun[paths] > 0]
+            self._seed_keys[without_fresh_seed] = _random_keys(envs, len(without_fresh_seed))
+            self._begun[without_fresh_seed] = 0
+        episode_numbers = self._begun[paths]
+        self._begun[paths] = episode_numbers + 1
+        return trail_keys(self._seed_keys[paths], episode_numbers)
+
+
+def _random_keys(envs: VectorEnv[Any, Any, Any], count: int) -> Array:
+    return envs.np_random.integers(_KEY_LIMIT, size=count, dtype=np.uint64)

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 
 
 class Space(NamedTuple):
-    """Stands in for gymnax's `Discrete`, which has `n`, or its `Box`."""
+    """Without gymnax, stands in for its `Discrete` space (if `n` is given) or its `Box`."""
 
     low: Any
     high: Any
@@ -18,11 +18,13 @@ class Space(NamedTuple):
     n: int | None = None
 
     def sample(self, key: jax.Array) -> jax.Array:
+        """A uniform draw from the space."""
         if self.n:
             return jax.random.randint(key, self.shape, self.low, self.n, self.dtype)
         return jax.random.uniform(key, self.shape, self.dtype, self.low, self.high)
 
     def contains(self, value: Any) -> jax.Array:
+        """Whether every entry of `value` is within the bounds."""
         return jnp.all((value >= self.low) & (value <= self.high))
 
 
@@ -30,14 +32,14 @@ def discrete(count: int) -> Any:
     """The space of the integers from 0 to `count - 1`."""
     if importlib.util.find_spec("gymnax"):
         return importlib.import_module("gymnax.environments.spaces").Discrete(count)
-    return Space(0, count - 1, (), jnp.int32, count)
+    return Space(low=0, high=count - 1, shape=(), dtype=jnp.int32, n=count)
 
 
 def box(low: jax.Array, high: jax.Array) -> Any:
     """The space of float32 arrays between these two."""
     if importlib.util.find_spec("gymnax"):
         return importlib.import_module("gymnax.environments.spaces").Box(low, high, high.shape)
-    return Space(low, high, high.shape, jnp.float32)
+    return Space(low, high, shape=high.shape, dtype=jnp.float32)
 
 
 def register_with_flax(record: type) -> None:
@@ -52,7 +54,10 @@ def register_with_flax(record: type) -> None:
         return {name: serialization.to_state_dict(getattr(value, name)) for name in names}
 
     def from_dict(like: Any, saved: dict[str, Any]) -> Any:
-        restore = serialization.from_state_dict
-        return record(**{name: restore(getattr(like, name), saved[name], name) for name in names})
+        fields = {
+            name: serialization.from_state_dict(getattr(like, name), saved[name], name)
+            for name in names
+        }
+        return record(**fields)
 
     serialization.register_serialization_state(record, to_dict, from_dict)
