@@ -1,4 +1,8 @@
-"""Stable-Baselines3 baselines and adapters. Needs the `sb3` extra."""
+"""Deep RL with Stable-Baselines3 (SB3). Needs the `sb3` extra.
+
+`make_model` builds a model with our tuned settings. `as_policy` and `ModelAgent` let any SB3 model
+be scored. The rest are the parts of `make_model`, for a training script of your own.
+"""
 
 from asyougo_gym.extras import require
 

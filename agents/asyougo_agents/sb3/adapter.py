@@ -1,4 +1,8 @@
-"""Turns an SB3 model into a policy for `score`, or an agent for `evaluate`."""
+"""Turns a Stable-Baselines3 (SB3) model into a policy for `score`, or an agent for `evaluate`.
+
+A model that was trained behind `VecNormalize` needs that wrapper's running means and variances,
+here called its statistics. SB3 saves them in a separate file, which this module looks for.
+"""
 
 import inspect
 import os
@@ -24,11 +28,20 @@ from asyougo_gym.policies import models
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 
+# Only training uses these. They are pickled functions, which may not load in another Python.
+_SCHEDULES = (
+    "learning_rate",
+    "lr_schedule",
+    "clip_range",
+    "exploration_schedule",
+    "delta_std_schedule",
+)
+
 
 def as_policy(
     model: Any, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO, statistics: Any = None
 ) -> Policy:
-    """A model's deterministic actions, masked if it takes masks.
+    """A model's deterministic policy, which is given action masks if it takes them.
 
     Args:
         model: An SB3 or sb3-contrib model, or the path of one.
@@ -78,25 +91,29 @@ class ModelAgent(BatchAgent):
 
 
 def _load(path: str) -> SimpleNamespace:
-    """The policy and what it last saw, so that it does not matter which algorithm trained it."""
+    """A stand-in for a saved model: its policy and saved attributes, whatever its algorithm."""
     refusal = InputError(f"{path} is not a Stable-Baselines3 model. Give a file from model.save().")
     if not zipfile.is_zipfile(path):
         raise refusal
-    schedules = dict.fromkeys(
-        ("learning_rate", "lr_schedule", "clip_range", "exploration_schedule", "delta_std_schedule")
-    )
-    with Imports(str(Path(path).resolve().parent))(), blame(f"Loading {path}"):
-        data, weights, _ = load_from_zip_file(path, custom_objects=schedules, device="cpu")
+    skipped = dict.fromkeys(_SCHEDULES)  # each is loaded as None
+    # The model may refer to the user's own classes, in files beside it.
+    imports = Imports(str(Path(path).resolve().parent))
+    with imports(), blame(f"Loading {path}"):
+        data, weights, _ = load_from_zip_file(path, custom_objects=skipped, device="cpu")
         if not data or "policy_class" not in data or "policy" not in weights:
             raise refusal
-        build, spaces = data["policy_class"], (data["observation_space"], data["action_space"])
-        rate = [lambda _: 0.0] if "lr_schedule" in inspect.signature(build).parameters else []
-        policy = build(*spaces, *rate, **data["policy_kwargs"])
+        policy_class = data["policy_class"]
+        arguments = [data["observation_space"], data["action_space"]]
+        if "lr_schedule" in inspect.signature(policy_class).parameters:
+            arguments.append(lambda _: 0.0)  # it will not be trained
+        policy = policy_class(*arguments, **data["policy_kwargs"])
         policy.load_state_dict(weights["policy"])
-    return SimpleNamespace(**{"_last_obs": None} | data | {"policy": policy, "env": None})
+    attributes = {"_last_obs": None, **data, "policy": policy, "env": None}
+    return SimpleNamespace(**attributes)
 
 
 def _statistics(given: Any) -> VecNormalize:
+    """The `VecNormalize` that is given, or that is saved at the given path."""
     found = given
     if isinstance(given, str | os.PathLike):
         with blame(f"Loading {given}"), Path(given).open("rb") as file:
@@ -107,14 +124,17 @@ def _statistics(given: Any) -> VecNormalize:
 
 
 def _find_statistics(model: Any, path: str, problem: Problem) -> VecNormalize | None:
-    files, normalised = model_files.beside(path, problem.id), models.was_normalised(model, problem)
+    """The statistics that belong to the model saved at `path`. It warns where it has to guess."""
+    files = model_files.beside(path, problem.id)
+    normalised = models.was_normalised(model, problem)  # True, False, or None if it cannot tell
     if normalised is False:
         if files and _statistics(files[0]).norm_obs:
             _warn(f"{files[0]} is not used, since {path} last saw raw observations.")
         return None
     for file in files:
         found = _statistics(file)
-        if file.stem.endswith("_steps") or _saved_together(model, found):
+        is_checkpoint = file.stem.endswith("_steps")  # its name gives the model's step
+        if is_checkpoint or _saved_together(model, found):
             return found
     if files:
         _warn(
@@ -122,7 +142,8 @@ def _find_statistics(model: Any, path: str, problem: Problem) -> VecNormalize | 
             f"To confirm it or choose another, name it: {path}+{files[0]}."
         )
         return _statistics(files[0])
-    if not normalised and (others := model_files.unclaimed(path)):
+    others = [] if normalised else model_files.unclaimed(path)
+    if others:
         _warn(f"{others[0]} is not used. If it is this model's, name it: {path}+{others[0]}.")
     return None
 
@@ -132,9 +153,9 @@ def _warn(message: str) -> None:
 
 
 def _saved_together(model: Any, statistics: Any) -> bool:
-    """Whether the statistics turn their last observation into the model's last."""
+    """Whether both were saved at one moment: their last observations match, once normalised."""
     if not statistics.norm_obs or model._last_obs is None:
         return False
     last = statistics.normalize_obs(statistics.old_obs)
-    seen = model._last_obs[:, -last.shape[-1] :]
+    seen = model._last_obs[:, -last.shape[-1] :]  # the newest, if frames are stacked
     return bool(seen.shape == last.shape and np.allclose(seen, last, atol=1e-5))

@@ -1,4 +1,4 @@
-"""Our features as part of an SB3 policy, and the export of such a policy to safetensors."""
+"""Our input features for a Stable-Baselines3 (SB3) policy, and its export to safetensors."""
 
 import json
 from typing import Any
@@ -25,16 +25,18 @@ class LinkFeatures(BaseFeaturesExtractor):
 
     def __init__(self, observation_space: spaces.Box) -> None:
         max_hop = int(observation_space.high[0])
-        super().__init__(observation_space, max_hop + 2 * (len(observation_space.high) - 1))
+        outages = len(observation_space.high) - 1  # all but the distance
+        # A feature for each distance, and two for each outage: itself and its logarithm.
+        super().__init__(observation_space, features_dim=max_hop + 2 * outages)
         self.register_buffer("distances", torch.arange(1.0, max_hop + 1), persistent=False)
 
     def forward(self, observations: torch.Tensor) -> Any:
-        """The features of `observations`, which have the shape (paths, width)."""
+        """The features of `observations`, which have the shape (batch, width)."""
         return features(observations, self.distances, torch)
 
 
 class SummaryFeatures(LinkFeatures):
-    """`LinkFeatures` for observations that end in the summaries of `SummariseLinks`.
+    """`LinkFeatures` for observations that end in `SummariseLinks`'s statistics of past links.
 
     Args:
         observation_space: The wrapper's.
@@ -45,19 +47,20 @@ class SummaryFeatures(LinkFeatures):
         self._features_dim -= WIDTH  # a summary gives one feature, where an outage gives two
 
     def forward(self, observations: torch.Tensor) -> Any:
-        """The features of `observations` with summaries, which have a row for each path."""
+        """The features of `observations` with those statistics, of shape (batch, width)."""
         return summary_features(observations, self.distances, torch)
 
 
 def acting_layers(policy: Any) -> list[torch.nn.Linear]:
     """The linear layers from features to action scores."""
-    if hasattr(policy, "q_net"):
+    # Linear layers alternate with activations, so every second module is one.
+    if hasattr(policy, "q_net"):  # DQN
         return list(policy.q_net.q_net[::2])
     return [*policy.mlp_extractor.policy_net[::2], policy.action_net]
 
 
 def export(model: Any, **about: Any) -> bytes:
-    """A model from `make_model`, in the form that `Pretrained` reads."""
+    """A model from `make_model`, as the file that `Pretrained` reads. `about` is its metadata."""
     if hasattr(model.policy, "lstm_actor"):
         raise InputError("A recurrent model cannot be exported. Keep it with model.save().")
     tensors = {

@@ -1,4 +1,4 @@
-"""Builds an untrained SB3 model from the settings in `settings.toml`."""
+"""Builds an untrained Stable-Baselines3 (SB3) model from the tuned settings in `settings.toml`."""
 
 import inspect
 import tomllib
@@ -33,7 +33,8 @@ ALGORITHMS: dict[str, Any] = {
     "ppo-lagrangian": PPO,
 }
 SETTINGS = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
-# Kept by model, since an interrupted `learn` tells no callback that it has ended.
+# Each model's own entropy coefficient, while `FadeEntropy` is lowering it. It is kept here and not
+# in the callback, since an interrupted `learn` tells no callback that it has ended.
 _UNFADED: weakref.WeakKeyDictionary[Any, float] = weakref.WeakKeyDictionary()
 
 
@@ -45,17 +46,19 @@ class FadeEntropy(BaseCallback):
     """
 
     def _on_training_start(self) -> None:
-        self._start = _UNFADED.setdefault(self.model, getattr(self.model, "ent_coef", 0))
+        coefficient = getattr(self.model, "ent_coef", 0)  # DQN has none
+        self._start = _UNFADED.setdefault(self.model, coefficient)
 
     def _on_training_end(self) -> None:
-        if start := _UNFADED.pop(self.model, 0):
+        start = _UNFADED.pop(self.model, 0)
+        if start:
             vars(self.model)["ent_coef"] = start
 
     def _on_step(self) -> bool:
         if self._start:
-            span = self.locals["total_timesteps"] * getattr(self.model, "entropy_span", 1)
-            left = max(1 - self.num_timesteps / span, 0)
-            vars(self.model)["ent_coef"] = self._start * left
+            fade_steps = self.locals["total_timesteps"] * getattr(self.model, "entropy_span", 1)
+            share_left = max(1 - self.num_timesteps / fade_steps, 0)
+            vars(self.model)["ent_coef"] = self._start * share_left
         return True
 
 
@@ -69,15 +72,15 @@ def tuned_settings(
 ) -> dict[str, Any]:
     """SB3's keywords for an algorithm, with ours from `settings.toml` beside them.
 
-    Ours are `paths` and `reward_scale`, `episode_steps` on varied ground and hills, and
-    `entropy_span` for `ppo-lagrangian`.
+    Ours are `paths`, the number of parallel environments; `reward_scale`, for `CentreRewards`;
+    `episode_steps`, if `varied` or `hills`; and `entropy_span`, for `ppo-lagrangian`.
 
     Args:
         algorithm: As for `make_model`.
-        varied: Whether the ground varies.
-        memory: Whether observations end in the summaries of `SummariseLinks`. The network then
-            has ReLU in place of tanh, as values span a wide range over terrains.
-        hills: Whether the ground has hills.
+        varied: Whether the channel parameters are randomised for each episode.
+        memory: Whether observations end in `SummariseLinks`'s statistics of past links. The network
+            then has ReLU in place of tanh, as values span a wide range over channels.
+        hills: Whether the channel model has hills.
         **overrides: Act as if they stood in `settings.toml`, so a learning rate still falls to 0.
     """
     if algorithm not in ALGORITHMS:
@@ -92,7 +95,9 @@ def tuned_settings(
         network["lstm_hidden_size"] = settings.pop("lstm")
     settings.setdefault("policy_kwargs", network)
     if not callable(settings["learning_rate"]):
-        settings["learning_rate"] = LinearSchedule(settings["learning_rate"], 0.0, 1.0)
+        settings["learning_rate"] = LinearSchedule(
+            start=settings["learning_rate"], end=0.0, end_fraction=1.0
+        )
     return settings
 
 
@@ -123,7 +128,10 @@ def _from_file(algorithm: str, varied: bool, hills: bool) -> dict[str, Any]:
 
 
 def _needs_memory(algorithm: str, varied: bool, hills: bool, stock: bool) -> bool:
-    return (varied or hills) and not stock and algorithm != "recurrent-ppo"
+    """Whether observations get statistics of past links by default, to reveal a hidden channel."""
+    channel_is_hidden = varied or hills
+    has_own_memory = algorithm == "recurrent-ppo"
+    return channel_is_hidden and not has_own_memory and not stock
 
 
 def make_model(
@@ -141,18 +149,19 @@ def make_model(
 
     Args:
         algorithm: `ppo`, `a2c`, `dqn`, `maskable-ppo`, `recurrent-ppo` or `ppo-lagrangian`.
-        scenario: Where it trains. Only `ppo-lagrangian` reads budgets.
+        scenario: Where it trains. Only `ppo-lagrangian` reads its budgets (constraints).
         env: The environment's id.
-        seed: Of the weights, the exploration and the trails.
-        stock: Whether to take SB3's defaults on one path, and not the tuned settings.
-        memory: Whether it sees the summaries of `SummariseLinks`. By default it does where the
-            ground varies or has hills, unless it is `stock` or `recurrent-ppo`.
-        ground: A `Ground` class, for links of your own.
+        seed: Of the weights, the exploration and the episodes.
+        stock: Whether to take SB3's defaults in one environment, and not the tuned settings.
+        memory: Whether it sees `SummariseLinks`'s statistics of past links. By default it does
+            with randomised channel parameters or hills, unless it is `stock` or `recurrent-ppo`.
+        ground: A `Ground` class, for a channel model of your own.
         **overrides: As for `tuned_settings`.
     """
-    scenario, recurrent = Scenario.load(scenario), algorithm == "recurrent-ppo"
+    scenario = Scenario.load(scenario)
     varied = bool(scenario.vary)
-    hills = bool(ground(scenario, 1, Problem(scenario, env).directions).relief)
+    sample_ground = ground(scenario, 1, Problem(scenario, env).directions)  # for one environment
+    hills = bool(sample_ground.relief)
     if memory is None:
         memory = _needs_memory(algorithm, varied, hills, stock)
     for name, value in overrides.items():
@@ -161,6 +170,8 @@ def make_model(
     tuned = tuned_settings(algorithm, varied=varied, memory=memory, hills=hills, **overrides)
     seed = whole_number("seed", seed, 0, 2**32 - 1)
     settings = overrides if stock else tuned
+
+    # Our own settings are popped as they are used, which leaves SB3's keywords.
     envs: VecEnv = AsYouGoVecEnv(
         settings.pop("paths", 1),
         env=env,
@@ -174,16 +185,22 @@ def make_model(
     if algorithm == "ppo-lagrangian":
         envs = LearnPrices(envs)
     if not stock:
-        envs = (CentreEachPath if varied else CentreRewards)(envs, settings.pop("reward_scale"))
-    span = settings.pop("entropy_span", 1)
-    policy = "MlpLstmPolicy" if recurrent else "MlpPolicy"
+        centring = CentreEachPath if varied else CentreRewards
+        envs = centring(envs, settings.pop("reward_scale"))
+
+    entropy_span = settings.pop("entropy_span", 1)
+    policy = "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy"
     model = ALGORITHMS[algorithm](policy, envs, seed=seed, device="cpu", **settings)
-    model.entropy_span = span
+    model.entropy_span = entropy_span  # for `FadeEntropy`
     seed_trails(model)
     return model
 
 
 def seed_trails(model: Any) -> None:
-    """Give a model trails that no other seed has, and that it has not met before its last step."""
-    # SB3 gives path i the seed `seed + i`, so that neighbouring seeds would share trails.
-    model.env.seed(2**63 + (model.seed << 20) + (model.num_timesteps << 128))
+    """Seed a model's environments with episodes that are new to it, and that no other seed has."""
+    # SB3 gives environment i the seed `seed + i`, so neighbouring seeds would share episodes.
+    # Each part therefore has its own bits of one large seed, and the lowest 20 are left for i.
+    training = 2**63  # far from the small seeds that users give
+    run = model.seed << 20
+    resumed_at = model.num_timesteps << 128
+    model.env.seed(training + run + resumed_at)

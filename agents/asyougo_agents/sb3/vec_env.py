@@ -1,4 +1,8 @@
-"""The native vector environment, as Stable-Baselines3 wants it."""
+"""Our Gymnasium vector environment, behind the `VecEnv` interface of Stable-Baselines3 (SB3).
+
+SB3 expects a list of separate environments, each with an `info` dict of its own. Ours steps them
+all as rows of arrays, and calls each row a path. This module translates between the two.
+"""
 
 import inspect
 from functools import partial
@@ -19,17 +23,17 @@ from asyougo_gym.wrappers.summaries import VectorSummariseLinks
 
 
 class AsYouGoVecEnv(VecEnv):
-    """SB3's `VecEnv` over the native vector environment, which steps paths as arrays.
+    """SB3's `VecEnv` over `AsYouGoVectorEnv`, which steps all its environments as arrays.
 
     An episode's last `info` has `EPISODE_KEYS`, for `VecMonitor(info_keywords=...)`.
 
     Args:
-        num_envs: How many paths there are.
+        num_envs: How many parallel environments, or paths, there are.
         env: The environment's id.
         full_info: If false, only an episode's last info has anything in it, which is much faster.
-        memory: Whether observations end in the summaries of `SummariseLinks`.
-        ground: A `Ground` class, for links of your own.
-        **arguments: For the native vector environment, such as `scenario`.
+        memory: Whether observations end in `SummariseLinks`'s statistics of past links.
+        ground: A `Ground` class, for a channel model of your own.
+        **arguments: For `AsYouGoVectorEnv`, such as `scenario`.
 
     Attributes:
         spent: The last step's power in mW, outage and relays, `(3, num_envs)`.
@@ -47,18 +51,23 @@ class AsYouGoVecEnv(VecEnv):
         ground: GroundMaker = Simulated,
         **arguments: Any,
     ) -> None:
-        arguments["full_info"] = full_info or memory
-        self.envs = envs = AsYouGoVectorEnv(
+        arguments["full_info"] = full_info or memory  # the statistics are made from the full info
+        envs = AsYouGoVectorEnv(
             num_envs,
             autoreset_mode=AutoresetMode.SAME_STEP,
             problem=env,
             ground=ground,
             **arguments,
         )
-        self._outer = outer = VectorSummariseLinks(envs) if memory else envs
-        self._full_info, self._steps = full_info, 0
+        outer = VectorSummariseLinks(envs) if memory else envs
+        self.envs = envs
+        self._outer = outer  # the one to step: `envs`, or its wrapper
+        self._full_info = full_info
+        self._steps = 0  # by which `LearnPrices` checks that it sees every step
         self.spent = np.zeros((3, envs.num_envs))
         self._one_step = np.ones(envs.num_envs)
+        # Each episode's sums so far, in the rows that `_episode_metrics` names. For speed they are
+        # one array, which takes one addition at each step.
         self._totals = np.zeros((6, envs.num_envs))
         super().__init__(envs.num_envs, outer.single_observation_space, envs.single_action_space)
 
@@ -66,21 +75,15 @@ class AsYouGoVecEnv(VecEnv):
         """Give the next `reset` its options, such as a new `scenario`, which all paths share.
 
         Args:
-            options: One dict, or a list of them that differ in no more than `terrain`'s values.
+            options: One dict, or a list with one for each path. Those may differ only in the values
+                under `terrain`, which are the channel parameters.
         """
         if isinstance(options, list) and any(each != options[0] for each in options):
-            rest = [{key: each[key] for key in each if key != "terrain"} for each in options]
-            terrains = [each.get("terrain") or {} for each in options]
-            if any(each != rest[0] for each in rest):
-                raise InputError(
-                    "Paths share one scenario. Give them all the same options, or use vary."
-                )
-            names = {name for each in terrains for name in each}
-            options = rest[0] | {"terrain": {n: [each.get(n) for each in terrains] for n in names}}
+            options = _merged(options)
         super().set_options(options)
 
     def reset(self) -> Array:
-        """Start new trails, and return their observations, `(num_envs, width)`."""
+        """Start new episodes, and return their observations, `(num_envs, width)`."""
         observations, info = self._outer.reset(seed=self._seeds, options=self._options[0])
         self._reset_seeds()
         self._reset_options()
@@ -95,23 +98,34 @@ class AsYouGoVecEnv(VecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[Info]]:
         """Step, and return observations, rewards, dones and infos. Ended paths start again."""
         observations, rewards, terminated, truncated, info = self._outer.step(self._actions)
-        hop, power_mw, outage = (of_last_action(info, key) for key in ("hop", "power_mw", "outage"))
+        hop = of_last_action(info, "hop")  # the new hop's length in steps, or 0 for walking on
+        power_mw = of_last_action(info, "power_mw")
+        outage = of_last_action(info, "outage")
+        placed = hop > 0
         self._steps += 1
-        self.spent[:] = power_mw, outage, hop > 0
-        self._totals += (-rewards, power_mw, outage, self._one_step, hop, hop > 0)
+        self.spent[:] = power_mw, outage, placed
+        self._totals += (-rewards, power_mw, outage, self._one_step, hop, placed)
+
         infos = [_row(info, path) if self._full_info else {} for path in range(self.num_envs)]
-        for path in np.flatnonzero(info["_final_obs"]) if "final_obs" in info else ():
-            *spent, steps, length, relays = self._totals[:, path].tolist()
-            figures = [*(each / steps for each in spent), length / relays if relays else np.nan]
-            self.reset_infos[path] = _row(info, path)
-            infos[path] = _row(info["final_info"], path) | {
-                "terminal_observation": info["final_obs"][path],
-                "TimeLimit.truncated": bool(truncated[path] and not terminated[path]),
-                **dict(zip(self.EPISODE_KEYS, figures, strict=True)),
-            }
-            self._totals[:, path] = 0
+        if "final_obs" in info:
+            # These paths have been reset already, so `info` is that of their next episode.
+            for path in np.flatnonzero(info["_final_obs"]):
+                self.reset_infos[path] = _row(info, path)
+                infos[path] = _row(info["final_info"], path) | {
+                    "terminal_observation": info["final_obs"][path],
+                    "TimeLimit.truncated": bool(truncated[path] and not terminated[path]),
+                    **self._episode_metrics(path),
+                }
+                self._totals[:, path] = 0
         dones = terminated | truncated
         return observations, rewards.astype(np.float32), dones, infos
+
+    def _episode_metrics(self, path: Any) -> dict[str, float]:
+        """The values of `EPISODE_KEYS`, for the episode that `path` has just ended."""
+        cost, power_mw, outage, steps, hop_lengths, relays = self._totals[:, path].tolist()
+        mean_hop = hop_lengths / relays if relays else np.nan
+        metrics = cost / steps, power_mw / steps, outage / steps, mean_hop
+        return dict(zip(self.EPISODE_KEYS, metrics, strict=True))
 
     def close(self) -> None:
         """Close any windows."""
@@ -132,12 +146,15 @@ class AsYouGoVecEnv(VecEnv):
         value = getattr(self.envs, attr_name)
         if inspect.ismethod(value):
             return [partial(self._call_one, attr_name, path) for path in paths]
+        # Gymnasium gives one environment's spaces the prefix `single_`.
         value = getattr(self._outer, f"single_{attr_name}", value)
         return [value[path] if isinstance(value, np.ndarray) else value for path in paths]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         """Refuse, since paths share one scenario, which `set_options` changes."""
-        raise InputError(f"Paths have no attributes of their own to set. {SET_AT_RESET}")
+        raise InputError(
+            f"These environments have no attributes of their own to set. {SET_AT_RESET}"
+        )
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> Any:
         """Call a single environment's method on each path.
@@ -154,7 +171,9 @@ class AsYouGoVecEnv(VecEnv):
         if method_name == "reset":
             return self._reset_some(paths, *args, **kwargs)
         if method_name == "step":
-            raise InputError("Paths step together. Call step(actions) on the AsYouGoVecEnv.")
+            raise InputError(
+                "These environments step together. Call step(actions) on the AsYouGoVecEnv."
+            )
         rows = getattr(self.envs, method_name)(*args, **kwargs)
         if isinstance(rows, dict):
             return [_row(rows, path) for path in paths]
@@ -166,6 +185,7 @@ class AsYouGoVecEnv(VecEnv):
     def _reset_some(
         self, paths: list[int], *, seed: int | None = None, options: Info | None = None
     ) -> list[tuple[Array, Info]]:
+        """Reset only these paths, and return the observation and info of each."""
         chosen = np.zeros(self.num_envs, dtype=bool)
         chosen[paths] = True
         seeds = None if seed is None else [seed] * self.num_envs
@@ -180,4 +200,18 @@ class AsYouGoVecEnv(VecEnv):
 
 
 def _row(info: Info, path: Any) -> Info:
+    """One path's part of a vector `info`, without Gymnasium's masks and final observations."""
     return {key: rows[path] for key, rows in info.items() if not key.startswith(("_", "final_"))}
+
+
+def _merged(options: list[Info]) -> Info:
+    """Each path's reset options as one dict, whose `terrain` has a list for each parameter."""
+    shared = [{key: each[key] for key in each if key != "terrain"} for each in options]
+    if any(each != shared[0] for each in shared):
+        raise InputError(
+            "These environments share one scenario. Give them all the same options, or use vary."
+        )
+    terrains = [each.get("terrain") or {} for each in options]
+    names = {name for terrain in terrains for name in terrain}
+    by_name = {name: [terrain.get(name) for terrain in terrains] for name in names}
+    return shared[0] | {"terrain": by_name}
