@@ -2,26 +2,33 @@
 
     regret(s, a) = Q(s, a) - min over allowed actions b of Q(s, b)         in mW, never negative
 
-Q is the optimal differential action value of the average-cost MDP. The state s is the distance r
-from the last relay, in steps, and the link to it: its true outages, even if the agent's are noisy.
+At each step along a trail, a walker measures the radio link back to the last relay, then walks on
+or places a relay. A link's outage(P) is the probability that it loses a packet sent at power P, in
+mW. The prices are cost weights, in mW per unit of outage and in mW per relay.
+
+Q is the optimal differential action value of this average-cost MDP. The state s is the distance r
+from the last relay, in steps, and the link's true outages, even if the agent's are noisy.
 
     Q(s, place at power P) = P + outage_price * outage(P) + relay_price
     Q(s, walk on)          = V(r + 1) - V(1)
 
 V(r) is the solver's differential cost-to-go on reaching distance r, before the link is seen:
-V(r) = E[min over allowed a of Q(s, a)], and V(1) is the optimal cost per step. So the expected sum
-of regrets over T steps is the expected cost less T V(1), up to a term that does not grow with T.
+V(r) = E[min over allowed a of Q(s, a)], with its free constant set so that V(1) is the optimal cost
+per step. Each Q is the action's cost - V(1) + V(next r). Walking on is free, and placing leads to
+r = 1, so its two V terms cancel. The expected sum of regrets over T steps is the expected cost less
+T V(1), up to a term that does not grow with T.
 
 Walking on is not allowed at r = `max_hop`, or at the end of a finite trail, and its Q is infinite
-there. An action that is not allowed is charged as the one that is carried out in its place.
+there. An action that is not allowed is charged as the one that replaces it (`Problem.taken`).
 
 The variants of the problem change Q as follows.
 
 - Two-way links: placing pays a power and an outage in each direction, and one relay price.
-- Correlated shadowing: this link says something of the next, so Q(s, walk on) is
-  E[min over a of Q(s', a) | this link] - V(1), for the next state s'. An `Outlook` tabulates that.
+- Correlated shadowing (the random part of a link's mean signal): this link says something of the
+  next, so Q(s, walk on) is E[min over a of Q(s', a) | this link] - V(1), for the next state s'.
+  An `Outlook` tabulates that.
 - A way back: walking on is read from an `Outlook` too. Going back one step to place has the Q of
-  placing on that earlier link, plus return_price + V(2) - V(1).
+  placing on that earlier link, plus return_price + V(2) - V(1), since it leads to r = 2.
 - Explore-forward, where the links ahead are seen: Q(s, walk on) is the least, over distances
   u > r, of the cost of placing at u less (u - r) V(1).
 - Channel parameters (a "terrain") that are drawn at random: V is that of the current ones.
@@ -54,7 +61,7 @@ class Labels(NamedTuple):
     action_regrets: Array
     """Each action's regret in mW, shape (paths, actions)."""
     optimal_action: Array
-    """The lowest allowed action that has no regret, shape (paths,)."""
+    """The lowest-numbered allowed action that has no regret, shape (paths,)."""
 
 
 class Referee:
@@ -66,7 +73,7 @@ class Referee:
     """
 
     def __init__(self, env: Any) -> None:
-        require_simulated(env.ground)
+        require_simulated(env.ground)  # a custom channel model has no known optimum
         self._env = env
         self.problem: Problem = env.problem
         # Random channel parameters are solved as they come. Fixed ones are solved once, below.
@@ -81,6 +88,7 @@ class Referee:
 
         if self._solver is None:
             self._values: Array | Outlook = self.optimum.outlook or self.optimum.values
+            # `one_link`: the state holds one link, in one direction, and none ahead or behind.
             if self.problem.one_link and self.optimum.outlook is None:
                 self._thresholds = thresholds(self.optimum.values).tolist()
 
@@ -102,7 +110,8 @@ class Referee:
     def before(self) -> Callable[[Array], Array]:
         """Call this before a step. It returns the map from actions to regrets in the present state.
 
-        Actions have shape (paths,) or (any, paths). So do the regrets, which are in mW.
+        Actions have shape (paths,), or (n, paths) to judge n actions for each path. So do the
+        regrets, which are in mW.
         """
         problem = self.problem
         values = self.values()
@@ -173,8 +182,9 @@ class Referee:
     def _corrected_on_dead_links(self, walk: Array, outlook: Outlook, state: Array) -> Array:
         """Q(s, walk on), taken from the true signal where the outages do not reveal it.
 
-        An outlook is indexed by the link's margin (its mean signal, in dB), which `walking_cost`
-        infers from the outages. That fails on a link that loses nearly everything at full power.
+        An outlook is indexed by the link's margin: its mean signal when sending at 0 dBm, in dB
+        above the receiver's sensitivity. `walking_cost` infers that from the outages, which fails
+        on a dead link: one that loses nearly everything at full power.
         """
         outage_at_full_power = self.problem.link(state)[:, -1]
         is_dead = outage_at_full_power > SATURATED

@@ -1,4 +1,4 @@
-"""Backward induction over hop lengths: the recursion that the solver and the planners share.
+"""Backward induction over hop lengths: the recursion that the solver and planning agents share.
 
 A walker who is r steps past the last relay measures the link back to it, then either places a
 relay or walks on. At r = `max_hop` it must place. This is an optimal stopping problem inside an
@@ -8,18 +8,21 @@ average-cost MDP, whose optimality (Bellman) equation is
     W(r, z) = E[J(r + 1, z') | z] - λ           value of walking on; infinite at r = max_hop
     V(r)    = E[J(r, z)]                        differential cost-to-go, before it is seen
 
-Here z and z' are the random shadowing of this link and of the next, c(r, z) is the cost of placing
-a relay at the best power, and λ is the optimal cost per step. Placing costs c and no more, because
-the state just after a relay is the reference state, of value 0: 0 = V(1) - λ. Costs are in mW.
+Here z and z' are the shadowing (the random part of the mean signal) of this link and of the next,
+c(r, z) is the cost of placing a relay at the best power, and λ is the optimal cost per step.
+Placing leads to r = 1, so its value is c - λ + V(1). Differential values have a free constant,
+which is set so that V(1) = λ, leaving c alone. Costs are in mW.
 
-A sweep takes a trial λ and works back from r = `max_hop` to 1. The caller then improves the trial,
-and sweeps again, until V(1) = λ. There are two ways to take the expectation:
+A sweep takes a trial λ and works back from r = `max_hop` to 1. A hop (from one relay to the next)
+of L steps walks on L - 1 times, so the sweep finds V(1) - λ = min over policies of E[c - λ L]. The
+caller improves the trial and sweeps again, until that is 0. The expectation is taken in two ways:
 
 - `backward_sweep` holds J on a fixed grid of z. It suits any correlation between links.
 - `threshold_sweep` is for independent links, where W(r) is one number. The caller integrates up to
   that threshold, which can be more exact or faster than a sum over a grid.
 
-Lengths run along the first axis of every array, so `row` is r - 1.
+Lengths run along the first axis of every array, so `row` is r - 1. In shapes, `cells` counts the
+grid's values of z, and `*batch` is any axes, or none, of separate problems that are swept at once.
 """
 
 from collections.abc import Callable
@@ -93,16 +96,17 @@ def threshold_sweep(
 
     Args:
         placing: Maps `row` and the threshold W(r) to an array of shape (amounts, *batch). Its first
-            two amounts are P(places) and E[c 1{places}]; any others are handed back unread. At
-            the last row the threshold is `inf`.
+            two amounts are P(places) and E[c 1{places}], for a walker who has reached r. Any
+            others, such as the power spent, are handed back unread. At the last row the threshold
+            is `inf`.
         max_hop: The longest hop, in steps.
         trial: λ, as one number or in shape (*batch,).
     """
-    longest = placing(max_hop - 1, np.inf)
-    placed = np.empty((max_hop, *longest.shape))
-    values = np.empty((max_hop, *longest.shape[1:]))
-    placed[-1] = longest
-    values[-1] = longest[1]  # the walker must place, so V is the expected cost alone
+    at_max_hop = placing(max_hop - 1, np.inf)
+    placed = np.empty((max_hop, *at_max_hop.shape))
+    values = np.empty((max_hop, *at_max_hop.shape[1:]))
+    placed[-1] = at_max_hop
+    values[-1] = at_max_hop[1]  # the walker must place, so V is the expected cost alone
     for row in reversed(range(max_hop - 1)):
         threshold = values[row + 1] - trial
         placed[row] = placing(row, threshold)

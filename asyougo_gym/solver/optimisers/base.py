@@ -4,6 +4,7 @@ A hop is the stretch of trail from one relay to the next. It is L steps long, an
 
     C = power + outage_price * outage + relay_price        (mW)
 
+where power is the relay's transmit power, and outage the probability that the hop loses a packet.
 The process starts afresh at each relay, so by the renewal-reward theorem a policy's cost per step
 is E[C] / E[L]. The least such ratio, λ, is found by repeating two steps:
 
@@ -12,6 +13,8 @@ is E[C] / E[L]. The least such ratio, λ, is found by repeating two steps:
 
 This is Dinkelbach's method for a ratio, which is Newton's method on min E[C - λ L] = 0. After the
 first round the trial can only fall, and it settles in a handful of rounds.
+
+`one_way.py` states the basic problem, with its links' shadowing and the differential cost-to-go V.
 """
 
 import numpy as np
@@ -83,7 +86,7 @@ class Optimiser:
             if stopped_falling and rounds_done > 0:
                 break
 
-        values[0] = score.cost  # V(1) = λ
+        values[0] = score.cost  # V(1) has converged to λ; this makes the two exactly equal
         # The threshold at r is V(r + 1) - V(1). At `max_hop` there is none: the walker must place.
         return Solution(**vars(score), values=values, thresholds=thresholds(values)[:-1])
 
@@ -102,10 +105,11 @@ class Optimiser:
         """
         probabilities = hops[:, 0]
         lengths = np.arange(1, len(hops) + 1)
+        # The probabilities sum to 1, up to numerical error. That sum is also the relays per hop.
         mean_length = float(probabilities @ lengths / probabilities.sum())
         relays, power_mw, outage = (hops.sum(axis=0) / mean_length).tolist()
         tariff = Tariff(self.problem.powers_mw, float(outage_price), float(relay_price))
-        cost = tariff.hop_cost(power_mw, outage, relays)
+        cost = tariff.hop_cost(power_mw, outage, relays)  # linear, so it prices means per step too
         return Score(
             cost=cost,
             power_mw=power_mw,
@@ -124,6 +128,8 @@ class Optimiser:
 
     def _improve(self, trial: float) -> tuple[Array, Array]:
         """Policy improvement: the greedy policy if λ were `trial`.
+
+        A subclass supplies this, unless it replaces `at` with an iteration of its own.
 
         Returns:
             The differential cost-to-go V by length, in mW, and the `hops` that `long_run` takes.
@@ -146,6 +152,6 @@ class Optimiser:
     def _at_best_level(self, length: int, draws: Array) -> tuple[Array, Array]:
         """The best power in mW, and the outage at it, for links of one length with these draws."""
         margin_db = self.links.margin_db(length, draws)
-        band = self._changes_db.searchsorted(margin_db)
+        band = self._changes_db.searchsorted(margin_db)  # which step of `best_levels` each is on
         power_mw = self._tariff.powers_mw[self._levels[band]]
         return power_mw, channel.outage(channel.needed_mw(margin_db), power_mw)

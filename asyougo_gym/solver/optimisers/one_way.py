@@ -1,12 +1,20 @@
-"""The optimal policy for the paper's problem: an endless trail, and independent one-way links.
+"""The optimal policy for an endless trail and independent one-way links (arXiv:1709.01566).
 
-At r steps past the last relay the walker measures the link back to it, whose shadowing comes from
-a standard normal draw z. Walking on is free, and is allowed while r < `max_hop`. Placing costs
+A walker builds a chain of radio relays. At r steps past the last one it measures the link back to
+it, then walks on or places the next. The link's margin is its mean signal when sending at 0 dBm
+(1 mW), in dB above the receiver's sensitivity. Shadowing, its random part, is a rising function of
+a standard normal z that is drawn afresh at each step. At power P, in mW, a packet is lost with
+probability outage(r, z, P):
+
+    margin(r, z)    = median margin at distance r + shadowing(z)
+    outage(r, z, P) = 1 - exp(-10^(-margin(r, z) / 10) / P)        (Rayleigh fading)
+
+Walking on is free, and is allowed while r < `max_hop`. Placing leads to r = 1, and costs
 
     c(r, z) = min over power levels P of  P + outage_price * outage(r, z, P) + relay_price
 
-in mW, where outage is the probability of losing a packet. The aim is the least long-run cost per
-step, λ. The optimality (Bellman) equation of this average-cost MDP is
+in mW, where the prices are cost weights. The aim is the least long-run cost per step, λ. The
+optimality (Bellman) equation of this average-cost MDP, which `sweep.py` explains, is
 
     V(max_hop) = E[c(max_hop, z)]
     V(r)       = E[min(c(r, z), V(r + 1) - λ)]        for r < max_hop
@@ -17,6 +25,7 @@ threshold rule: place at r if c(r, z) <= V(r + 1) - λ.
 
 This file holds the improvement step of policy iteration. `Optimiser.at` repeats it, each time
 setting the trial λ to the last policy's E[cost of a hop] / E[length of a hop], until λ settles.
+A hop is the stretch from one relay to the next.
 """
 
 import numpy as np
@@ -36,10 +45,12 @@ class OneWayOptimiser(Optimiser):
         Returns:
             V, shape (max_hop,), and `hops`, shape (max_hop, 3). Row r - 1 of `hops` is
             P(A), E[power 1{A}] and E[outage 1{A}], for the event A that a hop is r steps long.
+            1{A} is 1 if A happens, and otherwise 0.
         """
 
         def placing(row: int, threshold: Numbers) -> Array:
-            probability, power_mw, outage = self._placed(row + 1, float(threshold))
+            length = row + 1
+            probability, power_mw, outage = self._placed(length, float(threshold))
             # E[c 1{places}] = power_mw + outage_price * outage + relay_price * probability
             cost = self._tariff.hop_cost(power_mw, outage, relays=probability)
             return np.array([probability, cost, power_mw, outage])
@@ -57,8 +68,7 @@ class OneWayOptimiser(Optimiser):
         The walker places if c(`length`, z) <= `walk`, the value of walking on in mW. The
         expectations are sums over quadrature nodes z, whose weights are probabilities.
         """
-        # A link's margin is its mean signal above the receiver's sensitivity. The cost falls as
-        # the margin rises, and the margin rises with z, so the walker places from some z upwards.
+        # The cost falls as the margin rises with z, so the walker places from some z upwards.
         allowance = walk - self._tariff.relay_price  # for power and outage
         weakest_db = self._tariff.weakest_margin_db(np.array([allowance]))
         weakest_draw = self.links.least_draw(length, weakest_db)
