@@ -3,7 +3,7 @@
 The environment applies the rules. It keeps three helpers, which are named in the code as follows:
 
     problem   the variant being played: what is observed, and when an episode ends
-    walker    the state: where the walker stands, and the outages of the links from there
+    walker    the state (`_walk`): where the walker stands, and the outages of the links from there
     ground    the channel model, which draws the links of a trail (one episode's random instance)
 
 The link model is computed in `ground/simulated.py` (path loss and shadowing) and `physics/radio.py`
@@ -50,7 +50,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     back to the last node, then walks on or places a relay and sets its transmit power. The aim is
     the greatest long-run average reward, with no discount. The model is that of arXiv:1709.01566.
 
-    The equations use these fields of the `Scenario`.
+    The equations use these fields of the `Scenario`. `x` dBm is a power of `10 ** (x / 10)` mW.
 
     | Field | Default | Meaning |
     | --- | --- | --- |
@@ -98,8 +98,8 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         reward = -(10 ** (P_j / 10) + outage_price * Q_j + relay_price)  for placing at P_j
 
     **Starting state.**
-    `r = 1`, one step from the sink. The seed and the episode's number fix the trail: the `Y` of
-    every pair of locations. Actions decide only which of those links are met.
+    `r = 1`, one step from the sink. The trail is a line of locations, one step apart, with a `Y`
+    for every pair. The seed and the episode's number fix it, and actions decide which are met.
 
     **Episode end.**
     Never terminates. `gym.make` truncates after 2,000 steps.
@@ -119,7 +119,8 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     **Other scenarios.**
     These fields are off by default. `docs/scenarios.md` has them all.
 
-    - `probe_packets = n`: the agent sees `Binomial(n, Q_j) / n`. The reward keeps the true `Q_j`.
+    - `probe_packets = n`: the observation and `link_outages` have `Binomial(n, Q_j) / n` in place
+      of `Q_j`. The reward and `info["outage"]` keep the true `Q_j`.
     - `decorrelation_m = d`: after walking on, `Y' = rho * Y + sqrt(1 - rho ** 2) * W`, where
       `rho = exp(-step_m / d)` and `W` is a fresh draw of `Y`. After placing, `Y' = W`.
     - `vary`: channel parameters are drawn uniformly from ranges for each episode, and hidden.
@@ -129,10 +130,12 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     This class also runs four variants, which `docs/environments.md` describes. Two show in `step`.
 
     - `AsYouGoFinite-v0`: each location is the trail's end with probability `source_probability`.
-      Action 0 is masked there, and the episode terminates once the relay is placed.
+      The observation has one more entry, which is 1 there and else 0. Action 0 is masked there,
+      and the episode terminates once the relay is placed.
     - `AsYouGoStepBack-v0`: action `M + j` goes back one step and places a relay there at `P_j`.
-      It pays that link's outage and `return_price`, `info["returned"]` is true, and `r' = 2`.
-      At `r = 1` it is masked, and action `j` is taken instead.
+      It pays that hop's cost plus `return_price` mW, `info["returned"]` is true, and `r' = 2`.
+      At `r = 1` it is masked, and action `j` is taken instead. The observation also has the `M`
+      outages of the link from one step back, which are all 1 at `r = 1`.
 
     Args:
         scenario: A built-in name, a TOML file, a `Scenario`, or a dict of these arguments.
@@ -151,7 +154,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
 
     metadata = METADATA
     _walk: Walker
-    _plain_rules: PlainRules | None
+    _plain_rules: PlainRules | None  # calls a user's own `Problem` at each step, else None
     _action_mask: Array
     _view: View | None = None
 
@@ -288,7 +291,8 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
             self._at_end = bool(problem.ends_here(walker))
             self._must_place = at_max_hop or self._at_end
             self._action_mask = self._action_masks[self._must_place][walker.distance]
-            observation = problem.observe(walker, False)  # [r, Q_1, ..., Q_M], as measured
+            # [r, Q_1, ..., Q_M]. False asks for the measured outages, not the exact ones.
+            observation = problem.observe(walker, False)
 
         measured, link_outages = walker.survey()
         info = {
@@ -345,6 +349,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     def _set_up(self, problem: Problem) -> None:
         """Build all that depends on the scenario: at first, and whenever `reset` changes it."""
         paths = 1  # how many walkers the channel model serves
+        # `directions` is 1, or 2 if each link is also drawn in reverse (AsYouGoTwoWay-v0).
         self._ground = self.ground(problem.scenario, paths, problem.directions)
         trails = Trails(self._ground, paths)
         self.close()

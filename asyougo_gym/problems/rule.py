@@ -1,13 +1,16 @@
 """The threshold rule, which is the optimal policy, and the regret of any other action.
 
 This is Algorithm 1 (OptAsYouGo) of arXiv:1709.01566, Section 3.2. At `r` steps from the last node,
-the walker takes the cheapest of these. Each is an action value, in mW, less a term that all share.
+the walker takes the cheapest of these action values, in mW. Each is the action's cost, less the
+optimal cost per step, plus `V` at the next distance: 1, `r + 1` or 2.
 
     place a relay here      c(r)
     walk on                 V(r + 1) - V(1), or infinity where a relay must be placed
     go back, place there    c(r - 1) + return_price + V(2) - V(1), if stepping back is allowed
 
-`V` is the differential cost-to-go. `c(r)` is the cost of a hop over the measured link:
+`V(r)` is the differential cost-to-go before the link is measured, shifted so that `V(1)` is the
+optimal cost per step. `c(r)` is the cost of a hop over the measured link, whose outage is its
+probability of losing a packet. `c(r - 1)` is that of the link measured one step back.
 
     c(r) = min over powers of (power + outage_price * outage at that power) + relay_price
 
@@ -15,7 +18,8 @@ A `Tariff` holds the power levels and those two prices, and its `least_cost` is 
 
 Action 0 walks on. Actions 1 to `problem.full_power` place here, one for each choice of power. Where
 the walker may step back, `problem.full_power + a` goes back one step and takes action `a` there.
-Arrays have a row for each path, which is one of the parallel environments.
+Arrays have a row for each path, which is one of the parallel environments. An observation has
+`width` numbers: `r`, the link's outage at each power, and any that the problem adds.
 """
 
 import numpy as np
@@ -24,9 +28,8 @@ from asyougo_gym.arrays import Array, Numbers
 from asyougo_gym.problems.base import Problem
 from asyougo_gym.problems.tariff import Tariff, Values
 
-ROUNDING = (
-    1e-14  # a regret below this share of the action's cost is rounding error, and counts as 0
-)
+# A regret below this share of the action's cost is rounding error, and counts as 0.
+ROUNDING = 1e-14
 _WALK_ON = 0  # the action
 
 
@@ -54,10 +57,11 @@ def choose(
         problem: The environment's rules.
         tariff: The power levels and prices.
         observations: Shape (paths, width).
-        walk: The cost of walking on, in mW: one number, or one for each path.
+        walk: The cost of walking on, in mW: one number, or one for each path. It must be infinite
+            where a relay must be placed, since nothing else here forces one.
         back: What going back adds to the cost of the hop that is placed there, likewise.
     """
-    link = problem.link(observations)
+    link = problem.link(observations)  # the outage at each power, a row for each path
     place_cost = tariff.least_cost(link)  # c(r)
     actions = np.where(place_cost <= walk, tariff.best_action(link), _WALK_ON)
     if not problem.steps_back:
@@ -86,7 +90,8 @@ def loss(
     Args:
         problem: The environment's rules.
         tariff: The power levels and prices.
-        walk: The cost of walking on under the optimal `V`, in mW, shape (paths,).
+        walk: The cost of walking on under the optimal `V`, in mW, shape (paths,). Infinite where
+            a relay must be placed.
         observations: With true outages, not ones estimated from packets. Shape (paths, width).
         actions: Shape (paths,), or (n, paths) to judge `n` actions for each path.
         back: What going back adds to a hop's cost under the optimal `V`, in mW.

@@ -1,8 +1,8 @@
 """The three algorithms of the paper, arXiv:1709.01566, under the paper's own names.
 
 A walker goes along a line, one step at a time. At each step it measures the radio link back to
-the last node, and either walks on or places a relay and sets its transmit power. It seeks the
-least cost per step in the long run, so this is an average-cost MDP.
+the last node (a relay, or the base station at the start), and either walks on or places a relay
+and sets its transmit power. It seeks the least cost per step in the long run: an average-cost MDP.
 
     OptAsYouGo                  Algorithm 1, Section 3.2   the optimum for a known channel
     OptAsYouGoLearning          Algorithm 2, Section 4.1   learns V
@@ -11,13 +11,19 @@ least cost per step in the long run, so this is an average-cost MDP.
 The notation, here and in the paper:
 
     r             a link's length in steps, from 1 to `max_hop` (the paper's B)
-    Q(r, power)   its outage: the probability that it loses a packet. Shadowing makes Q random.
+    power         one of the radio's transmit powers, in mW
+    Q(r, power)   the link's outage: the probability that it loses a packet, not an action value.
+                  It is random, because each link's strength has a random part, the shadowing.
     outage_price  the cost of outage in mW, a Lagrange multiplier (ξ_out)
     relay_price   the cost of a relay in mW, a Lagrange multiplier (ξ_relay)
     c(r)          the cost in mW of a hop, which is a link that a relay is placed on:
                   c(r) = min over powers of (power + outage_price * Q(r, power)) + relay_price
     V(r)          the differential cost-to-go in mW at r steps from the last node, before the link
-                  is measured. V(1) is the cost per step. V(r) is `values[:, r - 1]`.
+                  is measured. V(r) is `values[:, r - 1]`.
+
+V is defined only up to a constant, which the paper chooses so that V(1) is the optimal cost per
+step. An action's value is its cost, less the cost per step, plus the next V. So placing a relay
+has the value c(r) - V(1) + V(1) = c(r), and walking on has 0 - V(1) + V(r + 1).
 
 An agent acts in many parallel environments at once, called paths, and learns in each on its own.
 Paths are the first axis of its arrays. Action 0 walks on, and each other one places a relay.
@@ -85,7 +91,7 @@ class ThresholdAgent(BatchAgent):
             self._tariff, outage_price=self.outage_price[path], relay_price=self.relay_price[path]
         )
         # With correlated shadowing, the value of walking on depends on the link too. The solver
-        # then gives an `outlook`, which is a table of that value, to use in place of V.
+        # then gives an `outlook`, which is a table of that value, to use in place of V. Else None.
         values = self._start.outlook or self.values[path].copy()
         return lambda observations: rule.decide(self.problem, tariff, values, observations)
 
@@ -128,12 +134,15 @@ class OptAsYouGo(ThresholdAgent):
     learns, so on a wrong model it is the paper's "fixed policy without update" (FPWU). If the
     scenario has budgets (constraints), the solver also finds the prices that meet them.
 
+    `E` averages over the link's shadowing, which the paper takes to be independent between links.
+    If it is correlated, the threshold depends on the measured link too: see `Outlook`.
+
     Args:
         scenario: The agent's assumed model: the radio, the prices (cost weights) and the channel.
         env: The environment's id.
     """
 
-    stationary = True
+    stationary = True  # the action depends on the observation alone
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)
@@ -155,21 +164,22 @@ class OptAsYouGoLearning(ThresholdAgent):
 
     `V` is the differential cost-to-go, and `c(r)` the cost of a hop over the measured link at its
     cheapest power. `a` is the step size, and `n(r)` counts the updates of `V(r)`, with this one.
-    At `r = max_hop` the walker cannot walk on, so the `min` is just `c(r)`.
+    All lengths are updated at once, from the old `V`. At `r = max_hop`, or at the end of a finite
+    trail, the walker cannot walk on, so the `min` is just `c(r)`.
 
     `V` starts as the optimal one for `scenario`. The prices stay fixed, and budgets are ignored.
 
     Args:
         scenario: The agent's assumed model: the radio, the prices (cost weights) and the channel.
         step_size: `a(n)`: a function of `n`, a `StepSize`, or the name `default`, `tuned` or
-            `printed`.
+            `printed` (in the paper). `step_sizes.py` has their formulas.
         env: The environment's id.
 
     Attributes:
         values: `V` in mW, shape (paths, max_hop). `V(r)` is `values[:, r - 1]`.
     """
 
-    environments = AS_YOU_GO, TWO_WAY, FINITE
+    environments = AS_YOU_GO, TWO_WAY, FINITE  # the ids that it works on
 
     def __init__(
         self,
@@ -235,11 +245,13 @@ class OptAsYouGoAdaptiveLearning(OptAsYouGoLearning):
     """Learns `V` and the prices, to meet constraints: Algorithm 3, in Section 5.2.
 
     It seeks the least power per step, with at most `outage_budget` of outage and `relay_budget`
-    relays per step. The two prices are the Lagrange multipliers of those constraints.
+    relays per step. Each is a long-run sum over the hops, divided by the steps walked. The two
+    prices are the Lagrange multipliers of those constraints.
 
     This is stochastic approximation on two timescales, the paper's equation (10). On the fast one,
     `V` is updated at every step as in `OptAsYouGoLearning`, at the present prices. On the slow
-    one, after placing the `N`-th relay, whose hop has a length of `U` steps and an outage of `Q`:
+    one, after placing the `N`-th relay, whose hop has a length of `U` steps and a measured outage
+    of `Q` at the chosen power:
 
         outage_price += b_out(N)   * (Q - outage_budget * U)
         relay_price  += b_relay(N) * (1 - relay_budget * U)
@@ -252,10 +264,10 @@ class OptAsYouGoAdaptiveLearning(OptAsYouGoLearning):
             needs at least one of the two budgets.
         step_size: `a(n)`, for `V`: a function of the count, a `StepSize`, or the name `default`
             or `tuned`.
-        outage_step_size: `b_out(N)`, in any of the same forms.
-        relay_step_size: `b_relay(N)`, in any of the same forms.
-        max_outage_price: The paper's A1, in mW.
-        max_relay_price: The paper's A2, in mW.
+        outage_step_size: `b_out(N)`, in mW, in any of the same forms.
+        relay_step_size: `b_relay(N)`, in mW, in any of the same forms.
+        max_outage_price: Where `outage_price` is clipped, in mW (the paper's A1).
+        max_relay_price: Where `relay_price` is clipped, in mW (the paper's A2).
         env: The environment's id.
     """
 

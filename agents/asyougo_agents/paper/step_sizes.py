@@ -3,6 +3,9 @@
 A schedule gives the step size `a(n)` of the `n`-th update, from `n = 1`. The paper's proofs need
 the Robbins-Monro conditions: the sum of `a(n)` is infinite, and the sum of `a(n) ** 2` is finite.
 A `StepSize` meets them if `0.5 < decay <= 1`.
+
+`a(n)` is for the cost-to-go `V`. `b_out(N)` and `b_relay(N)` are for the Lagrange multipliers, at
+the `N`-th relay. They must also be on a slower timescale, which means a larger `decay` than `a`'s.
 """
 
 from collections.abc import Callable, Mapping
@@ -51,7 +54,8 @@ class StepSize:
         return np.minimum(self.scale * (count + float(self.delay)) ** -self.decay, self.cap)
 
 
-# The schedules that have names. Each "tuned" one had the least regret in benchmarks/step_sizes.py.
+# The schedules that have names. Each "tuned" one had the least regret (cost above the optimal
+# policy's) in benchmarks/step_sizes.py.
 
 # a(n) of OptAsYouGoLearning. The paper prints 120 / n for it (Section 6.2), which is above 1 for
 # 119 updates and makes V diverge at first. So the default is the adaptive learner's a(n).
