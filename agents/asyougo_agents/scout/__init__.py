@@ -1,35 +1,39 @@
 """Scout: a model-based Bayesian agent for a radio channel that is unknown, correlated or changing.
 
-A walker lays a chain of relays. At each step it measures the links back to recent nodes, and then
-walks on or places a relay. Placing ends a hop, and costs, in mW and at the best power:
+A walker lays a chain of radio nodes, or relays, along a trail whose locations are one step apart.
+At each location it measures the link back to every node within `max_hop` steps, and then walks on
+or places a relay. Placing makes the link to the last node a hop of the chain. That costs, in mW and
+at the transmit power that makes it least:
 
     c = power + outage_price * outage + relay_price
 
-The outage is the probability of losing a packet: `1 - exp(-10^(-margin / 10) / power)`, where the
-margin is the link's strength in dB. The aim is the least long-run cost per step, λ.
+The outage is the probability of losing a packet: `1 - exp(-10^(-margin / 10) / power)`. The margin
+is the link's strength: the mean power received when sending 1 mW, in dB above the receiver's
+sensitivity. The aim is the least long-run cost per step, λ.
 
-Scout assumes log-distance path loss with AR(1) shadowing, whose parameters (the terrain) are hidden
-and sometimes jump. Each step has five parts:
+Scout assumes that a margin is linear in log distance (path loss), plus AR(1) noise (shadowing). The
+parameters of both (the terrain) are hidden and sometimes jump. Each step has five parts:
 
-1. **Read** each link's margin from its measured outages (`bayes/readings.py`). A dead link, or a
-   count of lost packets, leaves it uncertain, so each reading is a mean and a variance.
+1. **Read** each link's margin from its outages, measured at each power (`bayes/readings.py`). A
+   count of lost packets leaves it uncertain, as does a dead link, whose outage is about 1 at every
+   power. So each reading is a mean and a variance.
 2. **Filter** (`Scout._learn`). Bayesian online change-point detection gives a probability P(h) to
    each hypothesis h about where the terrain last changed, and a regression for the terrain since
    (`terrain.py`, which states the model). A histogram corrects the normal distribution of the
    shadowing (`shape.py`).
 3. **Plan** (`Scout._channels`, `planner.py`). For each probable h, solve the average-cost Bellman
    equation as if its predicted channel held for ever. That gives W(h), the differential cost of
-   walking on from the current link.
+   walking on from the current link: the expected c of this hop, less λ for each further step.
 4. **Decide** (`Scout._place_or_walk`) by averaging over the posterior, as QMDP does:
 
        place if c <= sum of P(h) * W(h) / sum of P(h),   over the h that were solved
 
-   It also places where the problem forces it to. `Scout._place_walk_or_go_back` has the rule for a
-   walker who may step back.
+   It must place at `max_hop` steps, and where the trail ends. `Scout._place_walk_or_go_back` has
+   the rule for a walker who may step back, at a cost of `return_price` mW.
 5. **Move the prices** by dual ascent, if the scenario has budgets, or constraints (`prices.py`).
 
-In shapes, `paths` counts the parallel environments and `levels` the transmit powers. Index i of
-`lengths` is a link of i + 1 steps. `channels` counts the pairs (hypothesis, path) that are solved.
+In shapes, `paths` counts the parallel environments. Index i of `lengths`, called a row, is a link
+of i + 1 steps. `channels` counts the pairs (hypothesis, path) that are solved.
 """
 
 from typing import NamedTuple
@@ -55,7 +59,7 @@ class _Habits(NamedTuple):
 
     prior: Prior = Prior()
     caution: float = 5.0
-    """In links: plans inflate the shadowing's variance by 1 + caution / the links seen."""
+    """In links: plans multiply the shadowing's variance by 1 + caution / nu. See `_channels`."""
     negligible: float = 0.015
     """A hypothesis is solved only if it is more probable than this."""
 
@@ -64,7 +68,7 @@ class _CrestRisk(NamedTuple):
     """The assumed probability that a step crosses a hill's crest, which kills the link."""
 
     lasting: float
-    """What it tends to on a long walk."""
+    """Its limit on a long walk."""
     early: float
     """How much higher it is at the start."""
     halving_steps: int
@@ -182,6 +186,12 @@ class Scout(BatchAgent):
         self._had_one_step_link = np.ones(paths, bool)  # whether the last location measured one
 
     def _act(self, observations: Array, info: Info) -> Array:
+        """One action for each path: 0 walks on, and the others place a relay, as in `rule`.
+
+        An observation holds the distance to the last node, and that link's outage at each power.
+        `info` holds the links to all nodes in reach. The reader's arrays are (paths, lengths) and
+        the filter's are (lengths, paths), hence each `.T`.
+        """
         distance = self.problem.distance(observations)  # steps since the last node, (paths,)
 
         # 1. Read the links, with the filter's prediction as the prior of each margin.
@@ -202,7 +212,7 @@ class Scout(BatchAgent):
         # 2. Filter.
         self._learn(measured.T.astype(bool), links.margin_db.T, links.variance.T, missed)
 
-        # 3 to 5. Plan, decide, and move the prices.
+        # 3 to 5. Plan, decide, and move the prices. The tariff computes c from a link's outages.
         self._tariff.outage_price = self._prices.now[OUTAGE]
         self._tariff.relay_price = self._prices.now[RELAY]
         probable = _Probable(*np.nonzero(self._terrain.weights > self._habits.negligible))
@@ -214,7 +224,8 @@ class Scout(BatchAgent):
     def _read_previous(self, observations: Array, prior_db: Array, prior_std_db: Array) -> Reading:
         """Read the link to the last node from one step back, which is in the observation.
 
-        The priors have shape (lengths, paths). The result has one link for each path.
+        The priors have shape (lengths, paths). The result has one link for each path. At a
+        distance of 1 there is no such link, and the reading goes unused.
         """
         paths = np.arange(self._num_paths)
         row = np.maximum(self.problem.distance(observations) - 2, 0)
@@ -234,11 +245,12 @@ class Scout(BatchAgent):
         The histogram takes each link's standardised residual z, with a weight u:
 
             z = (margin + sqrt(variance) * a normal draw - the regression's mean margin) / s
-            u = (1 - rho²) * nu / (nu + _MATURE)
+            u = novelty * maturity = (1 - rho²) * nu / (nu + _MATURE)
 
         Here s² is the regression's estimate of the shadowing's variance, and nu counts its links.
-        A link that repeats its predecessor says little, and so does a regression on few links.
-        A link of one step has no predecessor, and so no factor in rho.
+        A link that repeats its predecessor (the link to the same node, one location ago) says
+        little, and so does a regression on few links. A link of one step has no predecessor, and
+        so no factor in rho. Both rho and nu are from before the update.
         """
         terrain = self._terrain
         x = terrain.loss_db[:, None]
@@ -267,10 +279,10 @@ class Scout(BatchAgent):
     def _channels(self, probable: _Probable, distance: Array, current: Reading) -> Guesses:
         """The channel that each probable hypothesis predicts, for the planner to solve.
 
-        With level, slope, s², nu, rho and x(r) as in `terrain.py`, and bend(r) as in `shape.py`,
-        a link of r steps has this posterior predictive margin:
+        With level, slope, s², nu, rho, x(r) and leverage as in `terrain.py`, and bend(r) as in
+        `shape.py`, a link of r steps has this posterior predictive margin:
 
-            S²      = s² * (1 + caution / nu)
+            S²      = max(s² * (1 + caution / nu), _LEAST_STD_DB²)
             mean(r) = guess_db[r] + level + slope * x(r) + bend(r) * s
             std(r)² = S² * (1 + leverage(1, x(r)))
 
@@ -280,7 +292,7 @@ class Scout(BatchAgent):
         The very next link is predicted from the current one, of r steps. With v the variance of
         its measurement, and q the probability that this location is an outlier:
 
-            e        = (margin - mean(r)) * (1 - q)
+            e        = (margin - mean(r)) * (1 - q)         the shadowing that is expected to last
             mean     = mean(r + 1) + rho * e
             variance = S² * (1 - rho² + leverage(1 - rho, x(r + 1) - rho * x(r)))
                        + Var(rho) * e² + rho² * v
@@ -301,10 +313,10 @@ class Scout(BatchAgent):
         mean_leverage = leverage.mean(axis=0)
 
         # The next link: shape (channels,). At `max_hop` there is none, and this goes unused.
-        each = np.arange(len(path))
+        every_channel = np.arange(len(path))
         row = distance[path] - 1
         next_row = np.minimum(row + 1, len(x) - 1)
-        shadowing_db = current.margin_db[path] - mean_db[row, each]
+        shadowing_db = current.margin_db[path] - mean_db[row, every_channel]
         lasting_db = shadowing_db * (1 - terrain.outlier_probability[probable])
         next_leverage = line.leverage(1 - rho, x[next_row] - rho * x[row])
         next_variance = (
@@ -312,7 +324,7 @@ class Scout(BatchAgent):
             + terrain.rho_variance[probable] * lasting_db**2
             + rho**2 * current.variance[path]
         )
-        grid_unit_db = std_db[next_row, each]  # the planner works in standard deviations
+        grid_unit_db = std_db[next_row, every_channel]  # the planner works in standard deviations
 
         return Guesses(
             mean_db=mean_db.T,
@@ -337,6 +349,7 @@ class Scout(BatchAgent):
         hop_cost = self._tariff.least_cost(current.outages)
         placing_is_best = hop_cost <= self._posterior_mean(probable, walk_costs)
         places = placing_is_best | self.problem.must_place(observations)
+        # A person may overrule the agent, and the budgets must count what was really done.
         actions = self._taken(np.where(places, self._tariff.best_action(current.outages), 0))
 
         if self.scenario.has_budget:
@@ -361,8 +374,8 @@ class Scout(BatchAgent):
             walk on:             E[(1 - p) * W + p * (c(current link) + return_price + D - λ)]
 
         D is the differential cost of walking on from one step past a new relay, which is where
-        going back leaves the walker. With probability p the next step crosses a crest, and the
-        walker has to come back and place here.
+        going back leaves the walker. With probability p (`_crest_probability`) the next step
+        crosses a hill's crest, and the walker has to come back and place here.
         """
         return_price = self.problem.return_price
         hop_cost = self._tariff.least_cost(current.outages)[probable.path]
@@ -385,6 +398,12 @@ class Scout(BatchAgent):
 
     def _crest_probability(self, cost_per_step: Array) -> Array:
         """p, that the next step crosses a crest and is taken back, from λ. Shape (channels,).
+
+        With t the steps walked, the fields of `_CREST`, and the least possible c as `cheapest_hop`:
+
+            p = (lasting + early / (1 + t / halving_steps))
+                * min(1, _CHEAP_RETURN * λ / return_price)²
+                * min(1, _CREST_HOP * λ / cheapest_hop)
 
         Past a crest a link stays dead, which the channel model cannot foresee. So p is assumed,
         not learned, and it charges every step `p * return_price`. Once that nears λ, no step is

@@ -1,8 +1,9 @@
 """Scout's planner: solves the average-cost Bellman equation of many channels at once.
 
 **State.** The walker is r steps past the last node, and the link back to it has the margin
-`mean_db(r) + std_db(r) * z`. The standardised shadowing z lies on the grid `DRAWS`. A new relay's
-first link has the distribution p(z) = ratios(z) * NORMAL(z), and each step on moves z by
+`mean_db(r) + std_db(r) * z`. The standardised shadowing z lies on the fixed grid `DRAWS` of
+`shape.py`. A new relay's first link has the distribution p(z) = ratios(z) * NORMAL(z), which sums
+to 1, and each step on moves z by
 
     T(z, z') ∝ K(z, z') * ratios(z'),   with each row summing to 1
 
@@ -16,14 +17,17 @@ channel's mean_db, std_db, ratios and rho.
     J(r, z) = min(c(r, z), W(r, z)),   and J(B, z) = c(B, z)    the differential cost-to-go
     λ       = sum over z of p(z) * J(1, z)                      the optimal cost per step
 
-If the trail ends at each location with probability q, then J = q c + (1 - q) min(c, W).
-`Planner.solve` solves that by policy iteration, and `Planner.solve_back` solves the problem in
-which the walker may also step back. Costs are in mW.
+Values are relative to the state just after placing, whose value is 0. So placing costs c and no
+more, and the last line is that state's own equation, 0 = E[J(1, z)] - λ. Costs are in mW.
+
+If the trail ends at each location with probability `end`, which forces a relay there, then
+J = end * c + (1 - end) * min(c, W). `Planner.solve` solves either case by policy iteration, and
+`Planner.solve_back` solves the problem in which the walker may also step back.
 
 **Answer.** The filter predicts the very next link better than T does. So for the walker's current
-link, W = E[J(r + 1, z')] - λ is taken over z' ~ Normal(next_mean, next_std²) * ratios(z').
+link, W = E[J(r + 1, z')] - λ is taken with weights ∝ Normal(z'; next_mean, next_std²) * ratios(z').
 
-Arrays on the grid have shape (lengths, channels, points), and `row` is r - 1.
+Arrays on the grid have shape (lengths, channels, points), with a point for each z. `row` is r - 1.
 """
 
 from collections.abc import Callable
@@ -123,7 +127,7 @@ class Planner:
     """Solves batches of channels, for one problem's radio and rules."""
 
     def __init__(self, problem: Problem) -> None:
-        self._end_probability = problem.optimiser().end_chance  # q
+        self._end_probability = problem.optimiser().end_chance  # 0 on an endless trail
         self._has_budget = problem.scenario.has_budget
         self._return_price = problem.return_price
         self._powers_mw = problem.powers_mw
@@ -160,7 +164,8 @@ class Planner:
     def solve_back(self, guesses: Guesses, second: Array, here: Array) -> Array:
         """Solve each channel by policy iteration, for a walker who may step back and place.
 
-        Going back leaves the walker one step past the new relay, with D the cost of walking on:
+        Going back leaves the walker one step past the new relay, with D the cost of walking on
+        from there. `back` is the cost of returning from r + 1 steps to place at r:
 
             back(r, z) = c(r, z) + return_price + D
             W(r, z)    = E[min(c(r + 1, z'), W(r + 1, z'), back(r, z)) | z] - λ
@@ -202,9 +207,9 @@ class Planner:
                 break
 
         next_link = (guesses.next_row, np.arange(len(here)))
-        staying = np.minimum(costs[next_link], improved.walk[next_link])  # (channels, points)
+        place_or_walk = np.minimum(costs[next_link], improved.walk[next_link])  # (channels, points)
         going_back = here + self._return_price + after_return
-        next_values = np.minimum(staying, going_back[:, None])
+        next_values = np.minimum(place_or_walk, going_back[:, None])
         walk_cost = np.vecdot(next_values, _next_link(guesses)) - cost_per_step
         return np.array([walk_cost, cost_per_step, after_return])
 
@@ -212,11 +217,11 @@ class Planner:
         """One round of policy iteration: the greedy policy if λ were `trial`, and its true costs.
 
         Let N(r, z) count the locations until the next relay, this one included, so that E[N(1, z)]
-        is the mean hop. The policy's true λ, and its J under that λ, are:
+        is the mean hop, in steps. With J_trial the J of a sweep at `trial`, the policy has:
 
-            change = (E[J(1, z)] - trial) / E[N(1, z)]
+            change = (E[J_trial(1, z)] - trial) / E[N(1, z)]
             λ = trial + change
-            J - (N - 1) * change
+            J = J_trial - (N - 1) * change          as each of the N - 1 steps to come subtracts λ
 
         This is also a step of Newton's method on E[J(1, z)] = λ.
         """
@@ -248,7 +253,7 @@ class Planner:
         )
 
     def _walking_probability(self, saving: Array) -> Array:
-        """That the greedy policy walks on, from `saving` = c - W. Both are (channels, points)."""
+        """P(the greedy policy walks on), from `saving` = c - W. Both are (channels, points)."""
         trail_goes_on = 1 - self._end_probability
         if not self._has_budget:
             return np.where(saving > 0, trail_goes_on, 0.0)

@@ -1,9 +1,10 @@
 """Scout's prices: the Lagrange multipliers with which it keeps its budgets, or constraints.
 
 A hop costs `power + outage_price * outage + relay_price`, in mW. Without budgets the two prices are
-the scenario's, and never move. A budget limits the outage per step, or the relays per step. Then
-each path (one of the parallel environments) does dual ascent on the log of each price. After t
-steps, with `planned` the rate per step that the planner expects at the current prices:
+the scenario's, and never move. A budget limits the sum of the hops' outages, or the number of
+relays, per step walked. With either, each path (one of the parallel environments) does dual ascent
+on the log of each price. After t steps, with `planned` the rate per step that the planner expects
+at the current prices, and a gain of 0.7 for outage and 1.5 for relays:
 
     overspent = spent so far / budget - t                       in steps' worth of the budget
     lean      = clip(overspent / (0.7 t + 200), -0.25, 0.25)
@@ -11,7 +12,8 @@ steps, with `planned` the rate per step that the planner expects at the current 
     log price += clip(gain * log(planned / target), -0.3, 0.3)
 
 So the plan meets the budget, tightened to repay past overspending or loosened to use up savings.
-The prices are then kept within bounds, which `Prices.adjust` gives.
+The prices are then kept within bounds, which `Prices.adjust` gives. They start at the scenario's.
+But if only one has a budget, the other starts and stays at the lower bound, which is nearly 0.
 """
 
 from typing import NamedTuple
@@ -41,7 +43,7 @@ _MOST_MOVE = 0.3  # of a log price in one step, so that one bad estimate does li
 _TRUST_STEPS = 100  # the cap on the outage price grows by its first value every this many steps
 
 _FREE_SHARE = 0.01  # of the lowest power: a price below that changes no decision
-_RELAY_CAP_POWERS = 1000  # a relay may cost a dead hop's outage, plus this many times full power
+_RELAY_CAP_POWERS = 1000  # a relay may cost an outage of 1, plus this many times full power
 _NO_BUDGET = 1e30  # never binds, so its price stays at the floor
 _LEAST_BUDGET = 1e-9  # stands for a budget of 0, to allow division
 _LEAST_PLANNED = 1e-30  # stands for a rate of 0, to allow its log

@@ -1,15 +1,16 @@
 """Scout's estimate of the shadowing's distribution: normal, until the measurements say otherwise.
 
-The data are standardised residuals z = (margin - the regression's mean) / its standard deviation,
-one for each measured link. Each has a weight u from 0 to 1: how much of an independent observation
-it is. Each path (one of the parallel environments) learns two corrections to Normal(0, 1).
+The data are standardised residuals z = (margin - the regression's mean) / s, one for each measured
+link, where s is the shadowing's estimated standard deviation. Each has a weight u from 0 to 1
+(`worth`): how much of an independent observation it is. `Scout._learn` computes both. Each path
+(one of the parallel environments) learns two corrections to Normal(0, 1).
 
 **An offset for each link length r**, for ground where the mean is not linear in log distance. With
 n(r) the sum of u and S(r) the sum of u * z at that length, it is a mean that is shrunk to 0 unless
 it is significant (the non-negative garrote):
 
-    t(r)    = S(r) / sqrt(n(r) + 1)                             the mean, in standard errors
-    bend(r) = S(r) / (n(r) + 1) * max(0, 1 - _BEND_ERRORS² / t(r)²)
+    score(r) = S(r) / sqrt(n(r) + 1)                            the mean, in standard errors
+    bend(r)  = S(r) / (n(r) + 1) * max(0, 1 - _BEND_ERRORS² / score(r)²)
 
 **A histogram of z - bend(r)** on the grid `DRAWS`, by Bayesian model averaging. Model k has a
 Dirichlet prior, centred on the normal, with concentration alpha(k). With count(j) the weight seen
@@ -27,7 +28,7 @@ import numpy as np
 from asyougo_gym.arrays import Array
 
 CELL = 0.3  # the grid's spacing, in standard deviations
-DRAWS = np.arange(-15, 16) * CELL  # the grid: 31 points, out to 4.5 standard deviations
+DRAWS = np.arange(-15, 16) * CELL  # the fixed grid of z: 31 points, out to 4.5 standard deviations
 NORMAL = np.exp(DRAWS**2 / -2) / np.exp(DRAWS**2 / -2).sum()  # each point's normal probability
 
 # The three models, shape (models, 1): exactly normal, nearly normal, and of almost any shape.

@@ -2,20 +2,23 @@
 
 It estimates the terrain, that is the hidden parameters of the radio channel, for each path (one
 of the parallel environments). At each location the walker measures links back to recent nodes.
-A link's strength is its margin, in dB above the receiver's sensitivity.
+A link's strength is its margin, in dB above the receiver's sensitivity when sending 1 mW.
 
 **Model.** For a link of r steps, from 1 to `max_hop`, measured at location t:
 
     y(t, r) = margin - guess_db[r]          its departure from the scenario's mean margin
-    x(r)    = -10 log10(r)                  `loss_db`
+    x(r)    = -10 log10(r)                  `loss_db`: 0 at one step, and then negative
     y(t, r) = level + slope * x(r) + e(t, r)
     e(t, r) = rho * e(t - 1, r - 1) + sqrt(1 - rho²) * Normal(0, sigma²)
 
-So `slope` is the error in the scenario's path-loss exponent. The shadowing e has variance sigma².
-It is correlated along the links to one node, and independent between nodes. `Prior` gives the
-prior of (level, slope, sigma²), and rho is one of `_RHOS`. At each step, with a small probability,
-all four are drawn anew: a change point. With another, the location is an outlier: its links come
-from a fresh draw of the terrain, with rho = 0, and the old terrain then resumes.
+So `level` is the true mean margin at one step less the scenario's, and `slope` is the true
+path-loss exponent less the scenario's. The shadowing e has variance sigma². A link's predecessor,
+(t - 1, r - 1), goes to the same node. Links to different nodes are independent.
+
+`Prior` gives the prior of (level, slope, sigma²), and rho is one of `_RHOS`. At each step, with a
+small probability, all four are drawn anew: a change point. With another, the location is an
+outlier: its links come from a fresh draw of the terrain, with rho = 0, and the old terrain then
+resumes. Both probabilities are learned (`_rate`).
 
 **Regression.** Given rho and the last change point, the links since then make a conjugate Bayesian
 regression (`bayes/regression.py`) of y on (a, b) = (1, x). It keeps a count nu of the links, and
@@ -33,17 +36,18 @@ this:
 1. Replace the least probable hypothesis by "a change here" (`_start_hypothesis`).
 2. Add the links to every regression, with the correlation removed (`_decorrelated_sums`).
 3. Apply Bayes' rule, where L is a regression's marginal likelihood (`_fit`), and `pairs` counts
-   the links whose predecessor (t - 1, r - 1) is known:
+   the links whose predecessor is known. The last factor is the Jacobian of step 2:
 
        regular(rho, h) = w(rho, h) * L(with these links) / L(without) * (1 - rho²)^(-pairs / 2)
 
    Here w includes the factor that `favour` was last given, for shadowing that is not normal.
+   The hypothesis that step 1 started has no such factor.
 
 4. Weigh that against the location's being an outlier (`_discount_outlier`).
 5. Normalise w, and average each hypothesis's regressions over rho (`_set_posterior`).
 
 The axes of arrays come in this order: (sums, correlations, hypotheses or lengths, paths).
-Index i of a `lengths` axis is a link of i + 1 steps.
+Index i of a `lengths` axis is a link of i + 1 steps, and `correlations` runs over `_RHOS`.
 """
 
 from typing import NamedTuple
@@ -71,7 +75,7 @@ _HABIT_STEPS = 100
 _CHANGES = 0.2
 _IN_STEPS = 100
 
-_SLIGHT = 0.05  # a probability of an outlier up to this is ignored, which saves refitting
+_SLIGHT = 0.05  # up to this probability of an outlier, no links are taken back: it saves a refit
 _LIKELY_OUTLIER = 0.5  # from this probability, a location's links do not predict the next ones
 _LEAST_VARIANCE_DB2 = 0.25  # of a predicted margin, so that a measurement can always correct it
 
@@ -95,7 +99,7 @@ class Prior(NamedTuple):
 
         sigma²         ~ scaled inverse chi-squared(`links` degrees of freedom, scale s0²)
         (level, slope) ~ Normal(0, C * sigma² / s0²)
-        C = [[level_db², c], [c, exponent²]],   c = -together * level_db * exponent
+        C = [[level_db², cov], [cov, exponent²]],   cov = -together * level_db * exponent
     """
 
     level_db: float = 9.0
@@ -165,8 +169,9 @@ class TerrainBelief:
             measured: Whether each link was measured, shape (lengths, paths).
             margin_db: Its margin, of the same shape.
             variance: Of the measurement of that margin, in dB², of the same shape.
-            missed: The same three, shape (3, paths), for a link of one step that belongs to the
-                location before and comes late. A walker who goes back to place a relay has one.
+            missed: `measured` (as 0 or 1), `margin_db` and `variance`, stacked in shape (3, paths),
+                for a link of one step that belongs to the location before and comes late. A walker
+                who goes back to place a relay has one. None if the walker cannot go back.
         """
         if self.steps > 0:
             self._start_hypothesis()
@@ -176,7 +181,7 @@ class TerrainBelief:
         late_rows = self._late_rows(missed)
         if missed is not None:
             self._last_rows[:, :1] += late_rows
-        # The predecessor of a link goes to the same node, from one location ago: a step shorter.
+        # A link's predecessor is from one location ago, and so is a step shorter.
         predecessors = np.zeros_like(rows)
         predecessors[:, 1:] = np.where(measured[1:], self._last_rows[:, :-1], 0)
         pairs = predecessors[_ONE].sum(axis=0)
@@ -266,6 +271,8 @@ class TerrainBelief:
     def _rate(self, counts: Array) -> Array:
         """The probability per step of a change point, or of an outlier: a beta posterior's mean.
 
+            rate = (E[counts] + _CHANGES) / (steps + _IN_STEPS)
+
         `counts` has how many each hypothesis has seen. The result has shape (paths,).
         """
         return np.asarray((self._expected(counts) + _CHANGES) / (self.steps + _IN_STEPS))
@@ -284,7 +291,8 @@ class TerrainBelief:
         changes_so_far = self._expected(self._change_count)
         outliers_so_far = self._expected(self._outlier_count)
 
-        # The dropped hypothesis leaves its probability to the one nearest in log age.
+        # The dropped hypothesis leaves its probability to the one nearest in log age, where the
+        # age is the steps since the change point.
         age = self.steps - self._start_step
         age_gap = np.abs(np.log(age / age[weakest, paths]))
         age_gap[weakest, paths] = np.inf
