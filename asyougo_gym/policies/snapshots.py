@@ -4,7 +4,6 @@ Copies give each parallel environment its own memory. Comparing two snapshots sh
 has changed its state.
 """
 
-import contextlib
 import io
 import pickle
 import random
@@ -54,6 +53,8 @@ class Snapshot:
         self.has_dice = any(map(_is_dice, self._kept))
 
     def __eq__(self, other: Any) -> bool:
+        if not (self._bytes or other._bytes):  # neither could be taken, so no change can be seen
+            return True
         same = [*map(id, self._kept)] == [*map(id, other._kept)]
         return bool(same and self._bytes == other._bytes)
 
@@ -95,10 +96,14 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         if type(each) is np.ndarray and type(base := each.base) is np.ndarray and base.flags.carray:
             offset = each.ctypes.data - base.ctypes.data  # a view must stay one
             return np.ndarray, (each.shape, each.dtype, base, offset, each.strides)
-        with contextlib.suppress(Exception):
+        try:
             reduce = self.dispatch_table.get(type(each))
             if isinstance(recipe := reduce(each) if reduce else each.__reduce_ex__(5), tuple):
                 return recipe
+        except RecursionError:
+            raise  # where it strikes depends on the caller's stack, so no two snapshots would agree
+        except Exception:
+            pass
         self.kept[id(each)] = len(self.kept), each
         return _itself, (each,)
 

@@ -9,6 +9,7 @@ import torch
 from asyougo_agents import make_agent
 from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import InputError, Scenario
+from asyougo_gym.policies.snapshots import Snapshot
 from asyougo_gym.solver import NotExact, score
 
 STEPS = 0
@@ -238,3 +239,16 @@ def test_exported_frozen_and_half_precision_modules(form):
     module = form(linear().eval())
     assert np.array_equal(costs(module), costs(batch))
     assert score(module, {"shadowing_db": 0}).cost == score(batch, {"shadowing_db": 0}).cost
+
+
+def test_a_snapshot_does_not_depend_on_the_depth_of_the_stack():
+    def at_depth(depth, work):
+        return at_depth(depth - 1, work) if depth else work()
+
+    class Endless:  # as an exported torch module is, to pickle
+        def __reduce__(self):
+            return Endless, (), {"inner": at_depth(30, Endless)}
+
+    held = Endless()
+    shallow, deep = (at_depth(depth, lambda: Snapshot(held)) for depth in (0, 20))
+    assert shallow == deep
