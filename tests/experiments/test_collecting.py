@@ -218,6 +218,7 @@ def test_ids_follow_links_and_are_plain_outside_the_root():
 @posix
 @pytest.mark.slow_after_first
 @pytest.mark.parametrize("most_bytes", [100_000, 300, 2000, 30_000, 1_000_000])
+@pytest.mark.filterwarnings("ignore:os.fork")  # JAX warns of it, if another test has loaded JAX
 def test_a_full_disk_gets_one_line_and_loses_nothing(most_bytes):
     import resource
 

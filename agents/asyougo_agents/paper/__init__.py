@@ -60,8 +60,9 @@ class ThresholdAgent(BatchAgent):
         c(r) <= V(r + 1) - V(1)
 
     and always at `r = max_hop`. `c(r)` is the cost of that hop, and `V` is the differential
-    cost-to-go, which starts as the optimal one for the scenario. A subclass writes `_act`, which
-    gets the rule's actions from `self._decide(observations)`, and learns by changing `values`.
+    cost-to-go, which starts as the optimal one for the scenario's plain fields, without `vary` or
+    `hills`. A subclass writes `_act`, which gets the rule's actions from
+    `self._decide(observations)`, and learns by changing `values`.
 
     Args:
         scenario: The agent's assumed model: the radio, the prices (cost weights) and the channel.

@@ -16,7 +16,8 @@ parameters of both (the terrain) are hidden and sometimes jump. Each step has fi
 
 1. **Read** each link's margin from its outages, measured at each power (`bayes/readings.py`). A
    count of lost packets leaves it uncertain, as does a dead link, whose outage is about 1 at every
-   power. So each reading is a mean and a variance.
+   power. So each reading is a mean and a variance, of the posterior under the likelihood of
+   `outage = 1 - exp(-10^(-margin / 10) / P)` at P mW. The expected outages are its means too.
 2. **Filter** (`Scout._learn`). Bayesian online change-point detection gives a probability P(h) to
    each hypothesis h about where the terrain last changed, and a regression for the terrain since
    (`terrain.py`, which states the model). A histogram corrects the normal distribution of the
@@ -250,7 +251,9 @@ class Scout(BatchAgent):
         Here s² is the regression's estimate of the shadowing's variance, and nu counts its links.
         A link that repeats its predecessor (the link to the same node, one location ago) says
         little, and so does a regression on few links. A link of one step has no predecessor, and
-        so no factor in rho. Both rho and nu are from before the update.
+        so no factor in rho. Both rho and nu are from before the update. Each hypothesis is
+        favoured by its own u. The histogram takes the mean of u under the new probabilities, in
+        which a hypothesis that has just started still has the nu of the one that it replaced.
         """
         terrain = self._terrain
         x = terrain.loss_db[:, None]

@@ -2,11 +2,12 @@
 
 A walker builds a chain of radio relays. At r steps past the last one it measures the link back to
 it, then walks on or places the next. The link's margin is its mean signal when sending at 0 dBm
-(1 mW), in dB above the receiver's sensitivity. Shadowing, its random part, is a rising function of
-a standard normal z that is drawn afresh at each step. At power P, in mW, a packet is lost with
-probability outage(r, z, P):
+(1 mW), in dB above the receiver's sensitivity. Shadowing, its random part, is `shadowing_db * z`
+for a standard normal z that is drawn afresh at each step (or else the quantile at z of the
+scenario's shadowing samples). At power P, in mW, a packet is lost with probability outage(r, z, P):
 
-    margin(r, z)    = median margin at distance r + shadowing(z)
+    path loss(r)    = 10 * path_loss_exponent * log10(r * step_m) - reference_gain_db
+    margin(r, z)    = shadowing_db * z - path loss(r) - sensitivity_dbm
     outage(r, z, P) = 1 - exp(-10^(-margin(r, z) / 10) / P)        (Rayleigh fading)
 
 Walking on is free, and is allowed while r < `max_hop`. Placing leads to r = 1, and costs
