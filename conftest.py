@@ -74,3 +74,10 @@ def cli(monkeypatch, capsys, tmp_path):
         return SimpleNamespace(out=out, err=err, json=parsed)
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def no_figures_unless_marked(request, monkeypatch):
+    """A leaderboard's PDF figures take a second or two, and most tests never look at them."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setattr("asyougo_experiments.leaderboard.reports.figures.render", lambda _: [])

@@ -29,7 +29,7 @@ RUNS = {
     "ppo-hills-step-back": ("ppo", "hills", {}, 5_000_000, None),
 }
 PEERS = "learning", "spacing-1"
-SHIPPED = "ppo-terrains", "ppo-lagrangian", "ppo-step-back"
+SHIPPED = "ppo-terrains", "ppo-lagrangian", "ppo-step-back", "ppo-hills", "ppo-hills-step-back"
 
 
 def regrets(agent, grounds=("terrains", "changing")):

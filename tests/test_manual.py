@@ -49,6 +49,10 @@ def test_code_and_commands_run(cli, page, monkeypatch):
     links = np.c_[start, end, -20 - 33 * np.log10(abs(end - start)) + 6 * np.sin(start + end)]
     np.savetxt("links.csv", links, "%.1f", ",", header="from_m,to_m,rssi_dbm", comments="")
     shutil.copy("links.csv", "corridor.csv")
+    for text, name in re.findall(
+        r"```toml\n(# (\S+\.toml)\n.*?)```", page.read_text("utf-8"), re.S
+    ):
+        Path(name).write_text(text, encoding="utf-8")
     for line in blocks(page, "sh").splitlines():
         if line.startswith("asyougo"):
             name, *words = shlex.split(line)[1:]

@@ -47,4 +47,5 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.13"
+      - run: sudo apt-get update && sudo apt-get install -y texlive-latex-recommended poppler-utils
       - run: make test-slow

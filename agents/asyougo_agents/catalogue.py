@@ -161,6 +161,11 @@ def _from_name(name: str, problem: Problem, env: str) -> Agent:
     if numbered:
         build = _NUMBERED[numbered["kind"]]
         return build(problem.scenario, int(numbered["number"]), env=env)
+    if is_shipped(name.partition("(")[0].strip()):
+        raise InputError(
+            "Our agents' short names take no arguments. Name the class instead, as in "
+            "asyougo_agents:OptAsYouGoLearning(step_size='tuned')."
+        )
     raise InputError(
         f"{unknown('agent', name, AGENT_NAMES)} "
         "Or give your own: module:Name, file.py:Name, or the path of a trained model."

@@ -24,7 +24,8 @@ FORMAT = 1  # a tanh network on the observation
 SUMMARY_FORMAT = 2  # a ReLU network that also takes running statistics, or summaries, of past links
 
 NAMES = "ppo", "a2c", "dqn"  # those that `asyougo headline` trains
-ALL_NAMES = (*NAMES, "ppo-terrains", "ppo-lagrangian")
+ALL_NAMES = (*NAMES, "ppo-terrains", "ppo-lagrangian", "ppo-hills")
+_CAN_STEP_BACK = "ppo", "ppo-hills"  # these have a second network, trained with a way back
 WEIGHTS = Path(__file__).with_name("weights")
 
 
@@ -36,9 +37,10 @@ class Pretrained(BatchAgent):
     Args:
         scenario: Where it is to act, with the forest's `max_hop` and number of power levels.
         name: `ppo`, `a2c` or `dqn`, trained on the forest; `ppo-lagrangian`, trained there for
-            the paper's budgets; or `ppo-terrains`, trained on randomised and changing channel
-            parameters. The last remembers links, so it needs `reset` and each step's `info`.
-        env: `AsYouGo-v0`, or for `ppo` also `AsYouGoStepBack-v0`.
+            the paper's budgets; `ppo-terrains`, trained on randomised and changing channel
+            parameters; or `ppo-hills`, trained on `hills`. The last two remember links, so they
+            need `reset` and each step's `info`.
+        env: `AsYouGo-v0`, or for `ppo` and `ppo-hills` also `AsYouGoStepBack-v0`.
 
     Attributes:
         about: What was recorded with the weights, such as the `command` that trained them.
@@ -51,7 +53,7 @@ class Pretrained(BatchAgent):
         super().__init__(scenario, env=env)
         if name not in ALL_NAMES:
             raise InputError(unknown("pretrained agent", name, ALL_NAMES))
-        if self.problem.steps_back and name != "ppo":
+        if self.problem.steps_back and name not in _CAN_STEP_BACK:
             raise NotApplicable(
                 f"The pretrained {name} does not apply to {STEP_BACK}, as ppo does."
             )
@@ -67,7 +69,7 @@ class Pretrained(BatchAgent):
         max_hop = self.about["max_hop"]
         levels = self.about["levels"]
         if max_hop != self.problem.max_hop or levels != self.problem.columns:
-            algorithm = name.removesuffix("-terrains")
+            algorithm = name.removesuffix("-terrains").removesuffix("-hills")
             raise NotApplicable(
                 f"The pretrained {name} is for max_hop {max_hop} and {levels} power levels. "
                 f"Train one for this scenario with `asyougo train {algorithm}`."

@@ -10,12 +10,22 @@ from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.solver import Solution, solve
+from asyougo_gym.solver.optimisers.correlated import optimiser_for
+from asyougo_gym.solver.terrains import TerrainSolver
 
 
 def require_simulated(ground: Any) -> None:
     """Refuse any channel model but the scenario's own, the only one that the solver knows."""
     if ground is not Simulated:
         raise NoExactOptimum("on a ground of your own (a custom channel model)")
+
+
+def require_optimum(problem: Problem) -> None:
+    """Raise `NoExactOptimum` if the problem has none. This is far quicker than solving it."""
+    if problem.scenario.vary:
+        TerrainSolver(problem)
+    else:
+        optimiser_for(problem)
 
 
 def optimum_of(problem: Problem, ground: Any) -> tuple[Solution | None, str]:

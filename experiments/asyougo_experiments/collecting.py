@@ -2,14 +2,17 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 
-from asyougo_experiments import drafts, evaluation, files, minari_ids
+from asyougo_agents import Agent, make_agent
+from asyougo_experiments import contents, drafts, evaluation, files, minari_ids
 from asyougo_experiments.episode_writer import EpisodeWriter
 from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
 from asyougo_experiments.interrupts import sigterm_as_ctrl_c, stop_if_asked, uninterrupted
@@ -19,15 +22,19 @@ from asyougo_gym.extras import require
 from asyougo_gym.ground import Simulated
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
-from asyougo_gym.scenario import VARIABLE, ScenarioLike
-from asyougo_gym.solver.prices import optimum_of, tariff_for
+from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.scenario import VARIABLE, Scenario, ScenarioLike
+from asyougo_gym.solver.prices import optimum_of, require_simulated, tariff_for
+from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret
 
 __all__ = ["collect"]
 
 FORMAT = 2  # adds `optimal_action` and `relays` to `infos`
-_BYTES_AT_ONCE, _MOST_BYTES = 32e6, 1e9  # of a batch of paths, and of one
+_BYTES_AT_ONCE = 32e6  # of a batch of rollouts
+_MOST_BYTES = 1e9  # of one rollout
+_REFERENCE_PATHS = 1000  # the most rollouts behind a reference score
 _FILES = {"data", "data/metadata.json", "data/main_data.hdf5"}
 
 
@@ -44,11 +51,13 @@ def collect(
     planned: bool = False,
     overwrite: bool = False,
     progress: evaluation.Progress | None = None,
+    ground: GroundMaker = Simulated,
 ) -> Info:
     """Run an agent as `evaluate` does, and write its episodes as a Minari data set.
 
     The rewards add up to minus `evaluate`'s cost. So with budgets (constraints), they use the
-    optimal Lagrange multipliers as cost weights.
+    optimal Lagrange multipliers as cost weights. The data set has Minari's reference scores: the
+    mean return of `random` on the same episodes, and of `optimal` where there is one.
 
     Args:
         agent: Anything that `make_agent` takes.
@@ -59,10 +68,13 @@ def collect(
         env: The Gymnasium environment id.
         paths: The number of rollouts, up to a million.
         steps: Environment steps in each rollout, up to a gigabyte of them.
-        seed: The random seed of the trails and of the agent.
+        seed: The random seed of the trails and of the agent. 0 gives the test episodes, so it
+            earns a warning.
         planned: Whether to force a node at the last step, whatever the agent would do.
         overwrite: Whether to replace a data set that is in `out`.
         progress: Called with the number of environment steps taken since its last call.
+        ground: A channel model of your own, as a `Ground` class. There are then no regrets, and
+            Minari cannot recover the environment.
 
     Returns:
         A dict of `dataset_id`, `total_episodes`, `total_steps` and `no_optimum`. The last says why
@@ -77,39 +89,121 @@ def collect(
     drafts.clear_abandoned(folder.parent)
     _claim(folder, overwrite)
     evaluation.check_belief(problem.scenario, belief)
-    optimum, no_optimum = optimum_of(problem, Simulated)
+    optimum, no_optimum = optimum_of(problem, ground)
+    if isinstance(agent, str) and agent == "optimal":
+        require_simulated(ground)
     walker = evaluation.build_agent(agent, problem.scenario, belief, env, seed)
-    tariff = tariff_for(problem)
+    tariff = tariff_for(problem, ground)
     priced = problem.scenario
     if priced.has_budget:
         priced = priced.replace(outage_price=tariff.outage_price, relay_price=tariff.relay_price)
 
-    def episodes() -> Iterator[Any]:
-        size = max(int(_BYTES_AT_ONCE / step_bytes / steps), 1)
-        for first in range(0, paths, size):
-            envs: Any = AsYouGoVectorEnv(
-                min(size, paths - first), priced, None, "SameStep", problem=problem.id
-            )
-            envs = VectorRecordRegret(envs, every_action=True) if optimum else envs
-            with seeded(trail_seed(agent_seed(seed), first + 1)):
-                walk = Walk(walker, envs, seed, first, tariff if planned else None)
-                batch = _walk_batch(walk, envs.unwrapped, steps, progress)
-            yield from _episodes(batch, trail_seed(seed, first))
-            del batch  # before the next is walked
-
-    about = {
+    rollouts = _Rollouts(
+        scenario=priced,
+        env=problem.id,
+        ground=ground,
+        seed=seed,
+        steps=steps,
+        planned=tariff if planned else None,
+        has_optimum=optimum is not None,
+        batch_size=max(int(_BYTES_AT_ONCE / step_bytes / steps), 1),
+    )
+    about: Info = {
         "dataset_id": minari_ids.dataset_id(Path(out)),
         "algorithm_name": agent if isinstance(agent, str) else type(agent).__name__,
         "asyougo_format": FORMAT,
     }
-    spec = gym.make(str(problem.id), scenario=priced, max_episode_steps=steps).spec
+    if ground is Simulated:
+        spec = gym.make(str(problem.id), scenario=priced, max_episode_steps=steps).spec
+        environment: Info = {"env_spec": spec}
+    else:  # a spec cannot hold a ground, and without it Minari would recover other links
+        about["asyougo_ground"] = contents.name_of(ground)
+        environment = {
+            "observation_space": problem.observation_space(),
+            "action_space": problem.action_space(),
+        }
+
     with sigterm_as_ctrl_c():
+        about |= _reference_scores(rollouts, problem, min(paths, _REFERENCE_PATHS))
+        episodes = rollouts.episodes(walker, paths, progress)
         try:
-            sizes = _write(folder, overwrite, spec, about, episodes())
+            sizes = _write(folder, overwrite, environment, about, episodes)
         except OSError as error:
             stop_if_asked()  # the same signal may have ended the writer
             raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from None
+    if seed == evaluation.TEST_SEED:
+        warnings.warn(
+            "This data set shares its trails with the paper suite and with `evaluate`, which test "
+            "on seed 0. To train on it, collect with another seed, such as --seed 1.",
+            stacklevel=2,
+        )
     return {"dataset_id": about["dataset_id"], **sizes, "no_optimum": no_optimum}
+
+
+@dataclass(frozen=True)
+class _Rollouts:
+    """The rollouts of a data set, which the agent and the reference policies all take."""
+
+    scenario: Scenario
+    env: str
+    ground: GroundMaker
+    seed: int
+    steps: int
+    planned: Tariff | None
+    has_optimum: bool
+    batch_size: int
+
+    @contextlib.contextmanager
+    def start(self, agent: Agent, paths: range, regret: bool) -> Iterator[tuple[Walk, Any]]:
+        """The agent at the start of these rollouts, and their unwrapped environment."""
+        native = AsYouGoVectorEnv(
+            len(paths),
+            self.scenario,
+            max_episode_steps=None,
+            autoreset_mode="SameStep",
+            problem=self.env,
+            ground=self.ground,
+        )
+        envs = VectorRecordRegret(native, every_action=True) if regret else native
+        with seeded(trail_seed(agent_seed(self.seed), paths.start + 1)):
+            yield Walk(agent, envs, self.seed, paths.start, self.planned), native
+
+    def episodes(
+        self, agent: Agent, paths: int, progress: evaluation.Progress | None
+    ) -> Iterator[Any]:
+        """The agent's episodes, as Minari's buffers."""
+        for first in range(0, paths, self.batch_size):
+            some = range(first, min(first + self.batch_size, paths))
+            with self.start(agent, some, regret=self.has_optimum) as (walk, native):
+                batch = _walk_batch(walk, native, self.steps, progress)
+            yield from _episodes(batch, trail_seed(self.seed, first))
+            del batch  # before the next is walked
+
+    def mean_return(self, agent: Agent, paths: int) -> float:
+        """The agent's mean undiscounted return in an episode."""
+        reward = 0.0
+        episodes = 0
+        for first in range(0, paths, self.batch_size):
+            some = range(first, min(first + self.batch_size, paths))
+            with self.start(agent, some, regret=False) as (walk, _):
+                for step in range(1, self.steps + 1):
+                    stop_if_asked()
+                    episodes += int(np.count_nonzero(walk.info["position"] == 1))
+                    walk.step(last=step == self.steps)
+                    reward += float(walk.rewards.sum())
+        return reward / episodes
+
+
+def _reference_scores(rollouts: _Rollouts, problem: Problem, paths: int) -> Info:
+    """The returns that `minari.get_normalized_score` maps to 0 and to 1."""
+    agents = {"ref_min_score": "random"}
+    if rollouts.has_optimum:
+        agents["ref_max_score"] = "optimal"
+    scores: Info = {"num_episodes_average_score": paths}
+    for key, name in agents.items():
+        agent = make_agent(name, problem.scenario, env=problem.id)
+        scores[key] = rollouts.mean_return(agent, paths)
+    return scores
 
 
 def _step_bytes(problem: Problem) -> int:
@@ -117,7 +211,9 @@ def _step_bytes(problem: Problem) -> int:
     return 120 + 4 * (problem.width + problem.max_hop * problem.columns) + 9 * problem.action_count
 
 
-def _write(folder: Path, overwrite: bool, spec: Any, about: Info, episodes: Iterator[Any]) -> Info:
+def _write(
+    folder: Path, overwrite: bool, environment: Info, about: Info, episodes: Iterator[Any]
+) -> Info:
     """Write a whole data set at `folder`, or nothing. Gives its numbers of episodes and steps."""
     import minari
     from minari.dataset.minari_storage import MinariStorage
@@ -126,7 +222,7 @@ def _write(folder: Path, overwrite: bool, spec: Any, about: Info, episodes: Iter
         draft = tidy.enter_context(contextlib.closing(drafts.Draft(folder)))
         draft.open()
         draft.path.mkdir()
-        storage = MinariStorage.new(draft.path / "data", env_spec=spec)
+        storage = MinariStorage.new(draft.path / "data", **environment)
         storage.update_metadata(about | {"minari_version": minari.__version__})
         with uninterrupted():
             writer = tidy.enter_context(contextlib.closing(EpisodeWriter(draft.path / "data")))

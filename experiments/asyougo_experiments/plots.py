@@ -44,5 +44,8 @@ def band(
 def image(figure: "Figure", kind: str = "png") -> bytes:
     """The content of the figure's file, in the format `kind`."""
     data = io.BytesIO()
-    figure.savefig(data, format=kind, dpi=110)
+    no_date = (
+        {"CreationDate": None} if kind == "pdf" else None
+    )  # so the same figure is the same file
+    figure.savefig(data, format=kind, dpi=110, metadata=no_date)
     return data.getvalue()

@@ -59,9 +59,9 @@ def test_numpy_thinks_as_torch_does():
 def test_it_never_trains_on_the_outside_case():
     from asyougo_experiments.training.lessons import grounds
 
-    _, highest = suites.PROTOCOLS["field"]["unknown"]["outside"]["world"]["vary"][
-        "path_loss_exponent"
-    ]
+    _, highest = suites.PROTOCOLS["field"]["tracks"]["unknown"]["cases"]["outside"]["world"][
+        "vary"
+    ]["path_loss_exponent"]
     for *_, site in grounds(Scenario()):
         assert site.vary["path_loss_exponent"][0] > highest and not site.shadowing_samples_db
 

@@ -13,8 +13,8 @@ def short(monkeypatch):
 @pytest.fixture
 def small(monkeypatch, short):
     """One short case in each track."""
-    for track in suites.TRACKS:
-        monkeypatch.setitem(suites.DATA, track, dict([next(iter(suites.DATA[track].items()))]))
+    for track in suites.DATA["tracks"].values():
+        monkeypatch.setitem(track, "cases", dict([next(iter(track["cases"].items()))]))
 
 
 @pytest.fixture(scope="session")

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tomllib
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import minari
@@ -25,6 +26,7 @@ from asyougo_experiments.collecting import collect
 from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.minari_ids import dataset_id
 from asyougo_gym import InputError
+from asyougo_gym.ground import Hills
 from asyougo_gym.problems import FINITE, STEP_BACK
 from asyougo_gym.solver import score
 from asyougo_gym.wrappers import RecordRegret
@@ -259,3 +261,34 @@ def test_a_signal_that_comes_too_late_leaves_the_whole_set_and_says_so(cli, monk
     run = cli("collect", "spacing-2", "--paths", 1, "--steps", 3, "--out", "set", code=143)
     assert "already whole" in run.err and [path.name for path in Path().iterdir()] == ["set"]
     assert minari.MinariDataset("set/data").total_steps == 3
+
+
+@pytest.mark.parametrize("env", ["AsYouGo-v0", FINITE])
+def test_normalised_scores_run_from_random_to_optimal(tmp_path, env):
+    scores = {}
+    for agent in "random", "optimal", "spacing-2":
+        collect(agent, tmp_path / agent, env=env, paths=6, steps=80, seed=3)
+        data = minari.MinariDataset(tmp_path / agent / "data")
+        returns = np.array([episode.rewards.sum() for episode in data])
+        scores[agent] = minari.get_normalized_score(data, returns).mean()
+    assert (scores["random"], scores["optimal"]) == pytest.approx((0, 1), abs=1e-9)
+    assert 0.5 < scores["spacing-2"] < 1
+
+
+def test_a_set_of_the_test_episodes_gets_one_line(cli):
+    words = "collect", "random", "--paths", 2, "--steps", 5
+    (line,) = cli(*words, "--out", "a-v0").err.splitlines()
+    assert "paper suite" in line and "--seed 1" in line
+    assert cli(*words, "--out", "b-v0", "--seed", 1).err == ""
+
+
+def test_a_set_on_a_ground_of_your_own_recovers_no_other(tmp_path):
+    ridges = 40 * np.sin(np.arange(50) / 6)[:, None] * np.ones(50)
+    run = {"ground": partial(Hills, elevation_m=ridges, cell_m=30), "paths": 3, "steps": 20}
+    collect("spacing-2", tmp_path / "set", "hills", **run)
+    data = minari.MinariDataset(tmp_path / "set/data")
+    costs = evaluate("spacing-2", "hills", planned=False, **run).totals["cost"][:, -1]
+    assert [-episode.rewards.sum() for episode in data] == pytest.approx(costs)
+    assert "ref_min_score" in data.storage.metadata and "ref_max_score" not in data.storage.metadata
+    with pytest.raises(ValueError, match="recover"):
+        data.recover_environment()

@@ -113,7 +113,7 @@ def test_the_hills_suite_ranks_by_evaluates_figure(tmp_path):
     walks = evaluate("learning", "hills", belief="forest", paths=200, steps=40, seed=seed)
     for key in "over_planned", "broken":
         assert scores["learning"].figures[key].mean == pytest.approx(walks.at(key).mean, rel=0.01)
-    assert json.loads((tmp_path / "a/results.json").read_text())["format"] == 3
+    assert json.loads((tmp_path / "a/results.json").read_text())["suite"]["name"] == "hills"
     assert "over planned" in (tmp_path / "a/index.html").read_text("utf-8")
     run_leaderboard(["spacing-2"], tmp_path / "b", only=True, paths=200, **size)
     assert len(merge([tmp_path / "a", tmp_path / "b"], tmp_path / "c").agents) == 4

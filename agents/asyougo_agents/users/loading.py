@@ -1,6 +1,8 @@
 """Finds a user's agent from `module:Name` or `file.py:Name`, and gives it the batch interface."""
 
 import contextlib
+import copy
+import functools
 import importlib.util
 import inspect
 import os
@@ -8,9 +10,10 @@ import sys
 import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from asyougo_agents.base import Agent, NotApplicable
+from asyougo_agents.users import references
 from asyougo_agents.users.functions import FunctionAgent, OneForEachPath
 from asyougo_agents.users.imports import Imports
 from asyougo_gym.errors import InputError, brief, unknown
@@ -56,7 +59,7 @@ def _describe(error: BaseException) -> str:
 
 def imports_of(reference: str) -> Imports:
     """New imports for the agent `module:Name` or `file.py:Name`."""
-    source = reference.rpartition(":")[0]
+    source = references.parse(reference).source
     if source and not source.endswith(".py"):
         return Imports(str(Path.cwd()), source.partition(".")[0], beside=False)
     if not os.path.isfile(source):  # noqa: PTH113 (however long)
@@ -65,8 +68,16 @@ def imports_of(reference: str) -> Imports:
 
 
 def find(reference: str, imports: Imports) -> Any:
-    """The object that `module:Name` or `file.py:Name` names now."""
-    source, _, name = reference.rpartition(":")
+    """The object that `module:Name` or `file.py:Name` names now, with any arguments applied."""
+    parsed = references.parse(reference)
+    found = _import(parsed.source, parsed.name, imports)
+    if parsed.arguments is None:
+        return found
+    with imports():
+        return _with_arguments(found, parsed.name, parsed.arguments)
+
+
+def _import(source: str, name: str, imports: Imports) -> Any:
     top = source.partition(".")[0]
     with imports(), blame(f"Importing {source}", but=NotApplicable):
         if source.endswith(".py"):
@@ -84,11 +95,61 @@ def find(reference: str, imports: Imports) -> Any:
         for key, value in vars(module).items()
         if callable(value) and str(getattr(value, "__module__", "")).startswith(module.__name__)
     ]
-    raise InputError(f"{reference}: {unknown('name', name, defined or ['(none defined)'])}")
+    raise InputError(f"{source}:{name}: {unknown('name', name, defined or ['(none defined)'])}")
+
+
+class ClassWithArguments(NamedTuple):
+    """An agent class, to be built as `kind(scenario, **arguments)`."""
+
+    kind: type
+    arguments: dict[str, Any]
+
+
+def _with_arguments(found: Any, name: str, arguments: dict[str, Any]) -> Any:
+    """What `Name(arguments)` stands for.
+
+    An agent class gets them after the scenario, and a policy function after the observation.
+    Anything that needs nothing else, such as a network's class or a factory, is called with them.
+    """
+    is_agent_class = inspect.isclass(found) and _has_methods(found)
+    is_built = not inspect.isclass(found) and (_has_methods(found) or is_module(found))
+    if is_built or not callable(found):
+        raise InputError(f"{name} is already built, so it takes no arguments. Name its class.")
+    try:
+        signature = inspect.signature(found)
+    except ValueError:
+        raise InputError(f"{name} does not say what arguments it takes. Wrap it.") from None
+
+    def complaint(*first: Any, **more: Any) -> str:
+        try:
+            signature.bind(*first, **more | arguments)
+        except TypeError as error:
+            return str(error)
+        return ""
+
+    if is_agent_class:
+        if "env" in arguments and "env" in signature.parameters:
+            raise InputError(f"{name} is given env by the run. Drop that argument, and use --env.")
+        env = {"env": None} if "env" in signature.parameters else {}
+        if cause := complaint("scenario", **env):
+            raise InputError(
+                f"{name}{signature} cannot take these arguments: {cause}. An agent class gets the "
+                "scenario first, and then your keywords."
+            )
+        return ClassWithArguments(found, arguments)
+    takes_anything = any(each.kind is each.VAR_POSITIONAL for each in signature.parameters.values())
+    if not complaint() and (inspect.isclass(found) or not takes_anything):
+        with blame(f"Calling {name}", but=NotApplicable):
+            return found(**arguments)
+    if cause := complaint("observation"):
+        raise InputError(f"{name}{signature} cannot take these arguments: {cause}. Check them.")
+    return functools.update_wrapper(functools.partial(found, **arguments), found)
 
 
 def check_form(agent: Any) -> None:
     """Refuse an object that is no kind of agent, without building or calling it."""
+    if isinstance(agent, ClassWithArguments):
+        return
     is_function = callable(agent) and not inspect.isclass(agent)
     if not (_has_methods(agent) or is_function or is_module(agent) or is_model(agent)):
         raise InputError(
@@ -104,13 +165,16 @@ def _has_methods(agent: Any) -> bool:
 def adapt(agent: Any, problem: Problem) -> Agent:
     """Make a batch agent of a class, an instance, a function or a torch module."""
     check_form(agent)
+    arguments: dict[str, Any] = {}
+    if isinstance(agent, ClassWithArguments):
+        agent, arguments = agent
     if not _has_methods(agent):
         return FunctionAgent(agent, problem)
 
     def build() -> Any:
         env = {"env": problem.id} if "env" in inspect.signature(agent).parameters else {}
         with blame(f"Building {agent.__name__}(scenario)"):
-            return agent(problem.scenario, **env)
+            return agent(problem.scenario, **env, **copy.deepcopy(arguments))  # a list each
 
     def another(seed: int) -> Any:
         twin = build() if inspect.isclass(agent) else Snapshot(agent).copy(seed)

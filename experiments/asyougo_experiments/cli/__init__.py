@@ -32,7 +32,7 @@ _EXAMPLES: dict[Callable[..., None], str] = {
     evaluate.evaluate: "optimal learning bayes --guess path_loss_exponent=4",
     reproduce.reproduce: "--out study",
     train.train: "ppo --out ppo.zip",
-    collect.collect: "optimal --scenario terrains --out optimal-v0",
+    collect.collect: "optimal --scenario terrains --seed 1 --out optimal-v0",
     leaderboard.leaderboard: "my_agent.py:MyAgent --quick --out results",
     leaderboard.merge: "mine/ theirs/ --out both",
     fit.fit: "survey.csv --tx-dbm 14 --out site.toml",

@@ -48,9 +48,10 @@ def leaderboard(
     suite: Annotated[
         str,
         Option(
-            metavar="NAME",
+            metavar="NAME_OR_FILE",
             help="The benchmark suite: paper (the paper's forest and variants), field (channel "
-            "parameters randomised for each episode) or hills (real elevations).",
+            "parameters randomised for each episode), hills (real elevations), or a TOML file of "
+            "your own.",
         ),
     ] = "paper",
     entry: Annotated[
@@ -110,15 +111,18 @@ def merge(
 
 def _lineup(agents: list[str], entries: list[str]) -> dict[str, list[str]]:
     from asyougo_agents.catalogue import model_path
+    from asyougo_agents.users import references
     from asyougo_experiments.leaderboard.board import free_name
 
     lineup: dict[str, list[str]] = {}
     for entry in entries:
         name, _, text = entry.partition("=")
-        source = text.rpartition(":")[0]
-        whole = model_path(text) or os.path.isfile(source)  # noqa: PTH113 (a path with a comma)
-        seeds = [text] if whole else [part.strip() for part in text.split(",")]
-        if not (name.strip() and all(seeds)):
+        has_comma_in_path = model_path(text) or (
+            os.path.isfile(text.rpartition(":")[0])  # noqa: PTH113 (however long)
+        )
+        seeds = [text] if has_comma_in_path else references.split_list(text)
+        lacks_name = not name.strip() or references.is_unfinished(name)  # as in `a.py:A(seed=1)`
+        if lacks_name or not all(seeds):
             raise InputError(
                 f"Cannot read --entry {errors.brief(entry)}. Write NAME=AGENT, with commas between "
                 "training seeds, such as mine=seed0.zip,seed1.zip,seed2.zip."
@@ -148,7 +152,7 @@ def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
             if each.aside:
                 line(each.aside)
                 line()
-        line(f"Wrote {', '.join(OUTPUTS)} in {out}.")
+        line(f"Wrote {', '.join(OUTPUTS)} and figures/ in {out}.")
     failures = tables.failures(board)
     for message in *tables.left_out(board), *failures:
         say(message)

@@ -13,7 +13,8 @@ from asyougo_gym.errors import InputError, brief
 DEFAULT_ENV = "AsYouGo-v0"
 AGENT = (
     "A built-in agent such as optimal, fixed, learning, adaptive, scout, spacing-2, breadcrumb-35 "
-    "or ppo; your own, as module:Name or file.py:Name; or a trained Stable-Baselines3 model, as "
+    "or ppo; your own, as module:Name or file.py:Name, which may take literal arguments, as in "
+    "'file.py:Name(seed=3)'; or a trained Stable-Baselines3 model, as "
     "model.zip or, with its VecNormalize statistics, model.zip+statistics.pkl."
 )
 BROKEN = "A chain is broken if a hop loses half its packets or more."

@@ -30,6 +30,7 @@ from asyougo_gym.wrappers import VectorRecordRegret
 __all__ = ["Evaluation", "believe", "evaluate", "evaluate_all", "log_steps", "trail_seed"]
 
 MAX_PATHS = 1_000_000
+TEST_SEED = 0  # the default seed, whose episodes are kept for testing
 _MOST_STEPS = 10**12
 _LAST_FIRST_PATH = 2**31  # so that a path's number fits in the low 32 bits of its seed
 # Rollouts run in batches, which bounds memory.

@@ -13,19 +13,22 @@ from pathlib import Path
 from typing import Any
 
 from asyougo_experiments import files
-from asyougo_experiments.leaderboard.board import Board, combine, mismatch, read
+from asyougo_experiments.leaderboard.board import FORMAT, Board, combine, mismatch, read
+from asyougo_experiments.leaderboard.measures import check_suite, measure_of
 from asyougo_experiments.leaderboard.ranking import rank_board
 from asyougo_experiments.leaderboard.records import Origin
-from asyougo_experiments.leaderboard.reports import page, tables
+from asyougo_experiments.leaderboard.reports import figures, latex, page, tables
 from asyougo_experiments.leaderboard.running import workers
 from asyougo_experiments.leaderboard.running.entrants import Entrant, enter, library_digest, packed
 from asyougo_experiments.leaderboard.running.lineup import enter_all
 from asyougo_experiments.leaderboard.running.pieces import Outcome, Piece, versions
 from asyougo_experiments.leaderboard.running.reuse import reusable
 from asyougo_experiments.leaderboard.scoring import make_entry
-from asyougo_experiments.leaderboard.suites import PROTOCOLS, Suite, choose, stretches
+from asyougo_experiments.leaderboard.suites import Suite, choose, protocol, stretches
 from asyougo_gym import InputError
 from asyougo_gym.errors import whole_number
+from asyougo_gym.ground import Simulated
+from asyougo_gym.stepping.arguments import GroundMaker
 
 __all__ = ["Board", "merge", "read", "run_leaderboard"]
 
@@ -34,7 +37,10 @@ OUTPUTS: dict[str, Callable[[Board], str]] = {
     "results.csv": tables.csv,
     "results.md": tables.markdown,
     "index.html": page.render,
+    "results.tex": latex.render,
+    "curves.csv": tables.curves_csv,
 }
+_BEFORE_FORMAT_4 = "results.json", "results.csv", "results.md", "index.html"  # all that they wrote
 
 
 def _say(message: str) -> None:
@@ -55,11 +61,13 @@ def run_leaderboard(
     progress: Callable[[int, int], object] | None = None,
     resume: bool = False,
     notify: Callable[[str], object] = _say,
-    suite: str = "paper",
+    suite: str | os.PathLike[str] = "paper",
+    ground: GroundMaker = Simulated,
 ) -> Board:
     """Rank agents against the built-in baselines on a benchmark suite.
 
-    Writes `results.json`, `results.csv`, `results.md` and `index.html`.
+    Writes `results.json`, `index.html`, the tables as `results.csv`, `.md` and `.tex`, the regret
+    curves as `curves.csv`, and PDF figures in `figures/`.
 
     Args:
         agents: A list of anything that `evaluate` takes, or a dict of the same by leaderboard name.
@@ -79,14 +87,21 @@ def run_leaderboard(
         notify: Called with each message, such as what is reused from earlier runs. By default it
             prints to standard error.
         suite: `paper` (the paper's forest and variants), `field` (channel parameters randomised for
-            each episode) or `hills` (real elevations).
+            each episode), `hills` (real elevations), or the path of a suite file of your own.
+        ground: A channel model of your own for every case, as a `Ground` class. It has no exact
+            optimum, so the suite must not rank by regret or gap.
 
     Returns:
         The ranked leaderboard.
     """
-    chosen, jobs = choose(quick, seed, paths, suite), whole_number("jobs", jobs, 1)
+    chosen = choose(quick, seed, paths, suite, ground)
+    try:
+        check_suite(chosen)
+    except InputError as error:
+        raise InputError(f"{os.fspath(suite)}: {error}") from None
+    jobs = whole_number("jobs", jobs, 1)
     board = _open(Path(out), chosen, overwrite)
-    ours = [] if only else PROTOCOLS[suite]["agents"]
+    ours = {} if only else protocol(suite).agents
     with workers.Cores(jobs) as cores:
         entrants = enter_all(agents, ours, functools.partial(enter, trial=cores.try_out))
         if dask is not None:
@@ -96,7 +111,7 @@ def run_leaderboard(
         by_digest = {entrant.digest: entrant for seeds in entrants.values() for entrant in seeds}
         pieces = [
             Piece(chosen, s, digest, library_digest())
-            for s in stretches(chosen)
+            for s in stretches(chosen, ground)
             for digest in by_digest
         ]
 
@@ -125,7 +140,10 @@ def run_leaderboard(
     for name, seeds in entrants.items():
         digests = [entrant.digest for entrant in seeds]
         source = f"{', '.join(digests)} on {library_digest()}"
-        entries = {t: make_entry(chosen, *(parts[d, t] for d in digests)) for t in chosen.tracks}
+        entries = {
+            track: make_entry(measure_of(chosen, track), *(parts[each, track] for each in digests))
+            for track in chosen.tracks
+        }
         board.add(name, Origin(source=source, versions=board.versions), entries)
     return _publish(board, Path(out))
 
@@ -146,39 +164,53 @@ def merge(
     Returns:
         The merged leaderboard.
     """
-    for name in OUTPUTS:
+    board = combine(boards)
+    for name in _outputs(board):
         files.claim(Path(out, name), overwrite)
-    return _publish(combine(boards), Path(out))
+    return _publish(board, Path(out))
 
 
 def _open(out: Path, chosen: Suite, overwrite: bool) -> Board:
     """A new board, holding the agents that an earlier run left in `out`, unless they failed."""
     board = Board(
+        format=FORMAT,
         suite=chosen,
         seed=chosen.seed,
         versions={"python": platform.python_version()} | versions(),
         agents={},
         scores={track: {} for track in chosen.tracks},
     )
-    resumes = not overwrite and os.path.isfile(out / "results.json")  # noqa: PTH113
-    for name in OUTPUTS:
-        files.claim(out / name, overwrite or resumes)
-    if resumes:
-        fix = "Choose another --out, or pass --force to replace it."
-        try:
-            earlier = read(out)
-        except InputError:
+    if overwrite or not os.path.isfile(out / "results.json"):  # noqa: PTH113 (however long)
+        for name in _outputs(board):
+            files.claim(out / name, overwrite)
+        return board
+
+    fix = "Choose another --out, or pass --force to replace it."
+    try:
+        earlier = read(out)
+    except InputError:
+        raise InputError(f"{out / 'results.json'} is not a readable leaderboard. {fix}") from None
+    if reason := mismatch(chosen, earlier.suite):
+        raise InputError(
+            f"{out} holds a leaderboard with {reason}, which cannot be added to. {fix}"
+        )
+    for name in _outputs(board):
+        if name not in _outputs(earlier) and os.path.lexists(out / name):
             raise InputError(
-                f"{out / 'results.json'} is not a readable leaderboard. {fix}"
-            ) from None
-        if reason := mismatch(chosen, earlier.suite):
-            raise InputError(
-                f"{out} holds a leaderboard with {reason}, which cannot be added to. {fix}"
+                f"{out / name} is not from the leaderboard there, and would be replaced. Move it."
             )
-        for name, origin in earlier.agents.items():
-            if not earlier.failed(name):
-                board.add(name, origin, earlier.entries(name))
+        files.claim(out / name, True)
+    for name, origin in earlier.agents.items():
+        if not earlier.failed(name):
+            board.add(name, origin, earlier.entries(name))
     return board
+
+
+def _outputs(board: Board) -> list[str]:
+    """The paths of a leaderboard's files, within its folder."""
+    if board.format < FORMAT:
+        return list(_BEFORE_FORMAT_4)
+    return [*OUTPUTS, *figures.names(board.suite)]
 
 
 def _walk(
@@ -208,7 +240,19 @@ def _walk(
 
 
 def _publish(board: Board, out: Path) -> Board:
+    """Rank the agents and write every file. No figure of a replaced leaderboard is left behind."""
+    try:
+        stale = set(_outputs(read(out)))
+    except InputError:
+        stale = set()
     rank_board(board)
     for name, content in OUTPUTS.items():
         files.write(out / name, content(board))
+        stale.discard(name)
+    for name, picture in figures.render(board):
+        if picture:
+            files.write(out / name, picture)
+            stale.discard(name)
+    for name in stale:
+        (out / name).unlink(missing_ok=True)
     return board

@@ -3,30 +3,20 @@
 import os
 from collections.abc import Container, Sequence
 from pathlib import Path
-from typing import Literal, Self
+from typing import Final, Literal, Self
 
 import numpy as np
 from pydantic import ValidationError, model_validator
 
+from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.records import Entry, Origin, Record
 from asyougo_experiments.leaderboard.suites import REFERENCE, Suite
+from asyougo_experiments.leaderboard.suites.comparing import mismatch as mismatch
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 
-FORMAT = 3
+FORMAT: Final = 4
 MAX_BYTES = 100_000_000
-NEEDED = {
-    "known": {"gap"},
-    "unknown": {"regret", "early_regret"},
-    "budgets": {"power_mw", "outage_overshoot", "relays_overshoot"},
-}
-_FIELD_NEEDS = NEEDED | {"budgets": {"power_gap", "outage_excess", "relays_excess"}}
-_CHAINS = {"over_planned", "broken", "hop"}
-_NEEDS = {
-    "paper": NEEDED,
-    "field": _FIELD_NEEDS,
-    "hills": {"forward": _CHAINS, "back": _CHAINS | {"returns"}},
-}
 
 
 class Board(Record):
@@ -35,8 +25,7 @@ class Board(Record):
     A suite has several tracks, such as `known`, `unknown` and `budgets`. Each is ranked separately.
 
     Attributes:
-        format: The file format: 3 for the hills suite, 2 for the field suite or an entry of several
-            training seeds, and otherwise 1.
+        format: The file format. 4 records the suite's rules in full, where 1 to 3 name it.
         suite: The benchmark suite that was run, with its size.
         seed: The suite's random seed.
         versions: The versions of Python and the libraries.
@@ -44,7 +33,7 @@ class Board(Record):
         scores: The results, as `scores[track][agent]`, best agent first. They are deterministic.
     """
 
-    format: Literal[1, 2, 3] = 1
+    format: Literal[1, 2, 3, 4] = 1
     suite: Suite
     seed: int
     versions: dict[str, str]
@@ -55,14 +44,14 @@ class Board(Record):
     def _whole(self) -> Self:
         if set(self.scores) != set(self.suite.tracks) or self.suite.blocks < 2:
             raise ValueError("its tracks or blocks are not the suite's")
-        needed = _NEEDS[self.suite.name]
         for track, entries in self.scores.items():
+            needed = measure_of(self.suite, track).titles.keys()
             if entries.keys() != self.agents.keys():
                 raise ValueError(f"the track {track} does not hold every agent")
             for name, entry in entries.items():
                 for figures in (entry.figures, *entry.cases.values()):
                     sizes = {len(figure.blocks) for figure in figures.values()}
-                    whole = needed[track] <= figures.keys() and sizes == {self.suite.blocks}
+                    whole = needed <= figures.keys() and sizes == {self.suite.blocks}
                     if entry.status == "ok" and not (whole and entry.cases):
                         raise ValueError(f"{name} lacks metrics in the track {track}")
         return self
@@ -94,10 +83,12 @@ class Board(Record):
         self.agents[name] = origin
         for track in self.suite.tracks:
             self.scores[track][name] = entries[track].model_copy(deep=True)
-        seeded = any(each.seeds > 1 for track in self.scores.values() for each in track.values())
-        self.format = (
-            3 if self.suite.name == "hills" else 2 if seeded or self.suite.name == "field" else 1
-        )
+        self._upgrade()
+
+    def _upgrade(self) -> None:
+        """Move to the newest format, which what is added may need."""
+        self.suite = self.suite.model_copy(update={"recorded": self.suite.rules})
+        self.format = FORMAT
 
 
 def read(path: str | os.PathLike[str]) -> Board:
@@ -126,18 +117,6 @@ def read(path: str | os.PathLike[str]) -> Board:
         raise InputError(f"{file} is not a leaderboard ({where}: {first['msg']}). {fix}") from None
 
 
-def mismatch(ours: Suite, theirs: Suite) -> str:
-    """How two suites differ, or nothing."""
-    if ours.name != theirs.name:
-        return f"suite {theirs.name} against {ours.name}"
-    titles = {"version": "suite version", "size": "suite size"}
-    return ", ".join(
-        f"{titles.get(key, key)} {other} against {value}"
-        for (key, value), (_, other) in zip(ours, theirs, strict=True)
-        if value != other
-    )
-
-
 def free_name(name: str, taken: Container[str]) -> str:
     """A name that is not taken, numbered if need be."""
     candidate, number = name, 1
@@ -152,6 +131,7 @@ def combine(paths: Sequence[str | os.PathLike[str]]) -> Board:
     if not paths:
         raise InputError("Give at least one results.json to merge.")
     merged = read(paths[0])
+    merged._upgrade()
     for path in paths[1:]:
         board = read(path)
         if reason := mismatch(merged.suite, board.suite):

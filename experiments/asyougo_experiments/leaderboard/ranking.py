@@ -7,15 +7,11 @@ import numpy as np
 
 from asyougo_experiments.intervals import mean_interval
 from asyougo_experiments.leaderboard.board import Board
+from asyougo_experiments.leaderboard.measures import measure_of
+from asyougo_experiments.leaderboard.measures.base import Measure
 from asyougo_experiments.leaderboard.records import Entry, Figure
-from asyougo_experiments.leaderboard.suites import REFERENCE, Suite
+from asyougo_experiments.leaderboard.suites import REFERENCE
 from asyougo_gym.arrays import Array
-
-# For each suite: the metric that ranks agents within the constraints, then the two violations.
-BUDGET_FIGURES = {
-    "paper": ("power_mw", "outage_overshoot", "relays_overshoot"),
-    "field": ("power_gap", "outage_excess", "relays_excess"),
-}
 
 
 def half_width(samples: Array) -> Any:
@@ -59,22 +55,16 @@ def rank_figures(figures: Mapping[str, Figure], after: int = 0) -> dict[str, int
 def rank_board(board: Board) -> None:
     """Set every rank, and put each track in order."""
     for track, entries in board.scores.items():
+        measure = measure_of(board.suite, track)
         walked = {name: entry for name, entry in entries.items() if entry.status == "ok"}
         rivals = {name: entry for name, entry in walked.items() if name != REFERENCE}
-        if track == "budgets":
-            worst = {name: worst_overshoot(board.suite, entry) for name, entry in walked.items()}
-            for name, entry in walked.items():
-                entry.keeps_budgets = worst[name].mean <= board.suite.tolerance
-            keepers = {name: entry for name, entry in rivals.items() if entry.keeps_budgets}
-            ranked = _ranks_by(BUDGET_FIGURES[board.suite.name][0], keepers)
-            others = {name: worst[name] for name in rivals if name not in keepers}
-            ranked |= rank_figures(others, after=len(keepers))
-        elif track == "unknown":
-            ranked = _ranks_by("regret", rivals)
+        if measure.violations:
+            ranked = _ranks_under_budgets(measure, walked, rivals)
+        else:
+            ranked = _ranks_by(measure.track.rank_by, rivals)
+        if "early_regret" in measure.titles:
             for name, rank in _ranks_by("early_regret", rivals).items():
                 rivals[name].early_rank = rank
-        else:
-            ranked = _ranks_by("gap" if track == "known" else "over_planned", rivals)
         for name, rank in ranked.items():
             rivals[name].rank = rank
         order = [*walked.keys() - rivals.keys(), *ranked, *sorted(entries.keys() - walked.keys())]
@@ -85,8 +75,19 @@ def _ranks_by(figure: str, entries: Mapping[str, Entry]) -> dict[str, int]:
     return rank_figures({name: entry.figures[figure] for name, entry in entries.items()})
 
 
-def worst_overshoot(suite: Suite, entry: Entry) -> Figure:
-    """The figure that decides whether an agent keeps its budgets."""
-    keys = BUDGET_FIGURES[suite.name][1:]
-    overshoots = [case[key] for case in entry.cases.values() for key in keys]
+def _ranks_under_budgets(
+    measure: Measure, walked: Mapping[str, Entry], rivals: Mapping[str, Entry]
+) -> dict[str, int]:
+    """Those that keep the budgets rank by power. The rest follow, by their worst violation."""
+    worst = {name: worst_overshoot(measure, entry) for name, entry in walked.items()}
+    for name, entry in walked.items():
+        entry.keeps_budgets = worst[name].mean <= measure.suite.tolerance
+    keepers = {name: entry for name, entry in rivals.items() if entry.keeps_budgets}
+    others = {name: worst[name] for name in rivals if name not in keepers}
+    return _ranks_by(measure.track.rank_by, keepers) | rank_figures(others, after=len(keepers))
+
+
+def worst_overshoot(measure: Measure, entry: Entry) -> Figure:
+    """The greatest violation of a budget in any case, which decides whether they are kept."""
+    overshoots = [case[metric] for case in entry.cases.values() for metric in measure.violations]
     return max(overshoots, key=lambda figure: figure.mean)

@@ -12,6 +12,10 @@ class Record(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
+def _without_empty_seeds(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if key != "seeds" or value}
+
+
 class Figure(Record):
     """One metric: its mean, its 95% confidence interval, and the samples behind them.
 
@@ -31,7 +35,7 @@ class Figure(Record):
 
     @model_serializer(mode="wrap")
     def _as_format_1(self, dump: Any) -> dict[str, Any]:
-        return {key: value for key, value in dump(self).items() if key != "seeds" or value}
+        return _without_empty_seeds(dump(self))
 
 
 class Curve(Record):
@@ -42,18 +46,25 @@ class Curve(Record):
         mean: The mean regret at each, in mW.
         low: The lower ends of the 95% confidence intervals.
         high: The upper ends.
+        seeds: The mean regrets of each training seed, if there are several.
     """
 
     steps: list[int]
     mean: list[float]
     low: list[float]
     high: list[float]
+    seeds: list[list[float]] = []
 
     @model_validator(mode="after")
     def _aligned(self) -> Self:
-        if len({len(values) for _, values in self}) > 1:
+        lists = self.mean, self.low, self.high, *self.seeds
+        if any(len(values) != len(self.steps) for values in lists):
             raise ValueError("its lists differ in length")
         return self
+
+    @model_serializer(mode="wrap")
+    def _as_format_1(self, dump: Any) -> dict[str, Any]:
+        return _without_empty_seeds(dump(self))
 
 
 class Entry(Record):
@@ -63,8 +74,8 @@ class Entry(Record):
         status: Only an entry that is `ok` has metrics.
         note: Why the agent failed, or does not apply.
         rank: Shared by agents that are statistically tied. `optimal` has none.
-        early_rank: The rank by early regret, in the `unknown` track.
-        keeps_budgets: Whether it meets the constraints, in the `budgets` track.
+        early_rank: The rank by early regret, where regret is measured.
+        keeps_budgets: Whether it meets the constraints, where there are any.
         exact: Whether it was evaluated exactly, without simulation.
         training_steps: The most that any of its seeds took, if the agent reports them.
         figures: The metrics over all test cases, by name.

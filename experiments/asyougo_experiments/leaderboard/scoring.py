@@ -5,22 +5,21 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from asyougo_experiments.evaluation import log_steps
+from asyougo_experiments.leaderboard.measures.base import Measure
 from asyougo_experiments.leaderboard.ranking import half_width
 from asyougo_experiments.leaderboard.records import Curve, Entry, Figure
 from asyougo_experiments.leaderboard.running.pieces import Outcome
-from asyougo_experiments.leaderboard.suites import Suite
+from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES as ALL_CASES
 from asyougo_gym.arrays import Array
 
-ALL_CASES = "all cases"
 Outcomes: TypeAlias = Mapping[str, Sequence[Outcome]]
 
 
-def make_entry(suite: Suite, *runs: Outcomes) -> Entry:
+def make_entry(measure: Measure, *runs: Outcomes) -> Entry:
     """One entry in a track.
 
     Args:
-        suite: What was walked.
+        measure: The track's.
         *runs: Each case's outcomes, for one agent or for each of its training seeds.
     """
     for status in ("failed", "not applicable"):
@@ -30,13 +29,14 @@ def make_entry(suite: Suite, *runs: Outcomes) -> Entry:
                     which = f", seed {number} of {len(runs)}" if len(runs) > 1 else ""
                     where = f"In {case}{which}: " if status == "failed" else ""
                     return Entry(status=status, note=where + stopped[0]["note"])
-    by_seed = [_by_block(suite, run) for run in runs]
-    figures, curves, steps = {}, {}, log_steps(suite.steps)
+    by_seed = [_by_block(measure, run) for run in runs]
+    figures, curves, steps = {}, {}, measure.checkpoints
     for name, keys in by_seed[0].items():
         values = {key: np.array([run[name][key] for run in by_seed]) for key in keys}
         if (regret := values.pop("regret", None)) is not None:
-            curves[name] = Curve(steps=steps, **_interval(regret))
-            early = regret[..., steps.index(suite.early)]
+            seeds = _plain(regret.mean(axis=1)) if len(runs) > 1 else []
+            curves[name] = Curve(steps=steps, seeds=seeds, **_interval(regret))
+            early = regret[..., steps.index(measure.suite.early)]
             values |= {"regret": regret[..., -1], "early_regret": early}
         figures[name] = {key: _figure(values[key]) for key in values}
     firsts = [next(iter(run.values()))[0] for run in runs]
@@ -51,21 +51,15 @@ def make_entry(suite: Suite, *runs: Outcomes) -> Entry:
     )
 
 
-def _by_block(suite: Suite, run: Outcomes) -> dict[str, dict[str, Array]]:
+def _by_block(measure: Measure, run: Outcomes) -> dict[str, dict[str, Array]]:
     """Each figure of each case, and of all cases, with a row for each block."""
     keys = next(iter(run.values()))[0]["figures"]
     cases = {case: {key: _pooled(parts, key) for key in keys} for case, parts in run.items()}
     overall = {key: np.array([case[key] for case in cases.values()]) for key in keys}
     cases[ALL_CASES] = {key: values.mean(axis=0) for key, values in overall.items()}
-    if suite.name == "field" and "regret" in keys:
+    if measure.track.average == "geometric":
         cases[ALL_CASES]["regret"] = geometric_mean(overall["regret"])
-    for case in cases.values() if "planned" in keys else ():
-        case["over_planned"], case["hop"] = case["cost"] / case["planned"], 1 / case.pop("relays")
-    if "power_gap" in keys:  # slack on one terrain makes up for nothing on another
-        for case in cases.values():
-            for budget in ("outage", "relays"):
-                case[f"{budget}_excess"] = np.maximum(case[f"{budget}_overshoot"], 0)
-    return cases
+    return {case: measure.derive(metrics) for case, metrics in cases.items()}
 
 
 def _pooled(parts: Sequence[Outcome], key: str) -> Array:

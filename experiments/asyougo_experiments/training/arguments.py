@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asyougo_agents.sb3.recipes import default_settings
-from asyougo_experiments.training import contents
+from asyougo_experiments import contents
 from asyougo_gym import Scenario
 from asyougo_gym.errors import brief
 from asyougo_gym.ground import Simulated
@@ -15,7 +15,6 @@ from asyougo_gym.problems import Problem
 
 _SCHEDULES = "learning_rate", "clip_range", "clip_range_vf"  # SB3 takes functions for these
 _LINKS = "ground's links"
-_SAME_LINKS_DB = 1e-3  # far above the rounding in which machines differ
 
 
 @dataclass
@@ -59,7 +58,7 @@ class Arguments:
         for name in [*first, *of_ground, *sorted(stored | present)]:
             old, new = stored.get(name), present.get(name)
             if name == _LINKS:
-                if old and new and not np.allclose(old, new, rtol=0, atol=_SAME_LINKS_DB):
+                if old and new and not np.allclose(old, new, rtol=0, atol=contents.SAME_LINKS_DB):
                     return "a ground (channel model) that gave other links, as another map would"
                 continue
             if name not in stored or (name == "memory" and old is None):

@@ -11,6 +11,7 @@ from markdown_it import MarkdownIt
 
 from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.leaderboard import merge, read, run_leaderboard, suites
+from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.running.entrants import enter, library_digest
 from asyougo_experiments.leaderboard.running.pieces import Piece, run_piece
 from asyougo_experiments.leaderboard.scoring import make_entry, ranks
@@ -26,7 +27,8 @@ def board(tmp_path_factory):
     out = tmp_path_factory.mktemp("board")
     agents = "optimal", "fixed", "learning", "learning", "bayes", "bayes-budget", "spacing-2"
     with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(suites.DATA, "unknown", {"case 2": suites.DATA["unknown"]["case 2"]})
+        track = suites.DATA["tracks"]["unknown"]
+        patch.setitem(track, "cases", {"case 2": track["cases"]["case 2"]})
         return run_leaderboard(agents, out, quick=True, paths=60, only=True), out
 
 
@@ -72,7 +74,7 @@ def test_intervals_cover_a_fixed_policys_exact_regret(small):
         chosen = suites.choose(True, seed)
         stretch = next(s for s in suites.stretches(chosen) if s.track == "unknown")
         outcome = run_piece(Piece(chosen, stretch, entrant.digest, library_digest()), entrant)
-        regret = make_entry(chosen, {"case": [outcome]}).figures["regret"]
+        regret = make_entry(measure_of(chosen, "unknown"), {"case": [outcome]}).figures["regret"]
         covered += regret.low <= chosen.steps * (2.20377 - 1.851092) <= regret.high
     assert covered / runs == pytest.approx(0.95, abs=3 * (0.0475 / runs) ** 0.5)
 

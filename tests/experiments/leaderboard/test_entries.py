@@ -11,6 +11,7 @@ from scipy import stats
 
 from asyougo_experiments.leaderboard import merge, read, run_leaderboard, suites
 from asyougo_experiments.leaderboard.board import combine
+from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.ranking import ranks
 from asyougo_experiments.leaderboard.reports import overview
 from asyougo_experiments.leaderboard.scoring import make_entry
@@ -26,18 +27,18 @@ def test_seeds_make_one_entry_with_students_interval_across_them(cli, small):
     board = cli("leaderboard", *names, *entries, *SMALL, "--out", "out", "--json").json
     known = {name: entry["figures"]["gap"] for name, entry in board["scores"]["known"].items()}
     gaps, mine = [known[name]["mean"] for name in names], known["mine"]
-    assert board["format"] == 2 and mine["seeds"] == gaps
+    assert mine["seeds"] == gaps
     expected = stats.t.interval(0.95, 2, np.mean(gaps), stats.sem(gaps))
     assert (mine["low"], mine["high"]) == pytest.approx(expected)
     assert re.search(r"mine \| [\d.]+% ±[\d.]+% \| exact", Path("out/results.md").read_text())
     assert merge([Path("out")], "again").model_dump() == board
 
 
-def test_a_named_entry_of_one_seed_stays_in_format_1(cli, small):
+def test_a_named_entry_of_one_seed_lists_no_seeds(cli, small):
     Path("a,b=1.py").write_text("def act(o):\n    return 4 * int(o[0] >= 2)\n")
     board = cli("leaderboard", "--entry", "mine=a,b=1.py:act", *SMALL, "--out", "out", "--json")
-    assert board.json["format"] == 1 and list(board.json["agents"]) == ["mine"]
-    assert "seeds" not in board.out and "name" not in board.json["suite"]
+    assert list(board.json["agents"]) == ["mine"]
+    assert '"seeds"' not in board.out
 
 
 def test_one_failed_seed_fails_the_entry(small, tmp_path):
@@ -54,6 +55,7 @@ def test_one_failed_seed_fails_the_entry(small, tmp_path):
         ("ppo", "NAME=AGENT"),
         ("=ppo", "NAME=AGENT"),
         ("a=ppo,", "NAME=AGENT"),
+        ("a.py:Agent(seed=1)", "NAME=AGENT"),
         ("a=ppo,ppo", "each training seed once"),
         ("optimal=ppo", "kept for the optimum"),
         ("a=ppo,lerning", "Did you mean 'learning'"),
@@ -73,7 +75,7 @@ def test_intervals_and_ranks_allow_for_the_luck_of_training():
         for name in "ab":
             values = trails + random.normal(0, 1, (3, 1)) + random.normal(0, 0.3, (3, 20))
             seeds = [{"case": [about | {"figures": {"gap": row}}]} for row in values]
-            gaps[name] = make_entry(chosen, *seeds).figures["gap"]
+            gaps[name] = make_entry(measure_of(chosen, "known"), *seeds).figures["gap"]
         blocks = {name: np.array(gap.blocks) for name, gap in gaps.items()}
         covered += gaps["a"].low <= 0 <= gaps["a"].high
         parted += 2 in ranks(blocks, seeds={name: gaps[name].seeds for name in gaps}).values()
@@ -89,7 +91,7 @@ def test_a_released_board_is_added_to_and_its_trails_are_todays(cli):
         Path(shutil.copy(SAMPLES / "results-1.json", "out/results.json")).read_text()
     )
     board = cli("leaderboard", "--entry", "today=learning", *SMALL, "--out", "out", "--json").json
-    assert board["format"] == 1 and board["suite"] == released["suite"]
+    assert board["format"] == 4 and released["suite"].items() < board["suite"].items()
     for track, entries in board["scores"].items():
         assert entries["learning"]["cases"] == released["scores"][track]["learning"]["cases"]
         for key, figure in entries["learning"]["figures"].items():
@@ -131,7 +133,7 @@ def test_brief_is_one_table_and_the_pages_path(cli):
 def test_the_picture_marks_the_best_and_those_too_close_to_tell():
     board = read(SAMPLES / "results-2.json")
     contests = overview.contests(board)
-    cells = contests["Unknown: regret"]["all cases"]
+    cells = contests["unknown: regret (mW)"]["all cases"]
     # Two wild seeds cannot be told from anything, and must not make a winner of `learning`.
     assert cells == {"bayes": ("32", 0), "learning": ("84", 2), "spacings": ("532", 0)}
-    assert all(cell.shade > 1 for cell in contests["Budgets"]["power"].values())
+    assert all(cell.shade > 1 for cell in contests["budgets"]["power above optimum"].values())

@@ -10,6 +10,7 @@ from scipy.stats import gmean
 from asyougo_experiments import cases
 from asyougo_experiments.evaluation import evaluate, trail_seed
 from asyougo_experiments.leaderboard import merge, read, run_leaderboard, suites
+from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.scoring import geometric_mean, make_entry
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.solver import solve
@@ -26,10 +27,9 @@ def board(tmp_path_factory):
     protocol = suites.PROTOCOLS["field"]
     with pytest.MonkeyPatch.context() as patch:
         sizes = {"paths": 6, "blocks": 3, "terrains": 3, "steps": 100}
-        patch.setitem(protocol, "sizes", {"quick": sizes})
-        patch.setitem(
-            protocol, "unknown", {c: protocol["unknown"][c] for c in ("drawn", "changing")}
-        )
+        patch.setitem(protocol, "sizes", {"full": sizes, "quick": sizes})
+        track = protocol["tracks"]["unknown"]
+        patch.setitem(track, "cases", {c: track["cases"][c] for c in ("drawn", "changing")})
         yield run_leaderboard(AGENTS, tmp_path_factory.mktemp("board"), **SMALL)
 
 
@@ -72,7 +72,9 @@ def test_slack_on_one_terrain_does_not_pay_for_excess_on_another():
         return about | {"block": block, "paths": paths, "figures": figures}
 
     parts = [part(1, -0.5), part(0, 0.8), part(0, 0.4, paths=3)]
-    figures = make_entry(suites.choose(name="field"), {"case": parts}).figures
+    figures = make_entry(
+        measure_of(suites.choose(name="field"), "budgets"), {"case": parts}
+    ).figures
     assert figures["outage_overshoot"].mean == pytest.approx(0)
     assert figures["outage_excess"].blocks == pytest.approx([0.5, 0])
 
@@ -111,7 +113,7 @@ class TestASmallBoard:
 
     def test_the_known_track_is_exact(self, board):
         entry = board.scores["known"]["spacing-2"]
-        assert entry.exact and board.format == 2
+        assert entry.exact
         assert entry.figures["gap"].mean == pytest.approx(2.20377 / 1.92592 - 1, abs=1e-4)
 
     def test_each_block_of_budgets_is_a_terrain(self, board):

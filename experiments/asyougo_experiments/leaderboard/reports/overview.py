@@ -1,75 +1,120 @@
-"""The heat map that opens the leaderboard's web page: each agent against the best, by case."""
+"""Who wins where: a heat map of each agent against the best, by track and case."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from asyougo_experiments.leaderboard.board import Board
-from asyougo_experiments.leaderboard.ranking import BUDGET_FIGURES, rank_figures, worst_overshoot
-from asyougo_experiments.leaderboard.records import Figure
+from asyougo_experiments.leaderboard.measures import measure_of
+from asyougo_experiments.leaderboard.measures.base import Measure
+from asyougo_experiments.leaderboard.ranking import rank_figures, worst_overshoot
+from asyougo_experiments.leaderboard.records import Entry, Figure
+from asyougo_experiments.leaderboard.reports.tables import headline_first
 from asyougo_experiments.leaderboard.suites import REFERENCE
+from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
-_LEAST_GAP, _LEAST_REGRET = 0.001, 1.0  # smaller differences than these get no shade of their own
+SHADES = {
+    "best, or too close to tell": "#08519c",
+    "within 2× of the best": "#9ecae1",
+    "4×": "#deebf7",
+    "16×": "#fee8d3",
+    "beyond": "#fdbe85",
+}
+"""What each shade means, and its colour."""
+_TIMES_THE_BEST = 2, 4, 16  # where the shades after the second begin
+_FIRST_WARM_SHADE = 3
 
 
 class Cell(NamedTuple):
-    """One agent in one contest.
+    """One agent in one column.
 
     Attributes:
-        text: Its figure, in a few characters.
-        shade: 0 if it cannot be told from the best; then 1 within twice the best, 2 within 4
-            times, 3 within 16 times, and 4 beyond. Under budgets, 0 and 1 keep them, and 3 and 4
-            break them.
+        text: Its result, in a few characters.
+        shade: An index into `SHADES`. Under budgets, 0 and 1 keep them, and 3 and 4 break them.
     """
 
     text: str
     shade: int
 
 
-def contests(board: Board) -> dict[str, dict[str, dict[str, Cell]]]:
-    """Cells by heading, column and agent. `optimal` and agents without a score are left out."""
-    known, unknown, budgets = (
-        {name: e for name, e in board.scores[track].items() if e.figures and name != REFERENCE}
-        for track in ("known", "unknown", "budgets")
-    )
-    regrets = {
-        "all cases": {name: entry.figures["regret"] for name, entry in unknown.items()},
-        f"first {board.suite.early}": {n: e.figures["early_regret"] for n, e in unknown.items()},
-    }
-    for name, entry in unknown.items():
-        for case, figures in entry.cases.items():
-            regrets.setdefault(case, {})[name] = figures["regret"]
-    kept = {}
-    for name, entry in budgets.items():
-        key = BUDGET_FIGURES[board.suite.name][0]
-        power, over = entry.figures[key].mean, worst_overshoot(board.suite, entry).mean
-        if entry.keeps_budgets:
-            text = f"{power:.3f}" if key == "power_mw" else f"{power:+z.1%}"
-            kept[name] = Cell(text, int(entry.rank != 1))
+Columns: TypeAlias = dict[str, dict[str, Cell]]
+"""Cells by column and agent."""
+
+
+def contests(board: Board) -> dict[str, Columns]:
+    """The columns under each heading. `optimal` and agents without a score are left out."""
+    groups = {}
+    for track in headline_first(board):
+        measure = measure_of(board.suite, track)
+        entries = {
+            name: entry
+            for name, entry in board.scores[track].items()
+            if entry.status == "ok" and name != REFERENCE
+        }
+        if not entries:
+            continue
+        title = measure.titles[measure.track.rank_by]
+        if measure.violations:
+            groups[track] = {title: _under_budgets(measure, entries)}
+        elif len(measure.track.cases) == 1:
+            groups[track] = {title: _cells(measure, _by_case(measure, entries)[ALL_CASES])}
         else:
-            kept[name] = Cell(
-                f"✗{_short(100 * over)}%", max(_shade(over, board.suite.tolerance), 3)
-            )
-    gaps = {name: entry.figures["gap"] for name, entry in known.items()}
-    groups = {
-        "Unknown: regret": {title: _cells(figures) for title, figures in regrets.items()},
-        "Known": {"above optimum": _cells(gaps, percent=True)},
-        "Budgets": {"power": kept},
-    }
-    return {heading: columns for heading, columns in groups.items() if any(columns.values())}
+            columns = _by_case(measure, entries).items()
+            groups[f"{track}: {title}"] = {case: _cells(measure, each) for case, each in columns}
+    return groups
 
 
-def _cells(figures: dict[str, Figure], percent: bool = False) -> dict[str, Cell]:
-    cells, floor = {}, _LEAST_GAP if percent else _LEAST_REGRET
+def rivals(board: Board) -> list[str]:
+    """The agents of the rows, best first."""
+    return [name for name in board.scores[board.suite.rules.headline] if name != REFERENCE]
+
+
+def _by_case(measure: Measure, entries: dict[str, Entry]) -> dict[str, dict[str, Figure]]:
+    """The ranked metric by column and agent: over all cases, early on, and in each case."""
+    metric = measure.track.rank_by
+    columns = {ALL_CASES: {name: entry.figures[metric] for name, entry in entries.items()}}
+    if metric == "regret":
+        early = {name: entry.figures["early_regret"] for name, entry in entries.items()}
+        columns[f"first {measure.suite.early}"] = early
+    for name, entry in entries.items():
+        for case, figures in entry.cases.items():
+            columns.setdefault(case, {})[name] = figures[metric]
+    return columns
+
+
+def _cells(measure: Measure, figures: dict[str, Figure]) -> dict[str, Cell]:
+    best = min(figures.values(), key=lambda figure: figure.mean)
+    cells = {}
     for name, figure in figures.items():
         # Against the best alone, or one noisy agent would make winners of all.
-        mean, best = figure.mean, min(figures.values(), key=lambda each: each.mean)
-        rank = rank_figures({"best": best, "this": figure})["this"]
-        text = f"{_short(100 * mean)}%" if percent else _short(mean)
-        cells[name] = Cell(text, 0 if rank == 1 else _shade(mean, max(best.mean, floor)))
+        is_tied = rank_figures({"best": best, "this": figure})["this"] == 1
+        shade = 0 if is_tied else _shade(figure.mean, max(best.mean, measure.least_gap))
+        if measure.track.rank_by in measure.percent:
+            text = f"{_short(100 * figure.mean)}%"
+        elif measure.least_gap < 1 and figure.mean < 9.995:
+            text = f"{figure.mean:.2f}"
+        else:
+            text = _short(figure.mean)
+        cells[name] = Cell(text, shade)
+    return cells
+
+
+def _under_budgets(measure: Measure, entries: dict[str, Entry]) -> dict[str, Cell]:
+    """The power of each agent that keeps its budgets, and the violation of each that does not."""
+    metric = measure.track.rank_by
+    cells = {}
+    for name, entry in entries.items():
+        if entry.keeps_budgets:
+            power = entry.figures[metric].mean
+            text = f"{power:+z.1%}" if metric in measure.percent else f"{power:.3f}"
+            cells[name] = Cell(text, 0 if entry.rank == 1 else 1)
+        else:
+            over = worst_overshoot(measure, entry).mean
+            shade = max(_shade(over, measure.suite.tolerance), _FIRST_WARM_SHADE)
+            cells[name] = Cell(f"✗{_short(100 * over)}%", shade)
     return cells
 
 
 def _shade(value: float, best: float) -> int:
-    return 1 + sum(value > times * best for times in (2, 4, 16))
+    return 1 + sum(value > times * best for times in _TIMES_THE_BEST)
 
 
 def _short(value: float) -> str:

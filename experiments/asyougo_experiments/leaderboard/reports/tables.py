@@ -1,25 +1,19 @@
-"""A leaderboard as tables of plain text, which the terminal, Markdown and web page all show."""
+"""A leaderboard as tables of plain text, which the terminal and all of its files show."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
 from asyougo_agents import student
 from asyougo_experiments import files
-from asyougo_experiments.intervals import Interval
 from asyougo_experiments.leaderboard.board import Board
-from asyougo_experiments.leaderboard.records import Entry, Figure
-from asyougo_experiments.leaderboard.scoring import ALL_CASES
-from asyougo_experiments.leaderboard.suites import PROTOCOLS
+from asyougo_experiments.leaderboard.measures import measure_of
+from asyougo_experiments.leaderboard.measures.base import Column, Measure
+from asyougo_experiments.leaderboard.records import Entry
+from asyougo_experiments.leaderboard.suites import REFERENCE
+from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
-_Columns: TypeAlias = dict[str, Callable[[Entry], str]]
-
-_CHAINS: _Columns = {
-    "over planned": lambda e: _text(e.figures["over_planned"], ".3f"),
-    "broken": lambda e: f"{e.figures['broken'].mean:.1%}",
-    "hop": lambda e: f"{e.figures['hop'].mean:.2f}",
-}
-_WALKING: _Columns = {"extra walking": lambda e: f"{2 * e.figures['returns'].mean:.0%}"}
-_HILLS = {"forward": ("Never turning back", _CHAINS), "back": ("Stepping back", _CHAINS | _WALKING)}
+_MARKS = {"failed": "failed", "not applicable": "n/a"}  # what stands in place of a score
 
 
 class Table(NamedTuple):
@@ -45,105 +39,73 @@ class Table(NamedTuple):
 def walked(board: Board) -> str:
     """The suite, its size and seed, and a caveat if an agent trained with privileged labels."""
     suite = board.suite
-    name = "Suite" if suite.name == "paper" else f"{suite.name.title()} suite"
-    each_case = "" if suite.name == "hills" else " in each case"
-    caveat = f" {student.CAVEAT}" if "student" in board.agents else ""
-    return (
-        f"{name} {suite.version} ({suite.size}), seed {suite.seed}: {suite.paths:,} trails of "
-        f"{suite.steps:,} steps{each_case}.{caveat}"
+    several_cases = any(len(track.cases) > 1 for track in suite.rules.tracks.values())
+    each_case = " in each case" if several_cases else ""
+    text = (
+        f"{suite.rules.title} {suite.version} ({suite.size}), seed {suite.seed}: "
+        f"{suite.paths:,} trails of {suite.steps:,} steps{each_case}."
     )
+    if suite.rules.ground:
+        text += f" The channel model (ground) is {suite.rules.ground.name}, in place of its own."
+    if "student" in board.agents:
+        text += f" {student.CAVEAT}"
+    return text
 
 
 def caption(board: Board) -> str:
     """What was run, and how to read the results."""
-    seeds = {name: max(e.seeds for e in board.entries(name).values()) for name in board.agents}
-    several = ", ".join(f"{name} ({count})" for name, count in seeds.items() if count > 1)
-    reference = "" if board.suite.name == "hills" else "; optimal is for reference"
+    reference = f"; {REFERENCE} is for reference" if REFERENCE in board.agents else ""
     text = (
         f"{walked(board)} ± is a 95% confidence interval. Agents that cannot be told apart share "
         f"a rank{reference}."
     )
+    seeds = {name: max(e.seeds for e in board.entries(name).values()) for name in board.agents}
+    several = ", ".join(f"{name} ({count})" for name, count in seeds.items() if count > 1)
     if several:
         text += f" Intervals also cover the training seeds of {several}."
     return text
 
 
 def tables(board: Board) -> list[Table]:
-    """The tables of all tracks."""
-    suite = board.suite
-    if suite.name == "hills":
-        notes = PROTOCOLS[suite.name]["notes"]
-        return [_table(board, t, _HILLS[t][0], notes[t], _HILLS[t][1]) for t in suite.tracks]
-    cases = dict.fromkeys(case for e in board.scores["unknown"].values() for case in e.cases)
-    known: _Columns = {
-        "above optimum": _gap,
-        "method": lambda e: "exact" if e.exact else "simulated",
-        "training steps": lambda e: "?" if e.training_steps is None else f"{e.training_steps:,}",
-    }
-    unknown: _Columns = {
-        f"regret at {suite.steps:,}": lambda e: _regret(e.figures),
-        f"regret at {suite.early:,}": lambda e: _regret(e.figures, "early_regret"),
-        f"rank at {suite.early:,}": lambda e: str(e.early_rank or ""),
-    }
-    by_case: dict[str, Any] = {c: lambda e, c=c: _regret(e.cases.get(c)) for c in cases}
-    budgets: _Columns = {"kept": lambda e: "yes" if e.keeps_budgets else "no"}
-    if suite.name == "paper":
-        budgets |= {
-            "power (mW)": lambda e: _text(e.figures["power_mw"], ".3f"),
-            "outage over": lambda e: _text(e.figures["outage_overshoot"], "+.1%"),
-            "relays over": lambda e: _text(e.figures["relays_overshoot"], "+.1%"),
-        }
-    else:
-        budgets |= {
-            "power above optimum": lambda e: _text(e.figures["power_gap"], "+.1%"),
-            "outage excess": lambda e: _text(e.figures["outage_excess"], ".1%"),
-            "relays excess": lambda e: _text(e.figures["relays_excess"], ".1%"),
-        }
-    notes = PROTOCOLS[suite.name]["notes"].values()
-    layouts = (
-        ("known", "Known channel", known),
-        ("unknown", "Unknown terrain", unknown),
-        ("unknown", "Unknown terrain, by case", by_case),
-        ("budgets", "Budgets", budgets),
-    )
-    return [
-        _table(board, track, title, note.format(**dict(suite)), columns)
-        for (track, title, columns), note in zip(layouts, notes, strict=True)
-        if columns
-    ]
+    """A table for each track, and another by case where a track has several."""
+    found = []
+    for name, track in board.suite.rules.tracks.items():
+        measure = measure_of(board.suite, name)
+        note = f"{track.note} {measure.legend()}".strip()
+        found.append(_table(board, name, track.title, note, measure.columns()))
+        if len(track.cases) > 1 and not measure.violations:
+            columns = [Column(case, partial(_in_case, measure, case)) for case in track.cases]
+            note = f"The ranked metric, {measure.titles[track.rank_by]}, in each case."
+            found.append(_table(board, name, f"{track.title}, by case", note, columns))
+    return found
+
+
+def headline_first(board: Board) -> list[str]:
+    """The names of the tracks, in the order of summaries."""
+    return sorted(board.suite.tracks, key=lambda track: track != board.suite.rules.headline)
 
 
 def summary(board: Board) -> tuple[list[str], list[list[str]]]:
     """The header and rows of one short table, with columns for each track."""
-    cells: list[tuple[str, str, Callable[[Entry], str]]] = [
-        ("unknown: regret", "unknown", lambda e: _regret(e.figures)),
-        ("known: above optimum", "known", _gap),
-        ("keeps budgets", "budgets", lambda e: "yes" if e.keeps_budgets else "no"),
-    ]
-    if board.suite.name == "hills":
-        cells = []
-        for track, (_, columns) in _HILLS.items():
-            for title, cell in columns.items():
-                if title == "over planned":  # a track's first column names the track
-                    cells.append((f"{track}: {title}", track, cell))
-                elif title != "hop":
-                    cells.append((title, track, cell))
-    marks = {"failed": "failed", "not applicable": "n/a"}
-    rows = [
-        [name, *(marks.get((e := board.scores[t][name]).status) or cell(e) for _, t, cell in cells)]
-        for name in board.scores[cells[0][1]]
-    ]
-    return ["agent", *(title for title, *_ in cells)], rows
+    tracks = headline_first(board)
+    header = ["agent"]
+    rows = {name: [name] for name in board.scores[tracks[0]]}
+    for track in tracks:
+        for place, column in enumerate(measure_of(board.suite, track).summary()):
+            header.append(f"{track}: {column.title}" if place == 0 else column.title)
+            for name, row in rows.items():
+                entry = board.scores[track][name]
+                row.append(_MARKS.get(entry.status) or column.text(entry))
+    return header, list(rows.values())
 
 
 def failures(board: Board) -> list[str]:
     """One line for each agent that failed, with the first cause."""
-    causes = {
-        name: entry.note
-        for track in reversed(board.suite.tracks)
-        for name, entry in board.scores[track].items()
-        if entry.status == "failed"
-    }
+    causes: dict[str, str] = {}
+    for track in board.suite.tracks:
+        for name, entry in board.scores[track].items():
+            if entry.status == "failed":
+                causes.setdefault(name, entry.note)
     return [f"{name} failed. {cause}" for name, cause in causes.items()]
 
 
@@ -158,13 +120,15 @@ def left_out(board: Board) -> list[str]:
 
 def markdown(board: Board) -> str:
     """The text of `results.md`."""
-    parts = ["# AsYouGo leaderboard\n", caption(board) + "\n"]
+    escape = files.markdown_text
+    parts = ["# AsYouGo leaderboard\n", escape(caption(board)) + "\n"]
     for table in tables(board):
-        rows = [[files.markdown_text(cell) for cell in row] for row in [table.header, *table.rows]]
-        parts += [f"## {table.title}\n", table.note + "\n", files.markdown_table(rows)]
+        rows = [[escape(cell) for cell in row] for row in [table.header, *table.rows]]
+        parts += [f"## {escape(table.title)}\n", escape(table.note) + "\n"]
+        parts.append(files.markdown_table(rows))
         if table.aside:
-            parts.append(files.markdown_text(table.aside) + "\n")
-    return "\n".join(parts + [f"**!** {files.markdown_text(line)}\n" for line in failures(board)])
+            parts.append(escape(table.aside) + "\n")
+    return "\n".join(parts + [f"**!** {escape(line)}\n" for line in failures(board)])
 
 
 def csv(board: Board) -> str:
@@ -172,43 +136,61 @@ def csv(board: Board) -> str:
     rows: list[tuple[Any, ...]] = [
         ("track", "agent", "status", "rank", "case", "figure", "mean", "low", "high", "note")
     ]
-    for track, entries in board.scores.items():
-        for name, entry in entries.items():
-            start = track, name, entry.status, entry.rank
-            note = "exact" if entry.exact else ""
-            if name == "student":
-                note = student.CAVEAT
-            rows += [
-                (*start, case, key, figure.mean, figure.low, figure.high, note)
-                for case, figures in {ALL_CASES: entry.figures, **entry.cases}.items()
-                for key, figure in figures.items()
-            ] or [(*start, *[None] * 5, entry.note)]
+    for track, name, entry in _entries(board):
+        start = track, name, entry.status, entry.rank
+        if entry.status != "ok":
+            rows.append((*start, None, None, None, None, None, entry.note))
+            continue
+        note = "exact" if entry.exact else ""
+        if name == "student":
+            note = student.CAVEAT
+        for case, figures in {ALL_CASES: entry.figures, **entry.cases}.items():
+            for metric, figure in figures.items():
+                rows.append((*start, case, metric, figure.mean, figure.low, figure.high, note))
     return files.csv_text(rows)
 
 
-def _table(board: Board, track: str, title: str, note: str, columns: _Columns) -> Table:
-    rows, apart = [], []
+def curves_csv(board: Board) -> str:
+    """The text of `curves.csv`: a row for each step of each regret curve.
+
+    An entry of several training seeds also has each seed's own mean, under `seed_1` and so on.
+    """
+    rows: list[list[Any]] = []
+    most_seeds = 0
+    for track, name, entry in _entries(board):
+        for case, curve in entry.curves.items():
+            most_seeds = max(most_seeds, len(curve.seeds))
+            for values in zip(
+                curve.steps, curve.mean, curve.low, curve.high, *curve.seeds, strict=True
+            ):
+                rows.append([track, name, case, "regret", *values])
+    header = ["track", "agent", "case", "metric", "step", "mean", "low", "high"]
+    header += [f"seed_{number + 1}" for number in range(most_seeds)]
+    return files.csv_text([header, *(row + [None] * (len(header) - len(row)) for row in rows)])
+
+
+def _entries(board: Board) -> Iterator[tuple[str, str, Entry]]:
+    """Each track, agent and entry."""
+    for track, entries in board.scores.items():
+        for name, entry in entries.items():
+            yield track, name, entry
+
+
+def _table(board: Board, track: str, title: str, note: str, columns: list[Column]) -> Table:
+    rows = []
+    not_applicable = []
     for name, entry in board.scores[track].items():
         if entry.status == "ok":
-            rows.append([str(entry.rank or ""), name, *(cell(entry) for cell in columns.values())])
+            rows.append([str(entry.rank or ""), name, *(column.text(entry) for column in columns)])
         elif entry.status == "failed":
             rows.append(["", name, "failed", *[""] * (len(columns) - 1)])
         else:
-            apart.append(name)
-    aside = f"Not applicable: {', '.join(apart)}." if apart else ""
-    return Table(track, title, note, ["rank", "agent", *columns], rows, aside)
+            not_applicable.append(name)
+    aside = f"Not applicable: {', '.join(not_applicable)}." if not_applicable else ""
+    header = ["rank", "agent", *(column.title for column in columns)]
+    return Table(track, title, note, header, rows, aside)
 
 
-def _gap(entry: Entry) -> str:
-    gap = entry.figures["gap"]
-    return f"{gap.mean:z.2%}" if entry.exact and entry.seeds == 1 else _text(gap, ".2%")
-
-
-def _text(figure: Figure, style: str) -> str:
-    return Interval(figure.mean, figure.low, figure.high).text(style)
-
-
-def _regret(figures: dict[str, Figure] | None, key: str = "regret") -> str:
-    if not figures:
-        return ""
-    return _text(figures[key], ",.1f" if figures[key].mean < 100 else ",.0f")
+def _in_case(measure: Measure, case: str, entry: Entry) -> str:
+    metric = measure.track.rank_by
+    return measure.text(metric, entry.cases[case][metric]) if case in entry.cases else ""

@@ -20,7 +20,7 @@ import asyougo_experiments
 import asyougo_gym
 from asyougo_agents import catalogue, make_agent
 from asyougo_agents.base import NotApplicable
-from asyougo_agents.users import imports, loading, model_files
+from asyougo_agents.users import imports, loading, model_files, references
 from asyougo_gym import InputError
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.libraries import is_installed
@@ -37,7 +37,7 @@ class Entrant:
     Attributes:
         name: As the user typed it.
         parts: The name for `make_agent`, cut so that each path is a part.
-        digest: A fingerprint of `parts` and `files`.
+        digest: A fingerprint of `parts`, `files`, and any files that its arguments name.
         files: The content of its code, or of its model and statistics. Ours have none.
         luggage: Attached files that its code may need, for a worker that lacks them.
         folders: The user's working folder, then their import path.
@@ -88,7 +88,8 @@ def enter(agent: Any, trial: Callable[[str], list[str]] = try_out) -> Entrant:
         with contextlib.suppress(NotApplicable):
             make_agent(name)  # which refuses an unknown name
         return Entrant(name, (name,), name)
-    source, _, attribute = name.rpartition(":")
+    reference = references.Reference("", "") if model else references.parse(name)
+    source, attribute = reference.source, reference.name + reference.call
     if not model and _is_only_here(source):
         try_out(name)
         return Entrant(name, (name,), secrets.token_hex(8), live=name)
@@ -101,12 +102,32 @@ def enter(agent: Any, trial: Callable[[str], list[str]] = try_out) -> Entrant:
         parts = Path(source).resolve().as_posix(), ":", attribute
         paths.append(parts[0])
     else:
-        parts = (name,)
+        parts = (f"{source}:{attribute}",)
     files = _read(sorted(map(_whole, paths)))
     # A model is its content. Code is also its place, since it may read what lies beside it.
     marks = [*files.values()] if model else [ascii((parts, [*files])).encode(), *files.values()]
+    marks += map(_file_hash, _files_named_by(reference.arguments))
     folders = tuple(map(_whole, [".", *sys.path]))
     return Entrant(name, parts, digest(*marks), files, folders=folders)
+
+
+def _files_named_by(argument: Any) -> list[str]:
+    """The files that an agent's arguments name, such as its weights, at any depth."""
+    if isinstance(argument, str):
+        return [argument] if os.path.isfile(argument) else []  # noqa: PTH113 (however long)
+    if isinstance(argument, dict):
+        argument = [argument[key] for key in sorted(argument, key=repr)]
+    if isinstance(argument, list | tuple):
+        return [path for each in argument for path in _files_named_by(each)]
+    return []
+
+
+def _file_hash(path: str) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
 
 
 def _is_only_here(source: str) -> bool:
@@ -120,11 +141,15 @@ def _is_only_here(source: str) -> bool:
 
 
 def packed(entrant: Entrant) -> Entrant:
-    """The entrant for a cluster: with the modules beside its code, and the files that it quotes."""
+    """The entrant for a cluster: with the modules beside its code, and the files that it names."""
     found: set[str] = set()
+    name = "".join(entrant.parts)
+    arguments = None if catalogue.model_path(name) else references.parse(name).arguments
+    in_arguments = _files_named_by(arguments)
     for code in (Path(path) for path in entrant.files if path.endswith(".py")):
         text = entrant.files[code.as_posix()].decode(errors="replace")
         names = [*re.findall(r"""["']([\w .\-/]+)["']""", text), *code.parent.glob("*.py")]
+        names += in_arguments
         for home in code.parent, Path.cwd():
             paths = filter(os.path.isfile, (_whole(str(home / name)) for name in names))
             found |= {path for path in paths if Path(path).is_relative_to(home)}

@@ -7,20 +7,27 @@ from typing import Any
 from asyougo_experiments.leaderboard.board import free_name
 from asyougo_experiments.leaderboard.running.entrants import Entrant, digest
 from asyougo_experiments.leaderboard.suites import REFERENCE
+from asyougo_experiments.leaderboard.suites.reading import at_key
 from asyougo_gym import InputError
 
 
 def enter_all(
-    agents: Iterable[Any] | Mapping[str, Any], ours: Iterable[str], enter: Callable[[Any], Entrant]
+    agents: Iterable[Any] | Mapping[str, Any],
+    ours: Mapping[str, str],
+    enter: Callable[[Any], Entrant],
 ) -> dict[str, list[Entrant]]:
-    """Each entry's agent, or its training seeds, by its name on the board."""
+    """Each entry's agent, or its training seeds, by its name on the board.
+
+    `ours` has the suite's own agents, by the names that it lists them under.
+    """
     if isinstance(agents, str) or callable(agents) or not isinstance(agents, Iterable):
         raise InputError("Give the agents as a list, such as [agent], or as {name: agent}.")
     if isinstance(agents, Mapping):
         entered = [(str(name), _seeds(str(name), given, enter)) for name, given in agents.items()]
     else:
         entered = [(entrant.name, [entrant]) for entrant in map(enter, agents)]
-    entered += [(name, [enter(name)]) for name in ours if name not in dict(entered)]
+    with at_key("agents"):
+        entered += [(name, [enter(ours[name])]) for name in ours if name not in dict(entered)]
     entrants: dict[str, list[Entrant]] = {}
     for name, seeds in entered:
         if name == REFERENCE and [(e.name, e.is_ours) for e in seeds] != [(REFERENCE, True)]:
@@ -34,7 +41,9 @@ def enter_all(
             replace(e, digest=digest(title.encode(), e.digest.encode())) for e in seeds
         ]
     if not entrants:
-        raise InputError("--only leaves no agent. Name at least one.")
+        raise InputError(
+            "There is no agent to run: --only, or a suite without `agents`, needs you to name one."
+        )
     return entrants
 
 

@@ -14,18 +14,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from asyougo_agents import catalogue, make_agent
+from asyougo_agents import Agent, catalogue, make_agent
 from asyougo_agents.base import NotApplicable
-from asyougo_agents.users.loading import AgentError, blame
+from asyougo_agents.users import references
+from asyougo_agents.users.loading import blame
 from asyougo_experiments import files
-from asyougo_experiments.evaluation import log_steps, total_cost, walk_paths
+from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.running.entrants import Entrant, library_digest, unpacked
-from asyougo_experiments.leaderboard.suites import Stretch, Suite
+from asyougo_experiments.leaderboard.suites import REFERENCE, Stretch, Suite
 from asyougo_gym import InputError
 from asyougo_gym.policies.generators import seeded
-from asyougo_gym.problems import Problem
-from asyougo_gym.solver import NotExact, score, solve
-from asyougo_gym.solver.prices import tariff_for
+from asyougo_gym.solver import NoExactOptimum
+from asyougo_gym.solver.prices import require_simulated
 
 Outcome: TypeAlias = dict[str, Any]
 """A `status`, then either a `note` or `figures`, which have one row for each block.
@@ -116,7 +116,8 @@ def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
             return _without_figures("not applicable", str(error))
         except InputError as error:
             name = agent if isinstance(agent, str) else entrant.name
-            return failure(str(error).replace(name.rpartition(":")[0] or name, entrant.name))
+            path = references.parse(name).source or name  # which may be a worker's copy
+            return failure(str(error).replace(path, entrant.name))
 
 
 @contextlib.contextmanager
@@ -137,66 +138,40 @@ def variables(wanted: dict[str, str]) -> Iterator[None]:
 
 
 def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
-    world, blocks = stretch.world, suite.blocks
-    shipped = isinstance(given, str) and catalogue.is_shipped(given)
-    if shipped and given == "optimal" and world.hills:
-        raise NotApplicable(
-            "Hills have no exact optimum. The bound is the offline optimum, with hindsight of "
-            "every link."
-        )
-    if shipped and given == "fixed":  # that a wrong guess cannot meet the budgets is no news here
-        agent = catalogue.fixed(stretch.belief, stretch.env, warn=lambda _: None)
-    else:
-        agent = make_agent(given, stretch.priced or world, belief=stretch.belief, env=stretch.env)
-    trained = getattr(agent, "training_steps", 0 if shipped else None)
+    """Build the agent, and take the track's metrics on each block of the shard."""
+    is_ours = isinstance(given, str) and catalogue.is_shipped(given)
+    agent = _build_ours(given, stretch) if is_ours else _build(given, stretch)
+    trained = getattr(agent, "training_steps", 0 if is_ours else None)
     about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
-    if stretch.track == "known" and (gap := _exact_gap(agent, stretch)) is not None:
-        return about | {"exact": True, "figures": {"gap": [gap] * blocks}}
-    # Budgets change no trail, and their track asks for no regret.
-    problem, marks = Problem(world.without_budgets(), stretch.env), log_steps(suite.steps)
-    regret = stretch.track in ("known", "unknown")
-    planned = tariff_for(problem) if world.hills else None
-    walk = suite.walk_seed, stretch.paths, marks, regret
-    totals = walk_paths(agent, problem, *walk, planned=planned)
-    per_step = {key: values[:, -1] / suite.steps for key, values in totals.items()}
-    figures: dict[str, Any]
-    if planned:
-        figures = {key: per_step[key] for key in ("planned", "relays", "returns") if key in totals}
-        figures |= {
-            "cost": total_cost(problem, planned, per_step),
-            "broken": totals["broken"][:, -1],
-        }
-    elif stretch.track == "known":
-        figures = {"gap": per_step["regret"] / solve(world).cost}
-    elif stretch.track == "unknown":
-        figures = {"regret": totals["regret"]}
-    else:
-        assert world.outage_budget and world.relay_budget
-        figures = {
-            "power_mw": per_step["power_mw"],
-            "outage_overshoot": per_step["outage"] / world.outage_budget - 1,
-            "relays_overshoot": per_step["relays"] / world.relay_budget - 1,
-        }
-    if stretch.priced:
-        figures["power_gap"] = figures["power_mw"] / solve(stretch.priced).power_mw - 1
-        means = {key: float(values.mean()) for key, values in figures.items()}
+
+    measure = measure_of(suite, stretch.track)
+    if exact := measure.exactly(agent, stretch):
+        in_every_block = {name: [value] * suite.blocks for name, value in exact.items()}
+        return about | {"exact": True, "figures": in_every_block}
+    metrics = measure.simulate(agent, stretch)
+    if stretch.block is not None:
+        means = {name: float(values.mean()) for name, values in metrics.items()}
         return about | {"exact": False, "block": stretch.block, "figures": means}
-    rounds = len(stretch.paths) // blocks
-    by_block = {key: np.mean(np.split(figures[key], rounds), axis=0) for key in figures}
-    return about | {"exact": False, "figures": {key: by_block[key].tolist() for key in by_block}}
+    # Episodes are dealt into the blocks like cards, one round after another.
+    rounds = len(stretch.paths) // suite.blocks
+    by_block = {
+        name: np.mean(np.split(values, rounds), axis=0).tolist() for name, values in metrics.items()
+    }
+    return about | {"exact": False, "figures": by_block}
 
 
-def _exact_gap(agent: Any, stretch: Stretch) -> float | None:
-    """The optimality gap of a policy that has no memory and draws no random numbers."""
-    if getattr(agent, "stationary", False) is not True:
-        return None
-    with blame("The agent's reset"):
-        agent.reset()
+def _build(given: Any, stretch: Stretch) -> Agent:
+    world = stretch.priced or stretch.world
+    return make_agent(given, world, belief=stretch.belief, env=stretch.env)
+
+
+def _build_ours(name: str, stretch: Stretch) -> Agent:
+    """One of our agents. One that needs an exact optimum does not apply where there is none."""
     try:
-        with blame("act"):
-            gap = score(agent, stretch.world).cost / solve(stretch.world).cost - 1
-    except NotExact:
-        return None
-    except NotApplicable as error:  # once it is asked to act, it is too late to decline
-        raise AgentError(f"act raised NotApplicable: {error}") from error
-    return round(gap, 7) + 0.0  # the integrals' precision
+        if name == REFERENCE:
+            require_simulated(stretch.ground)
+        if name == "fixed":  # that a wrong guess cannot meet the budgets is no news here
+            return catalogue.fixed(stretch.belief, stretch.env, warn=lambda _: None)
+        return _build(name, stretch)
+    except NoExactOptimum as error:
+        raise NotApplicable(f"There is no exact optimum {error.args[0]}.") from None

@@ -1,32 +1,75 @@
-"""Reads the benchmark suites' TOML files, and splits a suite into shards that run separately."""
+"""Benchmark suites: chooses one at a size and seed, and splits it into shards that run apart.
 
+A suite is a TOML file. Ours are in this folder, and are read like a user's.
+"""
+
+import os
 import tomllib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, model_serializer
 
-from asyougo_experiments import cases
+from asyougo_experiments import cases, contents
 from asyougo_experiments.evaluation import MAX_PATHS, believe
-from asyougo_gym import InputError, Scenario
-from asyougo_gym.errors import unknown, whole_number
-from asyougo_gym.problems import AS_YOU_GO
+from asyougo_experiments.leaderboard.suites import reading
+from asyougo_experiments.leaderboard.suites.tracks import Case, Track
+from asyougo_gym import InputError, Scenario, scenario_file
+from asyougo_gym.errors import brief, unknown, whole_number
+from asyougo_gym.ground import Simulated
+from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.stepping.arguments import GroundMaker
 
+_FOLDER = Path(__file__).parent
 PROTOCOLS = {
-    name: tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text(encoding="utf-8"))
+    name: tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
     for name in ("paper", "field", "hills")
 }
+"""Our own suites, as parsed TOML."""
 DATA = PROTOCOLS["paper"]
-TRACKS = "known", "unknown", "budgets"  # unless a protocol lists its own
+TRACKS = tuple(DATA["tracks"])
 REFERENCE = "optimal"  # shown, and not ranked
-_STRETCH_PATHS = 1000
-_FIELD_SEEDS = 2**64
+_STRETCH_PATHS = 1000  # the most episodes in a shard
+_FIELD_SEEDS = 2**64  # is added to a suite's seed, to keep its episodes clear of `evaluate`'s
+
+
+class GroundRecord(BaseModel):
+    """How a leaderboard knows a user's channel model (ground).
+
+    Attributes:
+        name: Of its class or function.
+        arguments: What it was given. Large arrays are known by a hash.
+        links_db: Its mean margin on each of some fixed episodes, if it gives a fixed answer.
+    """
+
+    name: str
+    arguments: dict[str, Any]
+    links_db: list[float] | None
+
+
+class Rules(BaseModel):
+    """What a suite measures, in full.
+
+    Attributes:
+        title: How captions name the suite.
+        tracks: By name.
+        headline: The track that summaries put first.
+        evaluate_seeds: Whether its episodes are those of `evaluate` with the same seed.
+        ground: The user's channel model, if the scenarios' own was replaced.
+    """
+
+    title: str
+    tracks: dict[str, Track]
+    headline: str
+    evaluate_seeds: bool = False
+    ground: GroundRecord | None = None
 
 
 class Suite(BaseModel):
-    """A benchmark suite at one size and seed: all that two leaderboards must share to merge.
+    """A benchmark suite at one size and seed.
 
     Attributes:
         version: The version of the suite's protocol.
@@ -40,7 +83,8 @@ class Suite(BaseModel):
         early: The step at which early regret is recorded.
         tolerance: The fraction by which a budget (constraint) may be exceeded.
         seed: The random seed of the episodes and their channel parameters.
-        name: `paper`, which is not stored, `field` or `hills`.
+        name: One of our suites' names, or the name of the user's file.
+        recorded: Its `rules`. Formats 1 to 3 lack them, since they knew only our suites.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -54,23 +98,39 @@ class Suite(BaseModel):
     early: int
     tolerance: float
     seed: int
-    name: Literal["paper", "field", "hills"] = "paper"
+    name: str = "paper"
+    recorded: Rules | None = None
 
     @model_serializer(mode="wrap")
-    def _as_format_1(self, dump: Any) -> dict[str, Any]:
-        return {
-            key: value for key, value in dump(self).items() if (key, value) != ("name", "paper")
-        }
+    def _as_stored(self, dump: Any) -> dict[str, Any]:
+        """A suite of an earlier format is written as it was read."""
+        fields: dict[str, Any] = dump(self)
+        if self.recorded is None:
+            fields.pop("recorded", None)
+            if self.name == "paper":
+                fields.pop("name", None)
+        elif "recorded" in fields:
+            fields["recorded"] = self.recorded.model_dump(mode="json")  # lists, and not tuples
+        return fields
+
+    @cached_property
+    def rules(self) -> Rules:
+        """What it measures."""
+        if self.recorded:
+            return self.recorded
+        if self.name not in PROTOCOLS:
+            raise InputError(unknown("suite", self.name, PROTOCOLS))
+        return _rules(self.name, protocol(self.name))
 
     @property
     def tracks(self) -> tuple[str, ...]:
         """The names of its tracks."""
-        return tuple(PROTOCOLS[self.name].get("tracks", TRACKS))
+        return tuple(self.rules.tracks)
 
     @property
     def walk_seed(self) -> int:
-        """The `seed` for `evaluate`. But for the paper's, trails have seeds from 2^96."""
-        return self.seed if self.name == "paper" else self.seed + _FIELD_SEEDS
+        """The `seed` with which `evaluate` would run the same episodes."""
+        return self.seed if self.rules.evaluate_seeds else self.seed + _FIELD_SEEDS
 
 
 @dataclass(frozen=True)
@@ -86,6 +146,7 @@ class Stretch:
         block: The one block that they belong to, where each block has its own channel parameters.
         priced: There, the scenario with the cost weights whose optimum just meets the budgets.
         env: The Gymnasium environment id.
+        ground: The channel model. A job's fingerprint has the suite's record of it instead.
     """
 
     track: str
@@ -96,55 +157,133 @@ class Stretch:
     block: int | None = None
     priced: Scenario | None = None
     env: str = AS_YOU_GO
+    ground: GroundMaker = field(default=Simulated, repr=False)
+
+
+def protocol(name: str | os.PathLike[str]) -> reading.Protocol:
+    """Read one of our suites by its name, or a user's from its path."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"suite must be a name or the path of a TOML file, not {brief(name)}.")
+    if name in PROTOCOLS:
+        return reading.read(PROTOCOLS[str(name)], _FOLDER)
+    if not os.path.exists(name):  # noqa: PTH110 (Path.exists raises on long names)
+        refusal = unknown("suite", os.fspath(name), PROTOCOLS)
+        raise InputError(f"{refusal} Or give the path of a TOML file that exists.")
+    try:
+        data = scenario_file.read_toml(Path(name), reading.FORMAT)
+        return reading.read(data, Path(name).parent)
+    except InputError as error:
+        raise InputError(f"{os.fspath(name)}: {error}") from None
 
 
 def choose(
-    quick: bool = False, seed: int = 0, paths: int | None = None, name: str = "paper"
+    quick: bool = False,
+    seed: int = 0,
+    paths: int | None = None,
+    name: str | os.PathLike[str] = "paper",
+    ground: GroundMaker = Simulated,
 ) -> Suite:
-    """A suite at one of its sizes."""
-    if not isinstance(name, str) or name not in PROTOCOLS:
-        raise InputError(unknown("suite", name, PROTOCOLS))
-    size, protocol = "quick" if quick else "full", PROTOCOLS[name]
-    figures = {"terrains": 0} | protocol["sizes"][size]
+    """The suite with this `name` or path, at one of its sizes."""
+    read = protocol(name)
+    label = "quick" if quick else "full"
+    size: reading.Size | None = getattr(read.settings.sizes, label)
+    if size is None:
+        raise InputError(f"{os.fspath(name)}: sizes.quick is missing. Add it, or drop --quick.")
+    try:
+        with reading.at_key("sizes", label):
+            _check_size(size, size.paths, read.tracks)
+    except InputError as error:
+        raise InputError(f"{os.fspath(name)}: {error}") from None
     if paths is not None:
-        unit = figures["blocks"] * (figures["terrains"] if name == "paper" else 1)
-        if whole_number("paths", paths, 1, MAX_PATHS) % unit:
-            raise InputError(f"paths must be a multiple of {unit}, not {paths}.")
-        figures = figures | {"paths": paths}
-    shared: dict[str, Any] = {
-        key: protocol.get(key, 0) for key in ("version", "early", "tolerance")
-    }
-    shared["name"] = name
-    return Suite(size=size, seed=whole_number("seed", seed, 0), **shared, **figures)
+        _check_size(size, whole_number("paths", paths, 1, MAX_PATHS), read.tracks)
+
+    short_name = Path(name).name
+    rules = _rules(short_name, read)
+    if ground is not Simulated:
+        rules.ground = _record_of(ground, rules)
+    metrics = {track.rank_by for track in read.tracks.values()}
+    return Suite(
+        version=read.settings.version,
+        size=label,
+        paths=size.paths if paths is None else paths,
+        blocks=size.blocks,
+        terrains=size.terrains,
+        steps=size.steps,
+        # Settings that no track uses are left at 0, so that they cannot keep two boards apart.
+        early=min(read.settings.early, size.steps) if metrics & {"regret", "early_regret"} else 0,
+        tolerance=read.settings.tolerance if metrics & {"power_mw", "power_gap"} else 0,
+        seed=whole_number("seed", seed, 0),
+        name=short_name,
+        recorded=rules,
+    )
 
 
-def stretches(suite: Suite) -> Iterator[Stretch]:
-    """Cut a suite up. The cut depends on it alone, so results do not depend on who walks what."""
-    protocol, size = PROTOCOLS[suite.name], _STRETCH_PATHS // suite.blocks * suite.blocks
-    for track in suite.tracks:
-        for name, case in protocol[track].items():
-            guess = {} if track == "known" else case.get("guess", protocol.get("guess", {}))
-            grounds = _grounds(suite, track, case)
-            share = suite.paths // len(grounds)
-            for number, (world, priced) in enumerate(grounds):
+def _rules(name: str, read: reading.Protocol) -> Rules:
+    return Rules(
+        title=read.settings.title or f"Suite {name}, version",
+        tracks=read.tracks,
+        headline=read.settings.headline or next(iter(read.tracks)),
+        evaluate_seeds=read.settings.evaluate_seeds,
+    )
+
+
+def _check_size(size: reading.Size, paths: int, tracks: dict[str, Track]) -> None:
+    """Every block must get as many episodes as any other, on every drawn channel."""
+    draws = {case.draw for track in tracks.values() for case in track.cases.values()}
+    if "budgets" in draws and size.terrains != size.blocks:
+        raise InputError('terrains must equal blocks, since draw = "budgets" gives each block one.')
+    if "terrains" in draws and size.terrains == 0:
+        raise InputError('terrains is missing. It says how many channels draw = "terrains" takes.')
+    unit = size.blocks * size.terrains if "terrains" in draws else size.blocks
+    if paths % unit:
+        raise InputError(f"paths must be a multiple of {unit}, not {paths}.")
+
+
+def _record_of(ground: GroundMaker, rules: Rules) -> GroundRecord:
+    if not callable(ground):
+        raise InputError(
+            f"ground must be a Ground class, or a partial of one, not {brief(ground)}."
+        )
+    track = next(iter(rules.tracks.values()))
+    problem = Problem(next(iter(track.cases.values())).world, track.env)
+    ground(problem.scenario, 1, problem.directions)  # which refuses bad arguments
+    return GroundRecord(
+        name=contents.name_of(ground),
+        arguments=contents.ground_arguments(ground),
+        links_db=contents.sample_links_db(ground, problem),
+    )
+
+
+def stretches(suite: Suite, ground: GroundMaker = Simulated) -> Iterator[Stretch]:
+    """Cut a suite up. The cut depends on it alone, so results do not depend on who runs what."""
+    most_paths = _STRETCH_PATHS // suite.blocks * suite.blocks
+    for track_name, track in suite.rules.tracks.items():
+        for case_name, case in track.cases.items():
+            worlds = _worlds(suite, case)
+            share = suite.paths // len(worlds)
+            for number, (world, priced) in enumerate(worlds):
                 paths = range(number * share, (number + 1) * share)
-                block = number if priced else None
-                plain = Scenario.load(case.get("belief", world.without_variation()))
-                belief, env = believe(plain, **guess), case.get("env", AS_YOU_GO)
-                for first in range(0, share, size):
-                    some = paths[first : first + size]
-                    yield Stretch(track, name, world, belief, some, block, priced, env)
+                belief = believe(case.belief or world.without_variation(), **case.guess)
+                for first in range(0, share, most_paths):
+                    yield Stretch(
+                        track_name,
+                        case_name,
+                        world,
+                        belief,
+                        paths[first : first + most_paths],
+                        block=number if priced else None,
+                        priced=priced,
+                        env=track.env,
+                        ground=ground,
+                    )
 
 
-def _grounds(
-    suite: Suite, track: str, case: dict[str, Any]
-) -> list[tuple[Scenario, Scenario | None]]:
-    """The worlds that share a case's paths, each with any prices that meet its budgets."""
-    world = Scenario.load(case.get("world", {}))
-    if case.get("two_humps"):
-        world = world.replace(shadowing_samples_db=cases.two_humped_shadowing_db())
-    if (suite.name, track) == ("field", "budgets"):
+def _worlds(suite: Suite, case: Case) -> list[tuple[Scenario, Scenario | None]]:
+    """The scenarios that share a case's episodes, each with any prices that meet its budgets."""
+    if case.draw == "budgets":
         drawn = cases.draw_budgets(suite.walk_seed, suite.terrains)
-        return [(world.replace(**site), Scenario(**priced)) for site, priced in drawn]
-    terrains = cases.draw_terrains(suite.seed, suite.terrains) if case.get("terrains") else [{}]
-    return [(world.replace(**terrain), None) for terrain in terrains]
+        return [(case.world.replace(**site), Scenario(**priced)) for site, priced in drawn]
+    if case.draw == "terrains":
+        terrains = cases.draw_terrains(suite.seed, suite.terrains)
+        return [(case.world.replace(**terrain), None) for terrain in terrains]
+    return [(case.world, None)]

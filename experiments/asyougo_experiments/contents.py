@@ -18,6 +18,7 @@ from asyougo_gym.physics import streams
 from asyougo_gym.problems import Problem
 from asyougo_gym.stepping.arguments import GroundMaker
 
+SAME_LINKS_DB = 1e-3  # for `sample_links_db`: far above the rounding in which machines differ
 _DEEPEST = 6  # levels of nesting that are looked into, since objects may refer to each other
 _MOST_LISTED = 16  # numbers: more are kept as a hash
 _SCHEDULE_POINTS = 21

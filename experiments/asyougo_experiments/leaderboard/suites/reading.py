@@ -1,0 +1,216 @@
+"""Reads a suite's TOML file, ours or a user's. Whatever is wrong gets one error with its key."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from asyougo_agents.catalogue import is_shipped, model_path
+from asyougo_agents.users import references
+from asyougo_experiments.cases import two_humped_shadowing_db
+from asyougo_experiments.evaluation import MAX_PATHS, believe, check_belief
+from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES, Case, Metric, Track
+from asyougo_gym import InputError, Scenario
+from asyougo_gym.errors import brief, unknown
+from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.scenario import BUILT_IN
+
+FORMAT = 1
+_MOST_TRACKS = 20
+_MOST_CASES = 100  # in a track
+_MOST_GROUPS = 1000  # blocks, or drawn channels
+_MOST_STEPS = 10**9
+
+_Name = Annotated[str, Field(min_length=1, max_length=100)]
+
+
+class _Table(BaseModel):
+    """A table of the file. It takes no unknown key, and converts no value."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Size(_Table):
+    """`sizes.full` or `sizes.quick`. `Suite` says what each number means."""
+
+    paths: int = Field(ge=2, le=MAX_PATHS)
+    steps: int = Field(ge=1, le=_MOST_STEPS)
+    blocks: int = Field(10, ge=2, le=_MOST_GROUPS)
+    terrains: int = Field(0, ge=0, le=_MOST_GROUPS)
+
+
+class _Sizes(_Table):
+    full: Size
+    quick: Size | None = None
+
+
+class _CaseTable(_Table):
+    world: Any = "forest"
+    set: dict[str, Any] = {}
+    belief: Any = None
+    guess: dict[str, Any] = {}
+    two_humps: bool = False
+    draw: Literal["terrains", "budgets"] | None = None
+
+
+class _TrackTable(_CaseTable):
+    """A track may give any key of a case too, for the cases that do not."""
+
+    title: str = ""
+    note: str = ""
+    rank_by: Metric
+    env: str = AS_YOU_GO
+    average: Literal["arithmetic", "geometric"] = "arithmetic"
+    cases: dict[_Name, _CaseTable] = Field(min_length=1, max_length=_MOST_CASES)
+
+
+class _File(_Table):
+    title: str = ""
+    version: int = Field(1, ge=1)
+    agents: list[str] = []
+    headline: str = ""
+    evaluate_seeds: bool = False
+    early: int = Field(100, ge=1)
+    tolerance: float = Field(0.05, ge=0)
+    sizes: _Sizes
+    tracks: dict[_Name, _TrackTable] = Field(min_length=1, max_length=_MOST_TRACKS)
+
+
+class Protocol(NamedTuple):
+    """A suite before its size and seed are chosen.
+
+    Attributes:
+        settings: The file's plain keys, such as `version` and `sizes`.
+        tracks: By name, with every scenario read.
+        agents: By the name in the file, the name that loads it from any folder.
+    """
+
+    settings: _File
+    tracks: dict[str, Track]
+    agents: dict[str, str]
+
+
+def read(data: dict[str, Any], folder: Path) -> Protocol:
+    """Check the parsed TOML of a suite. Paths in it are relative to `folder`."""
+    try:
+        file = _File.model_validate(data)
+    except ValidationError as error:
+        raise InputError(_first_fault(error)) from None
+    if file.headline and file.headline not in file.tracks:
+        raise InputError(f"headline: {unknown('track', file.headline, file.tracks)}")
+    tracks = {name: _track(name, table, folder) for name, table in file.tracks.items()}
+    with at_key("agents"):
+        agents = {name: _agent_beside(name, folder) for name in file.agents}
+    return Protocol(file, tracks, agents)
+
+
+@contextlib.contextmanager
+def at_key(*parts: str) -> Iterator[None]:
+    """Put the key before the message of any refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{_dotted(parts)}: {error}") from None
+
+
+def _track(name: str, table: _TrackTable, folder: Path) -> Track:
+    with at_key("tracks", name, "env"):
+        Problem("forest", table.env)
+    if table.average == "geometric" and table.rank_by not in ("regret", "early_regret"):
+        raise InputError(f"{_dotted(['tracks', name, 'average'])}: It is for regret. Drop it.")
+    cases = {}
+    for case in table.cases:
+        with at_key("tracks", name, "cases"):
+            if case == ALL_CASES:
+                raise InputError(f"{ALL_CASES!r} is the name of their average. Choose another.")
+        cases[case] = _case(name, case, table, folder)
+    return Track(
+        title=table.title or name,
+        note=table.note,
+        rank_by=table.rank_by,
+        env=table.env,
+        average=table.average,
+        cases=cases,
+    )
+
+
+def _case(track: str, name: str, defaults: _TrackTable, folder: Path) -> Case:
+    own = defaults.cases[name].model_dump(exclude_unset=True)
+    table = defaults.model_copy(update=own)
+
+    def at(key: str) -> contextlib.AbstractContextManager[None]:
+        """The key where it was written: in the case, or in its track."""
+        if key in defaults.model_fields_set and key not in own:
+            return at_key("tracks", track, key)
+        return at_key("tracks", track, "cases", name, key)
+
+    with at("world"):
+        world = _scenario(table.world, folder)
+    with at("set"):
+        world = world.replace(**table.set)
+    if table.two_humps:
+        with at("two_humps"):
+            world = world.replace(shadowing_samples_db=two_humped_shadowing_db())
+    with at("belief"):
+        belief = None if table.belief is None else _scenario(table.belief, folder)
+        check_belief(world, belief)
+    with at("guess"):
+        check_belief(world, believe(belief or world.without_variation(), **table.guess))
+    return Case(world=world, belief=belief, guess=table.guess, draw=table.draw)
+
+
+def _scenario(given: Any, folder: Path) -> Scenario:
+    """From a built-in name, a table of fields, or the path of a scenario file."""
+    is_file = isinstance(given, str) and given not in BUILT_IN
+    return Scenario.load(folder / given if is_file else given)
+
+
+def _agent_beside(name: str, folder: Path) -> str:
+    """The name of an agent, with its file found from the suite's folder."""
+    if is_shipped(name):
+        return name
+    is_file = model_path(str(folder / name)) or references.parse(name).source.endswith(".py")
+    if not is_file or Path(name).is_absolute():
+        return name
+    return f"{folder.as_posix()}/{name}"  # as text, since a Path would respell the arguments
+
+
+def _first_fault(error: ValidationError) -> str:
+    # A misspelt key is also reported as a missing one, which would be less help.
+    faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    fault = faults[0]
+    key = [str(part) for part in fault["loc"]]
+    if fault["type"] == "extra_forbidden":
+        return f"{_dotted(key)}: {unknown('key', key[-1], _table_at(key[:-1]).model_fields)}"
+    if fault["type"] == "missing":
+        return f"{_dotted(key)} is missing. Add it."
+    if fault["type"] in ("model_type", "dict_type"):
+        return f"{_dotted(key)} should be a table, not {brief(fault['input'])}."
+    if fault["type"] in ("too_short", "too_long"):
+        return f"{_dotted(key)}: {fault['msg'].replace('Dictionary', 'The table')}."
+    return f"{_dotted(key)} {fault['msg'].partition(' ')[2]}, not {brief(fault['input'])}."
+
+
+def _table_at(key: list[str]) -> type[_Table]:
+    match key:
+        case ["sizes"]:
+            return _Sizes
+        case ["sizes", _]:
+            return Size
+        case ["tracks", _]:
+            return _TrackTable
+        case ["tracks", _, "cases", _]:
+            return _CaseTable
+    return _File
+
+
+def _dotted(parts: Sequence[str]) -> str:
+    """A key as TOML writes it, with quotes around any part that needs them."""
+    return ".".join(
+        part if re.fullmatch(r"[\w-]+", part) else json.dumps(part, ensure_ascii=False)
+        for part in parts
+    )

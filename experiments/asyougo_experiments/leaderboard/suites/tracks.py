@@ -1,0 +1,56 @@
+"""The tracks and test cases of a suite, in full, as a leaderboard records them."""
+
+from typing import Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from asyougo_gym import Scenario
+from asyougo_gym.problems import AS_YOU_GO
+
+ALL_CASES = "all cases"  # the name of the average over a track's cases
+
+Metric: TypeAlias = Literal[
+    "regret", "early_regret", "gap", "cost", "over_planned", "broken", "power_mw", "power_gap"
+]
+"""What a track can rank by. Lower is better in each."""
+
+
+class Case(BaseModel):
+    """One test case. Every scenario is spelt out, so it needs no other file.
+
+    Attributes:
+        world: The environment's true scenario.
+        belief: The agents' assumed model, or None for the world without its variation.
+        guess: Fields that are replaced in that model.
+        draw: Whether the episodes are shared among channel parameters that are drawn from the
+            seed (`terrains`), or among such channels with constraints of their own (`budgets`).
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    world: Scenario
+    belief: Scenario | None = None
+    guess: dict[str, object] = {}
+    draw: Literal["terrains", "budgets"] | None = None
+
+
+class Track(BaseModel):
+    """One ranking, over one or more test cases.
+
+    Attributes:
+        title: Its table's heading.
+        note: What stands under the heading.
+        rank_by: The metric that ranks the agents.
+        env: The Gymnasium environment id.
+        average: How the cases' regrets are averaged. Other metrics take the arithmetic mean.
+        cases: By name.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    title: str
+    note: str = ""
+    rank_by: Metric
+    env: str = AS_YOU_GO
+    average: Literal["arithmetic", "geometric"] = "arithmetic"
+    cases: dict[str, Case] = Field(min_length=1)
