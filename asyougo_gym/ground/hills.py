@@ -1,6 +1,7 @@
 """The ground of the `hills` scenario, over elevations of your own."""
 
 import math
+import os
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -10,13 +11,11 @@ from numpy.typing import ArrayLike
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
+from asyougo_gym.ground.elevation_files import HIGHEST_M, LOWEST_LAND_M, MOST_CELLS, relief_of_file
 from asyougo_gym.ground.relief import Relief, jacksboro
 from asyougo_gym.ground.simulated import Simulated
 from asyougo_gym.scenario import Scenario
 
-_MOST_CELLS = 50_000_000
-_HIGHEST_M = 9000  # above Everest
-_LOWEST_LAND_M = -500  # below the shore of the Dead Sea
 _NOT_NUMBERS = "Give elevation_m as a grid, and cell_m as 1 or 2 numbers."
 
 
@@ -33,6 +32,7 @@ class Hills(Simulated):
         elevation_m: In metres, shape (rows, columns), up to 50 million cells. By default the map
             of the `hills` scenario.
         cell_m: Metres between neighbours: one number, or between rows and between columns.
+        elevation_file: A file for `read_elevations`, in place of `elevation_m` and `cell_m`.
     """
 
     def __init__(
@@ -43,17 +43,23 @@ class Hills(Simulated):
         *,
         elevation_m: ArrayLike | None = None,
         cell_m: ArrayLike | None = None,
+        elevation_file: str | os.PathLike[str] | None = None,
     ) -> None:
         super().__init__(scenario, paths, directions)
-        if elevation_m is None and cell_m is None:
+        has_grid = elevation_m is not None or cell_m is not None
+        if has_grid and elevation_file is not None:
+            raise InputError("Give elevation_file, or elevation_m and cell_m, but not both.")
+        if has_grid:
+            self.relief = Relief(_checked_elevation_m(elevation_m), _checked_cell_m(cell_m))
+        elif elevation_file is not None:
+            self.relief = relief_of_file(elevation_file)
+        else:
             self.relief = jacksboro()
-            return
-        self.relief = Relief(_checked_elevation_m(elevation_m), _checked_cell_m(cell_m))
 
 
 def _checked_elevation_m(given: Any) -> Array:
     shape = _shape(given)
-    if len(shape) != 2 or min(shape) < 2 or math.prod(shape) > _MOST_CELLS:
+    if len(shape) != 2 or min(shape) < 2 or math.prod(shape) > MOST_CELLS:
         raise InputError(
             "elevation_m must have two or more rows and columns, and up to 50 million cells, "
             f"not the shape {shape}."
@@ -62,12 +68,12 @@ def _checked_elevation_m(given: Any) -> Array:
         elevation: Array = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
     except (TypeError, ValueError):
         raise InputError(_NOT_NUMBERS) from None
-    if voids := np.count_nonzero(~(np.abs(elevation) < _HIGHEST_M)):
+    if voids := np.count_nonzero(~(np.abs(elevation) < HIGHEST_M)):
         raise InputError(
             f"elevation_m has {voids:,} cell(s) that are masked, NaN or beyond ±9,000 m, as "
             "voids are. Fill them in, or crop them out."
         )
-    if pits := np.count_nonzero(elevation < _LOWEST_LAND_M):
+    if pits := np.count_nonzero(elevation < LOWEST_LAND_M):
         warnings.warn(
             f"elevation_m has {pits:,} cell(s) lower than any land, down to {elevation.min():g} m. "
             "If that number marks voids, fill them in, or crop them out.",
