@@ -38,7 +38,7 @@ nav:
       - leaderboard.md
       - entering.md
       - your-suite.md
-  - The radio model: [scenarios.md, paper.md, assumptions.md, scout.md, hills.md, stepping-back.md]
+  - The radio model: [scenarios.md, paper.md, assumptions.md, scout.md, hills.md, elevation-files.md, stepping-back.md]
   - The field: [own-site.md, survey-files.md, survey-fit.md, walk.md, replay.md]
   - Reference: [architecture.md, suites.md, long-runs.md, performance.md, contributing.md]
   - API reference:

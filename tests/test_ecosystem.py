@@ -127,13 +127,14 @@ def test_the_lower_bounds_work_together(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
     bounded = *project["dependencies"], *extras["sb3"], *extras["cluster"], *extras["data"]
+    bounded += (*extras["maps"],)
     # An old torch is a download of several GB, so it stays at the pinned version.
     oldest = [each.replace(">=", "==") for each in bounded if not each.startswith("torch")]
     install(tmp_path, "-c", ROOT / "constraints.txt", f"{ROOT}[dev]", *oldest)
     tests = "gym/test_scenario", "gym/test_contracts", "agents/sb3/test_sb3"
     tests += "experiments/leaderboard/test_boards", "experiments/leaderboard/test_workers"
     tests += "experiments/field/tables/test_reading", "experiments/training/test_training"
-    tests += "experiments/test_cli", "test_release"
+    tests += "experiments/test_cli", "test_release", "gym/ground/test_elevation_files"
     files = [ROOT / "tests" / f"{name}.py" for name in tests]
     assert "passed" in run("venv/bin/pytest", "-q", *files, cwd=tmp_path)
 
@@ -148,5 +149,13 @@ def test_the_tests_that_need_no_torch_pass_on_python_3_14(tmp_path):
     run(python, "-m", "venv", "venv", cwd=tmp_path)
     tools = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
     tools = [each for each in tools["dev"] if not each.startswith("asyougo")]
-    run("venv/bin/pip", "install", "-q", "-e", f"{ROOT}[cluster,data,docs]", *tools, cwd=tmp_path)
+    run(
+        "venv/bin/pip",
+        "install",
+        "-q",
+        "-e",
+        f"{ROOT}[cluster,data,docs,maps]",
+        *tools,
+        cwd=tmp_path,
+    )
     assert "passed" in run(tmp_path / "venv/bin/pytest", "-q", "-n", "2", cwd=ROOT)

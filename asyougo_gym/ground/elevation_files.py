@@ -11,7 +11,12 @@ import numpy as np
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
-from asyougo_gym.ground.elevation_formats import check_local, open_elevations
+from asyougo_gym.ground.elevation_formats import (
+    arcinfo_height_unit,
+    check_ascii_values,
+    check_local,
+    open_elevations,
+)
 from asyougo_gym.ground.relief import Relief
 
 if TYPE_CHECKING:
@@ -171,18 +176,18 @@ def _fits_degrees(dataset: "DatasetReader") -> bool:
 def _guess_degrees(dataset: "DatasetReader", file: Path) -> bool:
     """Whether a grid with no coordinate system is in degrees. It warns, or refuses to guess."""
     cell = abs(dataset.transform.a)
-    fix = "Export it with its coordinate system"
+    fix = "Export it with one inside"
     if dataset.driver == "AAIGrid":
-        fix = f"Put its coordinate system beside it, as {file.with_suffix('.prj').name}"
+        fix = f"Put one beside it as {file.with_suffix('.prj').name}, in ESRI's form of WKT"
     degrees = _fits_degrees(dataset) and cell < _FINEST_METRES
     if degrees and cell > _COARSEST_DEGREES:
         raise InputError(
-            f"{file} has no coordinate system, and its cells of {cell:g} could be degrees or "
-            f"metres. {fix}."
+            f"{file} has no readable coordinate system, and its cells of {cell:g} could be "
+            f"degrees or metres. {fix}."
         )
     warnings.warn(
-        f"{file} has no coordinate system, so its cells of {cell:g} are taken as "
-        f"{'degrees' if degrees else 'metres'}, and its heights as metres. {fix}, to be sure.",
+        f"{file} has no readable coordinate system, so its cells of {cell:g} are taken as "
+        f"{'degrees' if degrees else 'metres'}, and its heights as metres. {fix}.",
         stacklevel=1,
     )
     return degrees
@@ -190,6 +195,8 @@ def _guess_degrees(dataset: "DatasetReader", file: Path) -> bool:
 
 def heights_m(dataset: "DatasetReader", file: Path, window: "Window | None" = None) -> Array:
     """The heights in a window, or all of them, in the file's order. Voids are NaN."""
+    if dataset.driver == "AAIGrid":
+        check_ascii_values(file, dataset.height * dataset.width)
     stored = dataset.read(1, window=window, masked=True, out_dtype="float64")
     heights: Array = stored.data
     heights[np.ma.getmaskarray(stored) | np.isin(heights, _VOID_MARKS)] = np.nan
@@ -202,9 +209,13 @@ def heights_m(dataset: "DatasetReader", file: Path, window: "Window | None" = No
 
 
 def _height_unit_m(dataset: "DatasetReader", file: Path) -> float:
-    system = dataset.crs.to_dict() if dataset.crs else {}
-    unit = (dataset.units[0] or system.get("vunits", "")).strip().lower()
-    if not unit and "ft" in system.get("units", ""):
+    crs, unit = dataset.crs, dataset.units[0] or ""
+    if not unit and crs:
+        unit = crs.to_dict().get("vunits", "")
+    if not unit and dataset.driver == "AAIGrid":
+        unit = arcinfo_height_unit(file)
+    unit = unit.strip().lower()
+    if not unit and crs and math.isclose(crs.units_factor[1], _FOOT_M, rel_tol=1e-5):
         warnings.warn(
             f"{file} is laid out in feet and gives its heights no unit, so they are taken as feet. "
             "If they are metres, export a GeoTIFF and say so: gdal_edit -units m FILE",

@@ -14,6 +14,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from asyougo_gym.errors import InputError
 from asyougo_gym.extras import require
 
@@ -29,6 +31,8 @@ _GDAL_OPTIONS = {
 _TIFF_STARTS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 _TILE_CORNER = re.compile(r"[NS][0-8]\d[EW](0\d\d|1[0-7]\d|180)(?!\d)", re.IGNORECASE)
 _TILE_BYTES = 2 * 1201 * 1201, 2 * 3601 * 3601, 2 * 3601 * 1801
+_BYTE_ORDER_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
+_ASCII_HEADER = re.compile(r"ncols|nrows|[xy]llc|cellsize|d[xy]\s|nodata", re.IGNORECASE)
 _FETCH_AGAIN = "Download or export it again."
 
 
@@ -53,7 +57,7 @@ def check_local(path: Path) -> None:
     """Refuse all but a file on this machine."""
     try:
         # GDAL takes any path that starts so for one of its virtual file systems.
-        found = path.is_file() and not path.resolve().as_posix().startswith("/vsi")
+        found = path.is_file() and not path.absolute().as_posix().startswith("/vsi")
     except OSError:
         found = False
     if not found:
@@ -63,6 +67,8 @@ def check_local(path: Path) -> None:
 def _open(path: Path) -> "contextlib.AbstractContextManager[DatasetReader]":
     with path.open("rb") as file:
         start = file.read(64)
+    if not start:
+        raise InputError(f"{path} is empty. {_FETCH_AGAIN}")
     if start.startswith(_TIFF_STARTS):
         return _open_geotiff(path)
     if start.startswith(b"PK\3\4"):
@@ -70,8 +76,10 @@ def _open(path: Path) -> "contextlib.AbstractContextManager[DatasetReader]":
     if path.suffix.lower() == ".hgt":
         _check_tile_size(path, path.stat().st_size)
         return _open_tile(path, path.name, path.read_bytes())
-    if start.removeprefix(codecs.BOM_UTF8).lstrip().lower().startswith((b"ncols", b"nrows")):
-        return _reader(str(path.resolve()), "AAIGrid", DATATYPE="Float64")
+    if _ASCII_HEADER.match(start.decode("latin-1").lstrip()):
+        return _reader(str(path.absolute()), "AAIGrid", DATATYPE="Float64")
+    if path.suffix.lower() == ".asc" and start.startswith(_BYTE_ORDER_MARKS):
+        raise InputError(f"{path} starts with a byte order mark (BOM). Save it as plain ASCII.")
     raise InputError(
         f"{path} is not a GeoTIFF, an SRTM tile (.hgt or .hgt.zip) or an ESRI ASCII grid. "
         "Export it as a GeoTIFF, or download it again."
@@ -89,8 +97,8 @@ def _reader(name: str, driver: str, **options: Any) -> "DatasetReader":
 
 @contextlib.contextmanager
 def _open_geotiff(path: Path) -> Iterator["DatasetReader"]:
-    with _reader(str(path.resolve()), "GTiff") as dataset:
-        if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):  # reading would open that file
+    with _reader(str(path.absolute()), "GTiff") as dataset:
+        if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):  # GDAL may open that file
             raise InputError(
                 f"{path} refers to another file for its overviews. Export it without them."
             )
@@ -147,3 +155,33 @@ def _open_tile(path: Path, names: str, content: bytes) -> Iterator["DatasetReade
         _reader(copy.name, "SRTMHGT") as dataset,
     ):
         yield dataset
+
+
+def check_ascii_values(path: Path, cells: int) -> None:
+    """Refuse what GDAL would misread: it takes a word for 0, and ignores surplus values."""
+    values = 0
+    with path.open(encoding="latin-1") as file:
+        for number, line in enumerate(file, 1):
+            if values == 0 and _ASCII_HEADER.match(line):
+                continue
+            words = line.replace(",", ".").replace("null", "nan").split()  # as GDAL reads them
+            try:
+                values += np.array(words, dtype=float).size
+            except ValueError:
+                raise InputError(
+                    f"Line {number} of {path} has something other than numbers and spaces. "
+                    "Write voids as the NODATA_value, and do not indent the header."
+                ) from None
+    if values != cells:
+        raise InputError(
+            f"{path} has {values:,} values, but ncols and nrows make {cells:,}. {_FETCH_AGAIN}"
+        )
+
+
+def arcinfo_height_unit(path: Path) -> str:
+    """The `Zunits` in an ASCII grid's .prj of ArcInfo's kind, which GDAL ignores, or ""."""
+    for prj in path.with_suffix(".prj"), path.with_suffix(".PRJ"):
+        if prj.is_file():
+            unit = re.search(r"(?im)^zunits\s+(?!no\b)(\S+)", prj.read_text("latin-1"))
+            return unit[1] if unit else ""
+    return ""
