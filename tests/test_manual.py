@@ -80,6 +80,7 @@ def test_links_lead_somewhere(page):
         ("own_problem", "reaches the river"),
         ("own_site", "Exponent 3.5"),
         pytest.param("record_a_walk", "Wrote walk.gif", marks=pytest.mark.slow),
+        pytest.param("record_a_crossing", "Wrote map.gif", marks=pytest.mark.slow),
         pytest.param("train_with_jax 2 5000", "above the optimum", marks=pytest.mark.slow),
         pytest.param("train_with_sb3", "above the optimum", marks=pytest.mark.slow),
         ("train_with_torch", "above the optimum"),
