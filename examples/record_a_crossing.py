@@ -27,11 +27,9 @@ while not terminated:
     frames.append(env.render())
 
 # Choose one palette from all the frames together, so that colours do not flicker.
-all_frames = Image.fromarray(np.concatenate(frames))
-palette = all_frames.quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
-first, *rest = [
-    Image.fromarray(frame).quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames
-]
+height, width, _ = frames[0].shape
+strip = Image.fromarray(np.concatenate(frames)).quantize(COLOURS, Image.Quantize.MEDIANCUT)
+first, *rest = [strip.crop((0, top, width, top + height)) for top in range(0, strip.height, height)]
 
 name = sys.argv[1] if len(sys.argv) > 1 else "map.gif"
 durations_ms = [FRAME_MS] * len(rest) + [LAST_FRAME_MS]
