@@ -30,6 +30,7 @@ nav:
   - RL research:
       - training.md
       - environments.md
+      - map.md
       - agents.md
       - your-agent.md
       - deep-rl.md

@@ -19,22 +19,18 @@ import numpy as np
 
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.ground import Simulated
-from asyougo_gym.physics import streams
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.rendering import METADATA, View
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import Configured, GroundMaker, scenario_from
-from asyougo_gym.stepping.episodes import OWN_GENERATOR
+from asyougo_gym.stepping.episodes import OneSeed
 from asyougo_gym.stepping.moves import Move, OneMove, PlainRules, is_ours
 from asyougo_gym.stepping.one_path import Walker
-from asyougo_gym.stepping.trails import Trails, trail_keys
+from asyougo_gym.stepping.trails import Trails
 
 __all__ = ["AsYouGoEnv"]
 
-# Episodes whose random keys are made in one numpy call, which matters when episodes are short.
-_KEYS_AT_ONCE = 64
-_SEED_LIMIT = 2**63  # a seed drawn from the caller's generator is below this, to fit in an int64
 # A move that places nothing and costs nothing. `reset` reports it, having no action to report.
 _WALK_ON: OneMove = Move(
     action=0, forced=False, returned=False, hop=0, power_mw=0.0, outage=0.0, cost=0.0
@@ -176,8 +172,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         self._set_up(Problem(scenario_from(scenario, fields), problem))
         self.observation_space = self.problem.observation_space()
         self.action_space = self.problem.action_space()
-        self._seed_key: Array | None = None  # the seed, hashed to 64 bits
-        self._episode = 0  # counted from 0, since that seed was given
+        self._seed = OneSeed()
         self._at_end = False  # whether the trail ends where the walker stands
         self._must_place = False  # whether walking on is masked there
 
@@ -193,7 +188,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         if options:
             self._configure(options, self._asked_for(options), chosen=np.ones(1, bool))
         super().reset(seed=seed)
-        self._walk.start(self._next_trail_key(seed))
+        self._walk.start(self._seed.next_key(self, seed))
         return self._observe_after(_WALK_ON)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
@@ -325,26 +320,6 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
         self._walk.move_on(move.hop)
         observation, info = self._observe_after(move)
         return observation, reward, terminated, truncated, info
-
-    def _next_trail_key(self, seed: int | None) -> Array:
-        """The 64-bit key that a new episode's links are drawn from: hash(seed, episode)."""
-        caller_assigned_generator = self.np_random_seed == OWN_GENERATOR
-        if caller_assigned_generator:
-            seed = int(self.np_random.integers(_SEED_LIMIT))
-        if seed is None and self._seed_key is not None:
-            self._episode += 1
-        else:
-            if seed is None:  # never seeded, so take the seed that Gymnasium chose at random
-                seed = self.np_random_seed
-            self._seed_key = streams.seed_keys([seed])
-            self._episode = 0
-
-        index = self._episode % _KEYS_AT_ONCE
-        if index == 0:
-            coming_episodes = self._episode + np.arange(_KEYS_AT_ONCE)
-            self._keys = trail_keys(self._seed_key, coming_episodes)
-        key: Array = self._keys[index]
-        return key
 
     def _set_up(self, problem: Problem) -> None:
         """Build all that depends on the scenario: at first, and whenever `reset` changes it."""

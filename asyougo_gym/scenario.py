@@ -24,6 +24,16 @@ MAX_HOP = 200
 MAX_LEVELS = 64
 MAX_PRICE = 1e12
 VARIABLE = "path_loss_exponent", "shadowing_db", "reference_gain_db", "decorrelation_m"
+MAX_PLACES = 1024  # on a map, such as 32 by 32
+MAX_STOCK = 32
+MAP_FIELDS = "map_rows", "map_columns", "relay_stock", "land", "relief"
+LANDS = "west", "east"  # the halves of the built-in elevation map
+_LORA_ON_HILLS: dict[str, Any] = {
+    "path_loss_exponent": 2.7,
+    "reference_gain_db": -31.2,
+    "sensitivity_dbm": -137,
+}
+_MAPS = _LORA_ON_HILLS | {"shadowing_db": 6, "land": "west", "relief": 1}
 _TERRAINS = {
     "path_loss_exponent": 4.5,
     "shadowing_db": 7,
@@ -35,17 +45,14 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     "correlated": {"decorrelation_m": 60},
     "terrains": _TERRAINS,
     "changing": _TERRAINS | {"change_every": 100},
-    "hills": {
-        "hills": True,
-        "path_loss_exponent": 2.7,
-        "shadowing_db": 3,
-        "reference_gain_db": -31.2,
-        "sensitivity_dbm": -137,
-        "step_m": 150,
-    },
+    "hills": _LORA_ON_HILLS | {"hills": True, "shadowing_db": 3, "step_m": 150},
+    "map-line": _MAPS | {"map_rows": 1, "map_columns": 41, "step_m": 150, "relay_stock": 5},
+    "map-grid": _MAPS | {"map_rows": 12, "map_columns": 12, "step_m": 300, "relay_stock": 3},
+    "map-large": _MAPS | {"map_rows": 20, "map_columns": 20, "step_m": 300, "relay_stock": 5},
 }
 # Written out only where they are set, so that version 0.2 can read all else.
-_LATER = "hills", "mast_m", "frequency_mhz", "return_price"
+_LATER = "hills", "mast_m", "frequency_mhz", "return_price", *MAP_FIELDS
+_WHOLE_NUMBERS = "max_hop", "probe_packets", "map_rows", "map_columns", "relay_stock"
 
 _Decibels = Annotated[float, Field(ge=-300, le=300)]
 _Power = Annotated[float, Field(ge=-100, le=100)]
@@ -104,6 +111,12 @@ class Scenario(BaseModel):
         mast_m: The height of the antennas over hills.
         frequency_mhz: The radio's, for diffraction.
         return_price: What going back one step costs, in mW, where the walker may.
+        map_rows: For `AsYouGoMap-v0` alone, like the next four: the rows of its grid.
+        map_columns: Its columns. The grid has up to 1,024 places.
+        relay_stock: The relays that the walker carries, up to 32.
+        land: Where grids are laid: `west` (for training), `east` (for testing), or an elevation
+            file. In a scenario file, its path is relative to that file.
+        relief: Multiplies the land's heights, by up to 10.
 
     Examples:
         >>> Scenario(powers_dbm=[5, -7]).replace(relay_price=3).powers_dbm
@@ -143,6 +156,11 @@ class Scenario(BaseModel):
     mast_m: float = _number(2.0, 0, 1e4)
     frequency_mhz: float = _number(868.0, 1, 1e6)
     return_price: float = _number(0.25, 0, MAX_PRICE)
+    map_rows: int | None = _number(None, 1, MAX_PLACES)
+    map_columns: int | None = _number(None, 1, MAX_PLACES)
+    relay_stock: int | None = _number(None, 0, MAX_STOCK)
+    land: str | None = Field(None, min_length=1, description="west, east or an elevation file")
+    relief: float | None = _number(None, 0, 10.0)
 
     def __init__(self, /, **fields: Any) -> None:
         try:
@@ -156,6 +174,11 @@ class Scenario(BaseModel):
                 raise InputError(unknown("scenario field", name, known)) from None
             accepts = known[name].description
             raise InputError(f"{name} must be {accepts}, not {brief(fields[name])}.") from None
+        if (self.map_rows or 1) * (self.map_columns or 1) > MAX_PLACES:
+            raise InputError(
+                f"map_rows by map_columns is {self.map_rows} by {self.map_columns}, over the limit "
+                f"of {MAX_PLACES:,} places. Use fewer, and a longer step_m."
+            )
         if self.change_every and not self.vary:
             raise InputError(
                 "change_every needs vary, the fields that change. Set both or neither."
@@ -171,11 +194,13 @@ class Scenario(BaseModel):
         """Take numpy's numbers and any sequence, which strict validation would refuse."""
         if isinstance(value, Mapping):
             return {name: cls._plain(each, info) for name, each in value.items()}
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
         if isinstance(value, np.ndarray | np.generic):
             value = value.tolist()
         if isinstance(value, list | tuple | range):
             return tuple(each.item() if isinstance(each, np.generic) else each for each in value)
-        counts = info.field_name in ("max_hop", "probe_packets")
+        counts = info.field_name in _WHOLE_NUMBERS
         return int(value) if counts and isinstance(value, float) and value.is_integer() else value
 
     @field_validator("powers_dbm")
@@ -230,7 +255,8 @@ class Scenario(BaseModel):
             refusal = unknown("scenario", os.fspath(name_or_path), BUILT_IN)
             raise InputError(f"{refusal} Or give the path of a TOML file that exists.")
         try:
-            return cls(**scenario_file.read(Path(name_or_path)))
+            file = Path(name_or_path)
+            return cls(**scenario_file.read(file)).with_land_in(file.parent)
         except InputError as error:
             raise InputError(f"{os.fspath(name_or_path)}: {error}") from None
 
@@ -255,6 +281,12 @@ class Scenario(BaseModel):
                 stacklevel=2,
             )
         return new
+
+    def with_land_in(self, folder: str | os.PathLike[str]) -> "Scenario":
+        """The scenario, with a relative path in `land` taken from `folder`."""
+        if self.land is None or self.land in LANDS:
+            return self
+        return self.replace(land=Path(folder, self.land).absolute())
 
     @property
     def has_budget(self) -> bool:

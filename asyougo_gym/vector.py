@@ -11,32 +11,30 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
-from gymnasium.vector.utils import batch_space
+from gymnasium.vector import AutoresetMode
 
 from asyougo_gym.arrays import Array, Info, keep_freed_memory
-from asyougo_gym.errors import InputError, unknown, whole_number
+from asyougo_gym.errors import InputError, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS, Problem
 from asyougo_gym.problems.tariff import Tariff
-from asyougo_gym.rendering import METADATA, View
+from asyougo_gym.rendering import View
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import Configured, GroundMaker, scenario_from
-from asyougo_gym.stepping.episodes import Episodes, path_seeds
+from asyougo_gym.stepping.autoreset import Autoresetting, with_final, with_masks
+from asyougo_gym.stepping.episodes import path_seeds
 from asyougo_gym.stepping.many_paths import Walkers
 from asyougo_gym.stepping.moves import Move, Moves, PlainRules, Situation, is_ours
 from asyougo_gym.stepping.trails import Trails
 
 __all__ = ["AsYouGoVectorEnv"]
 
-_NEVER = 2**62  # steps: a time limit that no run reaches, and that fits in an int64
-_NO_TIME_LIMIT = (None, -1)  # how Gymnasium's `max_episode_steps` says so
 _ZERO = np.array(0.0)  # numpy would convert a plain number at every step
 # The keys of `info` that describe the last action, with their types. After a reset they are all 0.
 _NO_HOP = {"hop": np.int64, "power_mw": np.float64, "outage": np.float64, "forced": np.bool_}
 
 
-class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
+class AsYouGoVectorEnv(Configured, Autoresetting):
     """`num_envs` parallel copies of `AsYouGoEnv`, which are called paths.
 
     After `reset(seed=s)`, path `i` is exactly the single environment after `reset(seed=s + i)`.
@@ -82,17 +80,9 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         self.ground = ground
         self._full_info = full_info
         self._set_up(Problem(scenario_from(scenario, fields), problem))
-        self._max_steps = np.array(_time_limit(max_episode_steps))
-        self.autoreset_mode = _autoreset_mode(autoreset_mode)
-        self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.single_observation_space = self.problem.observation_space()
-        self.single_action_space = self.problem.action_space()
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._episodes: Episodes | None = None  # None until the first reset
+        self._prepare(self.problem, max_episode_steps, autoreset_mode)
         self._at_end = np.zeros(self.num_envs, dtype=bool)  # the trail ends where the path stands
         self._must_place = np.zeros(self.num_envs, dtype=bool)  # walking on is masked there
-        self.awaiting_reset = np.zeros(self.num_envs, dtype=bool)  # its episode has ended
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
@@ -114,16 +104,11 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
                 "The parallel environments share one scenario. To change it, reset them all."
             )
         self._configure(options, new_problem, chosen)
-
-        super().reset(seed=None if seed is None else seeds[0])
-        if self._episodes is None:
-            self._episodes = Episodes(self, seeded=seed is not None)
-        self._episodes.seed(seeds, chosen)
-        self._restart(np.flatnonzero(chosen))
+        self._seed_and_restart(seeds, chosen)
 
         no_hops: Info = {key: np.zeros(self.num_envs, dtype) for key, dtype in self._hop.items()}
         observations, info = self._observe(no_hops, chosen)
-        return observations, _with_masks(info, chosen)
+        return observations, with_masks(info, chosen)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
         """On each path walk on or place a relay, then move one step and measure from there.
@@ -171,7 +156,7 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         if resets_at_once and self.awaiting_reset.any():
             observations, info = self._reset_ended(observations, info)
         else:
-            info = _with_masks(info)
+            info = with_masks(info)
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> Array:
@@ -259,25 +244,6 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
             if chosen is None or chosen[path]:
                 view.record(_of_path(info, path), self._at_end[path], _of_path(terrain, path))
 
-    def _paths_to_restart(self) -> Array | None:
-        """The indices of the paths whose episodes ended at the last step, or None if none did."""
-        if self._episodes is None:
-            raise gym.error.ResetNeeded("Call reset() before step().")
-        if not np.count_nonzero(self.awaiting_reset):  # faster than any()
-            return None
-        if self.autoreset_mode is AutoresetMode.DISABLED:
-            raise gym.error.ResetNeeded(
-                "An episode has ended. Call reset(options={'reset_mask': terminated | truncated})."
-            )
-        return self.awaiting_reset.nonzero()[0]
-
-    def _restart(self, paths: Array) -> None:
-        """Put the paths with these indices at the start of their next trails."""
-        assert self._episodes
-        self._walk.start(paths, self._episodes.next_keys(self, paths))
-        self.awaiting_reset = self.awaiting_reset.copy()  # a caller may still hold the old array
-        self.awaiting_reset[paths] = False
-
     def _reset_ended(self, last_observations: Array, last_info: Info) -> tuple[Array, Info]:
         """Same-step autoreset: start the next episodes, and put the old ones' ends in `info`."""
         ended = self.awaiting_reset
@@ -287,30 +253,10 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         for values in hops.values():
             values[ended_paths] = 0  # a new episode has made no hop
         observations, info = self._observe(hops, ended)
+        return observations, with_final(info, ended, last_observations, last_info)
 
-        # Gymnasium's form: an array of objects, with an observation or None for each path.
-        final_observations = np.full(self.num_envs, None, dtype=object)
-        final_observations[ended] = np.fromiter(last_observations[ended], dtype=object)
-        return observations, _with_masks(info) | {
-            "final_obs": final_observations,
-            "final_info": _with_masks(last_info, ended),
-            "_final_obs": ended.copy(),
-            "_final_info": ended.copy(),
-        }
-
-    def _reset_mask(self, options: Info | None) -> Array:
-        """Which paths `reset` is to start, as booleans of shape (paths,)."""
-        everyone = np.ones(self.num_envs, dtype=bool)
-        chosen = np.array((options or {}).get("reset_mask", everyone))
-        if chosen.dtype != bool or chosen.shape != everyone.shape:
-            raise InputError(
-                f"reset_mask must be {self.num_envs} booleans, one for each parallel environment."
-            )
-        if self._episodes is None and not chosen.all():
-            raise gym.error.ResetNeeded(
-                "Reset all the parallel environments once before using reset_mask."
-            )
-        return chosen
+    def _start(self, paths: Array, keys: Array) -> None:
+        self._walk.start(paths, keys)
 
     def _set_up(self, problem: Problem) -> None:
         """Build all that depends on the scenario: at first, and whenever `reset` changes it."""
@@ -337,21 +283,6 @@ class AsYouGoVectorEnv(Configured, VectorEnv[Array, Array, Array]):
         self._nobody = np.zeros(self.num_envs, dtype=bool)
 
 
-def _time_limit(max_episode_steps: int | None) -> int:
-    """The steps after which an episode is truncated."""
-    if max_episode_steps in _NO_TIME_LIMIT:
-        return _NEVER
-    return min(whole_number("max_episode_steps", max_episode_steps, 1), _NEVER)
-
-
-def _autoreset_mode(asked: AutoresetMode | str) -> AutoresetMode:
-    try:
-        return AutoresetMode(asked)
-    except ValueError:
-        modes = [mode.value for mode in AutoresetMode]
-        raise InputError(unknown("autoreset_mode", asked, modes)) from None
-
-
 def _cost_but_outage(problem: Problem) -> Array:
     """What each action costs on a perfect link, in mW: its power, its relay and any return."""
     actions = np.arange(problem.action_count)
@@ -365,24 +296,3 @@ def _cost_but_outage(problem: Problem) -> Array:
 def _of_path(arrays: Info, path: int) -> Info:
     """One path's entry from each array."""
     return {key: values[path] for key, values in arrays.items()}
-
-
-@functools.cache  # saves building the same strings at every step
-def _mask_keys(*keys: str) -> list[str]:
-    return [f"_{key}" for key in keys]
-
-
-def _with_masks(info: Info, present: Array | None = None) -> Info:
-    """Add to `info`, in place, Gymnasium's `info["_key"]`: which paths have a value for `key`.
-
-    All paths do, unless the booleans `present` say otherwise. The others' values are set to 0.
-    """
-    paths = len(info["hop"])
-    masks = np.empty((len(info), paths), dtype=bool)
-    masks.fill(True)  # np.ones, but faster
-    if present is not None:
-        masks &= present
-        for values in info.values():
-            values[~present] = 0
-    info.update(zip(_mask_keys(*info), masks, strict=True))
-    return info

@@ -8,9 +8,12 @@ from timing import apart, rate, ratio, stepper, vector_stepper
 
 from asyougo_agents import OptAsYouGoLearning
 from asyougo_gym import Scenario
+from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.physics import streams
 from asyougo_gym.problems import PROBLEMS
+from asyougo_gym.problems.task import MAP
 from asyougo_gym.solver import solve
+from asyougo_gym.solver.maps.induction import solve_maps
 from asyougo_gym.wrappers import RecordRegret
 
 
@@ -107,4 +110,31 @@ def ground():
     print(f"solve on correlated: {times:.1f} x the forest's time")
 
 
-SECTIONS = single, wrapped, vector, variants, scaling, draws, ground
+LARGE_MAP = """
+import time
+from asyougo_experiments.evaluation import evaluate
+start = time.process_time()
+evaluate("optimal", "map-large", env="AsYouGoMap-v0", paths=500)
+print(time.process_time() - start)
+"""
+
+
+def maps():
+    """The map problem against the plain forest."""
+    for name in "map-line", "map-grid", "map-large":
+        one = ratio(stepper(MAP, scenario=name), stepper("AsYouGo-v0"), rounds=3)
+        many = ratio(
+            vector_stepper(MAP, 1024, scenario=name), vector_stepper("AsYouGo-v0", 1024), 7
+        )
+        problem = MapProblem(name)
+        heights = problem.state(problem.make_vector(64).reset(seed=0)[0]).heights
+        steps = ratio(stepper("AsYouGo-v0"), lambda p=problem, h=heights: len(solve_maps(p, h)), 5)
+        print(
+            f"{name}: {one:.3f} x the forest single, {many:.2f} at 1,024; solving an episode "
+            f"takes {steps:,.0f} single forest steps"
+        )
+    _, megabytes = apart(LARGE_MAP)
+    print(f"evaluate optimal on 500 paths of map-large: {megabytes:.0f} MB")
+
+
+SECTIONS = single, wrapped, vector, variants, scaling, draws, ground, maps

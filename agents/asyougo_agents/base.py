@@ -5,7 +5,7 @@ observations. An agent learns in each path separately, so that paths are indepen
 """
 
 import secrets
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from asyougo_gym.physics import streams
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.tasks import task_for
 
 # An environment numbers its random streams by episode, from 0. Agents take the last number, so that
 # an agent and an environment with the same seed share no random numbers.
@@ -74,10 +75,12 @@ class BatchAgent:
 
     stationary = False
     environments: ClassVar[tuple[str, ...]] = ()
+    _needs_a_trail = False  # whether it suits every `Problem`, but not a map
     _decided: Array | None = None  # see `_taken`
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
-        self.problem = Problem(scenario, env)
+        # On a map it is a `MapProblem`, which has only what a `Task` has in common with this type.
+        self.problem = cast(Problem, task_for(scenario, env))
         self.scenario = self.problem.scenario
         self._tariff = Tariff.of(self.scenario)  # gives a hop's cost, from powers and prices
         self._num_paths = 1
@@ -85,6 +88,10 @@ class BatchAgent:
             raise NotApplicable(
                 f"{type(self).__name__} does not apply to {self.problem.id}. "
                 f"It works on {', '.join(self.environments)}."
+            )
+        if self._needs_a_trail and self.problem.crossing_steps:
+            raise NotApplicable(
+                f"{type(self).__name__} does not apply to {self.problem.id}. It is for trails."
             )
 
     def reset(self, num_paths: int = 1, seed: int | None = None) -> None:
@@ -189,8 +196,7 @@ class Dice:
 
     def allowed_action(self, problem: Problem, observations: Array) -> Array:
         """For each path, an action drawn uniformly from those that `problem` allows."""
-        masks = problem.allowed(problem.distance(observations), problem.must_place(observations))
-        return self.pick(masks)
+        return self.pick(problem.masks_for(observations))
 
     def pick(self, masks: Array) -> Array:
         """For each path, an action drawn uniformly from the 1s of `masks`, (paths, actions)."""

@@ -24,6 +24,7 @@ class FixedSpacing(BatchAgent):
         env: The environment's id.
     """
 
+    _needs_a_trail = True
     stationary = True
 
     def __init__(self, scenario: ScenarioLike, spacing: int, *, env: str = AS_YOU_GO) -> None:
@@ -49,6 +50,7 @@ class Breadcrumb(BatchAgent):
     relay one step back, before the link became weak.
     """
 
+    _needs_a_trail = True
     stationary = True
 
     def __init__(self, scenario: ScenarioLike, margin_db: float, *, env: str = AS_YOU_GO) -> None:

@@ -14,6 +14,8 @@ from asyougo_agents import pretrained, student
 from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import Breadcrumb, FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
+from asyougo_agents.maps.planners import MapOnly, MapOptimal
+from asyougo_agents.maps.simple import Even, Farthest
 from asyougo_agents.oracle import Oracle
 from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
 from asyougo_agents.paper.explore_forward import (
@@ -27,10 +29,12 @@ from asyougo_agents.users import loading
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import unknown
 from asyougo_gym.policies import models
-from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.problems.task import Task
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import InfeasibleBudgets, NoExactOptimum
 from asyougo_gym.solver.optimisers.correlated import require_flat
+from asyougo_gym.tasks import task_for
 
 
 def fixed(belief: Scenario, env: str, warn: Callable[[str], object] = warnings.warn) -> Agent:
@@ -52,6 +56,8 @@ def fixed(belief: Scenario, env: str, warn: Callable[[str], object] = warnings.w
 
 def _optimal(world: Scenario, env: str) -> Agent:
     """The optimal policy for the true scenario."""
+    if task_for(world, env).crossing_steps:
+        return MapOptimal(world, env=env)
     require_flat(world)  # hills have no exact optimum
     if world.vary:
         return Oracle(world, env=env)
@@ -60,7 +66,7 @@ def _optimal(world: Scenario, env: str) -> Agent:
 
 def _either(usual: type[BatchAgent], other: type[BatchAgent], belief: Scenario, env: str) -> Agent:
     """One name for two classes: `other` in the environments it is made for, and else `usual`."""
-    if Problem(belief, env).id in other.environments:
+    if task_for(belief, env).id in other.environments:
         return other(belief, env=env)
     return usual(belief, env=env)
 
@@ -85,10 +91,16 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     "student": student.Student,
     "q-learning": QLearning,
     "random": RandomAgent,
+    "map-only": MapOnly,
+    "even": Even,
     **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.ALL_NAMES},
 }
 # Names that end in a number, such as `spacing-3`. Each is called as `build(scenario, N, env=env)`.
-_NUMBERED: dict[str, Callable[..., Agent]] = {"spacing": FixedSpacing, "breadcrumb": Breadcrumb}
+_NUMBERED: dict[str, Callable[..., Agent]] = {
+    "spacing": FixedSpacing,
+    "breadcrumb": Breadcrumb,
+    "farthest": Farthest,
+}
 AGENT_NAMES = (*_SHIPPED, *(f"{name}-N" for name in _NUMBERED))
 _WITH_NUMBER = re.compile("(?P<kind>" + "|".join(_NUMBERED) + ")-(?P<number>[0-9]{1,9})")
 
@@ -135,14 +147,14 @@ def statistics_path(name: str) -> str | None:
     return statistics
 
 
-def _from_model(model: Any, problem: Problem, statistics: Any) -> Agent:
+def _from_model(model: Any, problem: Task, statistics: Any) -> Agent:
     """The agent for a Stable-Baselines3 model, or for the path of one."""
     from asyougo_agents.sb3 import ModelAgent  # imported late, since it loads torch
 
     return ModelAgent(problem.scenario, model, env=problem.id, statistics=statistics)
 
 
-def _from_import(name: str, problem: Problem, env: str, statistics: Any) -> Agent:
+def _from_import(name: str, problem: Task, env: str, statistics: Any) -> Agent:
     """The agent for `module:Name` or `file.py:Name`, which runs with its own imported modules."""
     imports = loading.imports_of(name)
     found = loading.find(name, imports)
@@ -153,7 +165,7 @@ def _from_import(name: str, problem: Problem, env: str, statistics: Any) -> Agen
     return loading.Batch(built, imports)
 
 
-def _from_name(name: str, problem: Problem, env: str) -> Agent:
+def _from_name(name: str, problem: Task, env: str) -> Agent:
     """One of our own agents."""
     if name in _SHIPPED:
         return _SHIPPED[name](problem.scenario, env=env)
@@ -194,7 +206,7 @@ def make_agent(
     """
     is_optimal = isinstance(agent, str) and agent == "optimal"
     assumed = scenario if belief is None or is_optimal else belief
-    problem = Problem(assumed, env)
+    problem = task_for(assumed, env)
     if isinstance(agent, os.PathLike):
         agent = os.fspath(agent)
 

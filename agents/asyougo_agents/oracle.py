@@ -21,6 +21,8 @@ class Oracle(BatchAgent):
     object that also measures regret.
     """
 
+    _needs_a_trail = True
+
     def __init__(self, scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)
         TerrainSolver(self.problem)  # raises at once if there is no exact optimum

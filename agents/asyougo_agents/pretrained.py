@@ -103,8 +103,8 @@ def _relu(inputs: Array, /) -> Array:
     return np.maximum(inputs, 0)
 
 
-def episode_starts(info: Info, paths: int) -> Array:
+def episode_starts(info: Info, paths: int, first_position: int = 1) -> Array:
     """Whether this step is an episode's first, for each parallel environment. Shape (paths,)."""
-    at_first_position = np.equal(info.get("position", 0), 1)
+    at_first_position = np.equal(info.get("position", -1), first_position)
     starts = info.get("episode_start", at_first_position)
     return np.full(paths, starts, dtype=bool)

@@ -150,7 +150,7 @@ def _degree_m(latitude: float) -> Array:
     squash = 1 - _ECCENTRICITY_SQUARED * sin**2
     meridian_radius_m = _EQUATOR_RADIUS_M * (1 - _ECCENTRICITY_SQUARED) / squash**1.5
     parallel_radius_m = _EQUATOR_RADIUS_M * cos / squash**0.5
-    return np.array([meridian_radius_m, parallel_radius_m]) * math.radians(1)
+    return np.array([meridian_radius_m * math.radians(1), parallel_radius_m * math.radians(1)])
 
 
 def _projected_cell_m(dataset: "DatasetReader", x: float, y: float) -> Array:

@@ -64,7 +64,7 @@ def check_local(path: Path) -> None:
         raise InputError(f"There is no file {path}. Give the path of a file on this machine.")
 
 
-def _open(path: Path) -> "contextlib.AbstractContextManager[DatasetReader]":
+def _open(path: Path) -> Any:
     with path.open("rb") as file:
         start = file.read(64)
     if not start:

@@ -11,6 +11,7 @@ from asyougo_gym.physics import diffraction, streams
 from asyougo_gym.scenario import Scenario
 
 POINTS = 8  # of a profile, in each step
+JACKSBORO_CELL_M = np.array([92.6, 74.4])  # between the rows, and the columns, of the built-in map
 _AT_ONCE = 32_768  # heights: small arrays stay in the cache
 
 
@@ -32,6 +33,22 @@ class Relief:
         points = np.arange(steps * POINTS + 1)[:, None] / POINTS
         parts = np.array_split(points, 1 + len(points) * len(keys) // _AT_ONCE)
         return np.concatenate([self._at(start + stride * (first + part)) for part in parts])
+
+    def grid_m(self, keys: Array, rows: int, columns: int, step_m: float) -> Array:
+        """The heights of a grid for each key, shape (keys, rows, columns).
+
+        Its first place is uniform on the map, and so is the heading along its rows.
+        """
+        *start, turn = streams.uniform(streams.place(keys, 0, [[0], [1], [2]]))
+        cos, sin = np.cos(math.tau * turn), np.sin(math.tau * turn)
+        # In the map's cells, with the axes (map's row or column, grid's place, key).
+        corner = (start * self._last)[:, None]
+        east = (np.array([cos, sin]) * step_m / self._cell_m)[:, None]
+        south = (np.array([sin, -cos]) * step_m / self._cell_m)[:, None]
+        row, column = np.divmod(np.arange(rows * columns)[:, None], columns)
+        parts = np.array_split(range(rows * columns), 1 + rows * columns * len(keys) // _AT_ONCE)
+        heights = [self._at(corner + east * column[part] + south * row[part]) for part in parts]
+        return np.concatenate(heights).T.reshape(len(keys), rows, columns)
 
     def losses_db(self, scenario: Scenario, keys: Array, position: Array, steps: int) -> Array:
         """The diffraction loss of the links back from a stretch, by length, step and path."""
@@ -71,8 +88,13 @@ def _weights(past: Array) -> list[Array]:
 
 @functools.cache
 def jacksboro() -> Relief:
-    """The land about Jacksboro, Tennessee, from the sample that matplotlib installs."""
+    """The land of the `hills` scenario."""
+    return Relief(jacksboro_m(), JACKSBORO_CELL_M)
+
+
+def jacksboro_m() -> Array:
+    """The elevations about Jacksboro, Tennessee, from the sample that matplotlib installs."""
     from matplotlib.cbook import get_sample_data
 
     with np.load(str(get_sample_data("jacksboro_fault_dem.npz", asfileobj=False))) as sample:
-        return Relief(sample["elevation"].astype(float), np.array([92.6, 74.4]))
+        return np.asarray(sample["elevation"], dtype=float)

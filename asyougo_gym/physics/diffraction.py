@@ -1,33 +1,42 @@
 """What a hill in the way costs a link: Bullington's method on a flat earth (ITU-R P.526, 4.5.1)."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from asyougo_gym.arrays import Array
-
 LIGHT_M_PER_US = 299.792458
+_CLEAR = -0.78  # the v below which an edge costs nothing
 _DB_PER_LOG = 20 / math.log(10)
 
 
-def clearance(heights_m: Array, length_m: float, mast_m: float, wavelength_m: float) -> Array:
-    """`v` of the one knife edge that stands for a profile. Below 0 the antennas are in sight.
+def clearance(heights_m: Any, length_m: Any, mast_m: Any, wavelength_m: Any, xp: Any = np) -> Any:
+    """The diffraction parameter `v` of the one knife edge that stands for a profile.
 
-    `heights_m` has evenly spaced points on its first axis, from one end of the link to the other.
+    An edge `h` metres above the line between the antennas, `x` along a link of length `d`, has
+    `v = h * sqrt(2 d / (wavelength * x * (d - x)))`. Below 0 the antennas are in sight.
+
+    Args:
+        heights_m: Evenly spaced points on the first axis, from one end of the link to the other.
+        length_m: One length, or one for each profile.
+        mast_m: The antennas' height above the land.
+        wavelength_m: The radio's.
+        xp: The array library: `numpy` or `jax.numpy`.
     """
-    along = np.linspace(0, 1, len(heights_m), dtype=heights_m.dtype)[1:-1]
+    along = xp.arange(1, len(heights_m) - 1, dtype=heights_m.dtype) / (len(heights_m) - 1)  # x / d
     along = along.reshape(-1, *[1] * (heights_m.ndim - 1))
     above = heights_m[1:-1] - (heights_m[0] + mast_m)
-    above -= along * (heights_m[-1] - heights_m[0])
+    above -= along * (heights_m[-1] - heights_m[0])  # h
     highest = (above * (along * (1 - along)) ** -0.5).max(axis=0)
     # Where the steepest rays from the two antennas cross, v comes to the root of their product.
     rays = (above * (1 / along)).max(axis=0) * (above * (1 / (1 - along))).max(axis=0)
-    edge = np.where(highest > 0, np.sqrt(np.abs(rays)), highest)
-    return np.asarray(edge * math.sqrt(2 / (wavelength_m * length_m)))
+    edge = xp.where(highest > 0, xp.sqrt(xp.abs(rays)), highest)
+    return edge * (2 / (wavelength_m * length_m)) ** 0.5
 
 
-def loss_db(heights_m: Array, length_m: float, mast_m: float, wavelength_m: float) -> Array:
-    """The diffraction loss over profiles, which are as for `clearance`."""
-    v = np.maximum(clearance(heights_m, length_m, mast_m, wavelength_m), -0.78)
-    edge_db = (6.9 + _DB_PER_LOG * np.log(np.sqrt((v - 0.1) ** 2 + 1) + v - 0.1)) * (v > -0.78)
-    return np.asarray(edge_db + (1 - np.exp(edge_db / -6)) * (10 + 0.02 * length_m / 1000))
+def loss_db(heights_m: Any, length_m: Any, mast_m: Any, wavelength_m: Any, xp: Any = np) -> Any:
+    """The diffraction loss over profiles. The arguments are as for `clearance`."""
+    v = xp.maximum(clearance(heights_m, length_m, mast_m, wavelength_m, xp), _CLEAR)
+    edge_db = 6.9 + _DB_PER_LOG * xp.log(xp.sqrt((v - 0.1) ** 2 + 1) + v - 0.1)
+    edge_db = xp.where(v > _CLEAR, edge_db, 0)
+    return edge_db + (1 - xp.exp(edge_db / -6)) * (10 + 0.02 * length_m / 1000)

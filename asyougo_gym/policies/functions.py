@@ -12,11 +12,14 @@ from asyougo_gym.policies import answers, networks
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.snapshots import Snapshot
 from asyougo_gym.problems import Problem
+from asyougo_gym.problems.task import Task
 
 
-def trial_observations(problem: Problem, count: int, seed: int = 0) -> Array:
+def trial_observations(problem: Task, count: int, seed: int = 0) -> Array:
     """`(count, width)` observations such as the problem gives, at all distances."""
     dice = np.random.default_rng(seed)
+    if not isinstance(problem, Problem):
+        return _from_random_walks(problem, count, dice)
     distances = dice.integers(1, problem.max_hop + 1, count)
     links = (problem.width - 1 - problem.extras) // len(problem.powers_mw)
     median_db = channel.median_margin_db(problem.scenario)[distances - 1].repeat(links)
@@ -26,6 +29,19 @@ def trial_observations(problem: Problem, count: int, seed: int = 0) -> Array:
     at_source = dice.random((count, problem.extras)) < 0.2
     columns = distances[:, None], outages.reshape(count, -1), at_source
     return np.ascontiguousarray(np.hstack(columns), dtype=np.float32)
+
+
+def _from_random_walks(task: Task, count: int, dice: np.random.Generator) -> Array:
+    """Observations from all along some episodes, in which allowed actions were taken at random."""
+    steps = task.crossing_steps or 1
+    envs = task.make_vector(-(-count // steps) + 1)
+    observations, _ = envs.reset(seed=int(dice.integers(2**62)) << 128)  # far from any test's
+    seen = []
+    for _ in range(steps):
+        seen.append(observations)
+        masks = envs.action_masks()
+        observations, *_ = envs.step(np.where(masks, dice.random(masks.shape), -1).argmax(axis=1))
+    return dice.permutation(np.concatenate(seen))[:count]
 
 
 class Function:
@@ -42,7 +58,7 @@ class Function:
         rounding: How far the float type of its answers so far may have moved a probability.
     """
 
-    def __init__(self, function: Any, problem: Problem, batched: bool | None = None) -> None:
+    def __init__(self, function: Any, problem: Task, batched: bool | None = None) -> None:
         self._problem, self._actions = problem, problem.action_count
         self.rounding = answers.ROUNDING
         # Sizes that no other axis has, so that a misread batch cannot give the right shape.

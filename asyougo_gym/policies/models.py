@@ -13,6 +13,7 @@ from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError
 from asyougo_gym.policies.summaries import Summaries, summarised_space
 from asyougo_gym.problems import Problem
+from asyougo_gym.problems.task import Task
 
 _WRAPPED = (
     "If it was trained behind a wrapper other than VecNormalize, VecFrameStack or SummariseLinks, "
@@ -77,7 +78,7 @@ def _check_wrappers(env: Any) -> None:
         )
 
 
-def was_normalised(model: Any, problem: Problem) -> bool | None:
+def was_normalised(model: Any, problem: Task) -> bool | None:
     """Whether a model's last observations had been through `VecNormalize`, if they show it."""
     last, original = (getattr(model, name, None) for name in ("_last_obs", "_last_original_obs"))
     if last is None:
@@ -88,7 +89,7 @@ def was_normalised(model: Any, problem: Problem) -> bool | None:
     return True if original is not None and _is_raw(original, problem, width) else None
 
 
-def _frame(model: Any, problem: Problem) -> Any:
+def _frame(model: Any, problem: Task) -> Any:
     """The space of one of a model's observations: plain, or with summaries, which go below 0."""
     plain = problem.observation_space()
     summarised, low = summarised_space(plain), getattr(model.observation_space, "low", np.zeros(1))
@@ -96,13 +97,11 @@ def _frame(model: Any, problem: Problem) -> Any:
     return summarised if np.array_equal(low, stacked) else plain
 
 
-def _is_raw(seen: Any, problem: Problem, width: int) -> bool:
+def _is_raw(seen: Any, problem: Task, width: int) -> bool:
     """Whether the newest frames could be the environment's own observations."""
     if np.ndim(seen) != 2 or seen.shape[1] < width:
         return False
-    newest = seen[:, -width:]
-    rest, whole = newest[:, 1 : problem.width], np.isin(newest[:, 0], range(1, problem.max_hop + 1))
-    return bool(whole.all() and rest.min() >= 0 and rest.max() <= 1)
+    return problem.could_give(seen[:, -width:][:, : problem.width])
 
 
 class Model:
@@ -114,7 +113,7 @@ class Model:
         statistics: A `VecNormalize`. By default that of the model's environment.
     """
 
-    def __init__(self, model: Any, problem: Problem, statistics: Any = None) -> None:
+    def __init__(self, model: Any, problem: Task, statistics: Any = None) -> None:
         self._policy, self._problem = getattr(model, "policy", model), problem
         self._frames = _frames(self._policy, problem)
         self._width = width = len(_frame(self._policy, problem).low)
@@ -147,7 +146,7 @@ class Model:
             raise InputError(
                 f"The model last saw observations that this scenario does not give. {_WRAPPED}"
             )
-        link = seen[:, -width:][:, 1 : 1 + len(problem.powers_mw)]
+        link = problem.link(seen[:, -width:][:, : problem.width])[:, : len(problem.powers_mw)]
         if (link[:, -1] - link[:, 0]).mean() > 0.05 and not problem.scenario.probe_packets:
             warnings.warn(
                 f"The model last saw outages that rise with power. {_WRAPPED}", stacklevel=2
@@ -171,7 +170,7 @@ class Model:
         """
         problem, inputs, width = self._problem, observations, self._width
         starts = np.zeros(len(inputs), bool) if starts is None else starts
-        if width > problem.width:
+        if width > problem.width and isinstance(problem, Problem):
             self._summaries = self._summaries or Summaries(problem, len(inputs))
             self._summaries.add(info or {}, starts)
             inputs = self._summaries.after(inputs)
@@ -185,9 +184,7 @@ class Model:
             inputs = self._stack = np.hstack([older, inputs])
         if self._statistics and not early:
             inputs = self._statistics.normalize_obs(inputs)
-        masks = (
-            problem.allowed(problem.distance(observations), problem.must_place(observations)) > 0
-        )
+        masks = problem.masks_for(observations)
         masking = {"action_masks": masks.copy()} if self._masked else {}
         actions, self._state = self._policy.predict(
             inputs, self._state, starts, deterministic=True, **masking
@@ -195,7 +192,7 @@ class Model:
         return np.asarray(actions)
 
 
-def _frames(policy: Any, problem: Problem) -> int:
+def _frames(policy: Any, problem: Task) -> int:
     """How many observations the policy sees at once."""
     ours, theirs = _frame(policy, problem), policy.observation_space
     frames = max(1, int(np.prod(theirs.shape or 0)) // len(ours.low))

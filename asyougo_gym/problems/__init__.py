@@ -13,6 +13,7 @@ from asyougo_gym.problems.explore_forward import ExploreForward
 from asyougo_gym.problems.finite import Finite
 from asyougo_gym.problems.one_way import OneWay
 from asyougo_gym.problems.step_back import StepBack
+from asyougo_gym.problems.task import MAP
 from asyougo_gym.problems.two_way import TwoWay
 
 __all__ = ["AS_YOU_GO", "Problem", "Walk", "register"]
@@ -42,7 +43,7 @@ def register(kind: type[Problem]) -> str:
     """
     name = getattr(kind, "id", None)
     takes_built_in_id = isinstance(name, str) and name in PROBLEMS and KINDS[name] is not kind
-    if not isinstance(name, str) or takes_built_in_id:
+    if not isinstance(name, str) or takes_built_in_id or name == MAP:
         raise InputError(f'Give {kind.__name__} an id of its own, such as id = "Mine-v0".')
     if name not in PROBLEMS:
         kind.id = _enrol(name, kind)
@@ -56,8 +57,8 @@ def _enrol(name: str, kind: type[Problem], carrier: type[str] = _Id) -> str:
     KINDS[name] = kind
     gymnasium.register(
         str(name),
-        entry_point="asyougo_gym.env:AsYouGoEnv",
-        vector_entry_point="asyougo_gym.vector:AsYouGoVectorEnv",
+        entry_point=kind.env_class,
+        vector_entry_point=kind.vector_class,
         max_episode_steps=EPISODE_STEPS,
         kwargs={"problem": carrier(name)},
     )

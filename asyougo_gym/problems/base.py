@@ -6,21 +6,21 @@ states the MDP that the defaults here make.
 """
 
 import importlib
-import operator
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
 
 from asyougo_gym.arrays import Array, Numbers
-from asyougo_gym.errors import InputError, brief, unknown
+from asyougo_gym.errors import InputError, unknown
 from asyougo_gym.physics import channel
 from asyougo_gym.problems.outlook import Outlook
 from asyougo_gym.problems.tariff import Tariff, Values, thresholds
+from asyougo_gym.problems.task import MAP, Task
 from asyougo_gym.problems.walk import Walk as Walk
-from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.scenario import MAP_FIELDS, Scenario, ScenarioLike
 
 if TYPE_CHECKING:
     from asyougo_gym.solver.optimisers.base import Optimiser
@@ -29,7 +29,7 @@ AS_YOU_GO = "AsYouGo-v0"
 KINDS: dict[str, type["Problem"]] = {}  # each registered id's class
 
 
-class Problem:
+class Problem(Task):
     """The rules of one environment id. `Problem(scenario, env)` builds the subclass for `env`.
 
     A subclass sets `id`, and overrides what differs from `AsYouGo-v0`. Methods that take
@@ -62,10 +62,11 @@ class Problem:
         action_columns: Which of the link's outages each action pays, shape (directions, actions).
     """
 
-    id: ClassVar[str]
+    env_class = "asyougo_gym.env:AsYouGoEnv"
+    vector_class = "asyougo_gym.vector:AsYouGoVectorEnv"
+    first_position = 1
+    shaping_fields = "max_hop or the number of powers_dbm"
     directions = 1
-    steps_back = 0
-    return_price = 0.0
     extras = 0
     one_link = False
 
@@ -76,6 +77,11 @@ class Problem:
 
     def __init__(self, scenario: ScenarioLike, env: str = AS_YOU_GO) -> None:
         self.scenario = Scenario.load(scenario)
+        for name in MAP_FIELDS:
+            if getattr(self.scenario, name) is not None:
+                raise InputError(
+                    f"{name} is a field of {MAP} alone. Leave it out, or use that id (--env {MAP})."
+                )
         self.max_hop = self.scenario.max_hop
         self.powers_mw = channel.powers_mw(self.scenario)
         levels = len(self.powers_mw)
@@ -104,6 +110,11 @@ class Problem:
     def action_count(self) -> int:
         """How many actions there are."""
         return 1 + self.full_power * (1 + self.steps_back)
+
+    @property
+    def numbers_per_path(self) -> int:
+        """The outages that one location has, over its links and power levels."""
+        return self.max_hop * self.columns
 
     def observe(self, walk: Walk, exact: bool) -> Array:
         """The observation: a new float32 array with `width` numbers on its last axis.
@@ -188,10 +199,6 @@ class Problem:
         high[0] = self.max_hop
         return spaces.Box(np.zeros_like(high), high, dtype=np.float32)
 
-    def action_space(self) -> spaces.Space[Any]:
-        """0 walks on, and the others place a relay."""
-        return spaces.Discrete(self.action_count)
-
     def distance(self, observations: Array) -> Array:
         """The steps from the last node in `observations`, as integers of shape (paths,)."""
         return observations[:, 0].astype(np.intp)
@@ -212,6 +219,16 @@ class Problem:
         may_walk_on = ~must_place
         masks[:, 0] = may_walk_on.view(np.int8)
         return masks
+
+    def masks_for(self, observations: Array) -> Array:
+        """The actions that `observations` allow: booleans of shape (paths, actions)."""
+        return self.allowed(self.distance(observations), self.must_place(observations)) > 0
+
+    def could_give(self, observations: Array) -> bool:
+        """Whether these look like the environment's own `observations`, and not rescaled ones."""
+        are_distances = np.isin(observations[:, 0], range(1, self.max_hop + 1))
+        rest = observations[:, 1:]
+        return bool(are_distances.all() and rest.min() >= 0 and rest.max() <= 1)
 
     def carried_out(self, actions: Array, must_place: Array) -> Array:
         """The actions that take effect: walking on where it is masked places at full power.
@@ -268,43 +285,6 @@ class Problem:
         places_relay = actions > 0
         return np.where(places_relay, by_direction.sum(axis=0, dtype=np.float64), 0.0)
 
-    def check_action(self, action: Any) -> int:
-        """One `action` as an int. Raises `InputError`, naming the valid range, if it is invalid."""
-        try:
-            number = operator.index(action)
-        except TypeError:
-            raise self._invalid(action) from None
-        if not 0 <= number < self.action_count:
-            raise self._invalid(action)
-        return number
-
-    def check_actions(self, actions: Any, paths: int) -> Array:
-        """The `actions` as int64, one for each of the `paths`. Raises `InputError` if invalid."""
-        try:
-            array = np.asarray(actions)
-        except ValueError:
-            raise self._invalid(actions) from None
-        if array.shape != (paths,):
-            raise InputError(
-                f"Expected {paths} actions, one for each observation, but got shape {array.shape}."
-            )
-        is_whole = array.dtype.kind in "iub"  # signed, unsigned or boolean
-        if not is_whole:
-            raise self._invalid(array.tolist()[0])
-        array = array.astype(np.int64, copy=False)
-        # Checks 0 <= action < action_count in one pass: read as unsigned, a negative is huge.
-        unsigned = array.view(np.uint64)
-        worst = unsigned.argmax()
-        if unsigned.item(worst) >= self.action_count:
-            raise self._invalid(array.item(worst))
-        return array
-
-    def _invalid(self, action: object) -> InputError:
-        return InputError(
-            f"Invalid action {brief(action)}: give an integer from 0 to {self.action_count - 1} "
-            "(0 walks on, the others place a relay)."
-        )
-
 
 def _named(env: str) -> type[Problem]:
     """The class of an id. For `module:Id`, the module is imported first, to register it."""
@@ -321,6 +301,9 @@ def _named(env: str) -> type[Problem]:
             ) from error
         finally:
             sys.path[:] = old_search_path
+    if name == MAP:
+        raise InputError(f"This is for the trail problems, and does not cover {MAP}.")
     if name not in KINDS:
-        raise InputError(f"{unknown('environment', name, KINDS)} Or give your own as module:Id.")
+        known = [*KINDS, MAP]
+        raise InputError(f"{unknown('environment', name, known)} Or give your own as module:Id.")
     return KINDS[name]

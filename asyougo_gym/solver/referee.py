@@ -107,6 +107,10 @@ class Referee:
             self._solve_new_terrains(self._solver)
         return self._values
 
+    def about_episodes(self) -> dict[str, Array]:
+        """What `info` tells of each path's present episode. On a trail that is nothing."""
+        return {}
+
     def before(self) -> Callable[[Array], Array]:
         """Call this before a step. It returns the map from actions to regrets in the present state.
 

@@ -16,6 +16,7 @@ from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError, brief, unknown
 from asyougo_gym.ground import Ground, Simulated
 from asyougo_gym.problems import Problem
+from asyougo_gym.problems.task import Task
 from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.stepping.many_paths import Walkers
 from asyougo_gym.stepping.one_path import Walker
@@ -43,9 +44,17 @@ def scenario_from(scenario: ScenarioLike, fields: Mapping[str, Any]) -> Scenario
 
 
 def problem_of(env: Any) -> Problem:
-    """The problem of an environment that a wrapper is given."""
+    """The trail problem of an environment that a wrapper is given."""
+    task = task_of(env)
+    if not isinstance(task, Problem):
+        raise InputError(f"This wrapper is for the trail problems, and does not cover {task.id}.")
+    return task
+
+
+def task_of(env: Any) -> Task:
+    """The task of an environment that a wrapper is given."""
     problem = getattr(env.unwrapped, "problem", None)
-    if not isinstance(problem, Problem):
+    if not isinstance(problem, Task):
         raise InputError(
             "This wrapper needs an AsYouGo environment from gym.make or the native gym.make_vec. "
             "For a sync or async vector, wrap each single environment instead."
@@ -53,13 +62,10 @@ def problem_of(env: Any) -> Problem:
     return problem
 
 
-class Configured:
-    """Both environments' base: the scenario, the true state for scoring, and the `spec`."""
+class HasScenario:
+    """Every environment's base: its scenario, and a `spec` that JSON can hold."""
 
-    problem: Problem
-    _walk: Walker | Walkers
-    _ground: Ground
-    _pins: Mapping[str, Array] = {}  # the channel parameters that `reset` has fixed
+    problem: Task
     _spec: EnvSpec | None = None
 
     @property
@@ -70,6 +76,26 @@ class Configured:
     @scenario.setter
     def scenario(self, scenario: ScenarioLike) -> None:
         raise InputError(SET_AT_RESET)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        """How the environment was made, if by `gym.make` or `gym.make_vec`."""
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if spec is not None:
+            spec = dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
+        self._spec = spec
+
+
+class Configured(HasScenario):
+    """The trail environments' base: `reset`'s options, and the true state for scoring."""
+
+    problem: Problem
+    _walk: Walker | Walkers
+    _ground: Ground
+    _pins: Mapping[str, Array] = {}  # the channel parameters that `reset` has fixed
 
     def true_observation(self) -> Array:
         """The observation as exact measurements would give it. For scoring, not for agents."""
@@ -135,17 +161,6 @@ class Configured:
                 "Make a new environment instead."
             )
         return new
-
-    @property
-    def spec(self) -> EnvSpec | None:
-        """How the environment was made, if by `gym.make` or `gym.make_vec`."""
-        return self._spec
-
-    @spec.setter
-    def spec(self, spec: EnvSpec | None) -> None:
-        if spec is not None:
-            spec = dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
-        self._spec = spec
 
 
 def _plain(value: Any) -> Any:

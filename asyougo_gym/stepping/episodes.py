@@ -1,4 +1,4 @@
-"""Seeding for the vector environment: which random instance each episode gets.
+"""Seeding: which random instance each episode gets.
 
 A *path* is one of the parallel environments. A *trail* is one episode's random instance, and is
 drawn from a 64-bit key: a hash of the path's seed and of the episode's number under that seed.
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import Env
 from gymnasium.vector import VectorEnv
 
 from asyougo_gym.arrays import Array
@@ -17,6 +18,9 @@ from asyougo_gym.stepping.trails import trail_keys
 
 OWN_GENERATOR = -1  # Gymnasium's `np_random_seed` once the caller has assigned `np_random`
 _KEY_LIMIT = 2**64  # keys are below this
+_SEED_LIMIT = 2**63  # a seed drawn from the caller's generator is below this, to fit in an int64
+# Episodes whose random keys are made in one numpy call, which matters when episodes are short.
+_KEYS_AT_ONCE = 64
 
 
 def path_seeds(seed: Any, paths: int) -> Sequence[int | None]:
@@ -29,6 +33,39 @@ def path_seeds(seed: Any, paths: int) -> Sequence[int | None]:
     if len(seed) != paths:
         raise InputError(f"Give one seed or a list of {paths}, not {len(seed)}.")
     return [None if each is None else whole_number("seed", each, 0) for each in seed]
+
+
+class OneSeed:
+    """A single environment's seed, and how many episodes it has begun under that seed."""
+
+    def __init__(self) -> None:
+        self._seed_key: Array | None = None  # the seed, hashed to 64 bits
+        self._episode = 0  # counted from 0
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether there has been an episode."""
+        return self._seed_key is not None
+
+    def next_key(self, env: Env[Any, Any], seed: int | None) -> Array:
+        """Begin an episode, after Gymnasium's own `reset`, and return its key."""
+        caller_assigned_generator = env.np_random_seed == OWN_GENERATOR
+        if caller_assigned_generator:
+            seed = int(env.np_random.integers(_SEED_LIMIT))
+        if seed is None and self._seed_key is not None:
+            self._episode += 1
+        else:
+            if seed is None:  # never seeded, so take the seed that Gymnasium chose at random
+                seed = env.np_random_seed
+            self._seed_key = streams.seed_keys([seed])
+            self._episode = 0
+
+        index = self._episode % _KEYS_AT_ONCE
+        if index == 0:
+            coming_episodes = self._episode + np.arange(_KEYS_AT_ONCE)
+            self._keys = trail_keys(self._seed_key, coming_episodes)
+        key: Array = self._keys[index]
+        return key
 
 
 class Episodes:

@@ -39,7 +39,7 @@ class RecordCosts(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorAr
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
         """Take the action, and give its power and costs apart."""
         observation, _, terminated, truncated, info = self.env.step(action)
-        self._pace.step(info, terminated or truncated)
+        self._pace.step(info, terminated, truncated)
         reward = 0.0 - info["power_mw"]
         if info.get("returned"):
             reward -= self.get_wrapper_attr("problem").return_price
@@ -71,7 +71,7 @@ class VectorRecordCosts(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         """Take the actions, and give their power and costs apart."""
         observations, _, terminated, truncated, info = self.env.step(actions)
-        self._pace.step(info, terminated | truncated)
+        self._pace.step(info, terminated, truncated)
         rewards = 0.0 - of_last_action(info, "power_mw")
         if "returned" in info and (returned := of_last_action(info, "returned")).any():
             rewards -= np.where(returned, _return_prices(self.unwrapped), 0.0)

@@ -9,33 +9,45 @@ from asyougo_gym.errors import InputError
 
 
 class Pace:
-    """Refuses a step of a wrapper that was not exactly one step of the trail, or an autoreset."""
+    """Refuses a step of a wrapper that was not exactly one step of the trail, or an autoreset.
+
+    It counts an episode's observations from 1, by `info["position"]`.
+    """
 
     def __init__(self, wrapper: Any) -> None:
         self._name = type(wrapper).__name__
-        self._position: Any = None  # unknown, if the episode began before the wrapping
+        native = wrapper.unwrapped
+        task = native.get_attr("problem")[0] if hasattr(native, "get_attr") else native.problem
+        self._to_count = 1 - task.first_position
+        self._stays_at_end = bool(task.crossing_steps)  # the last action, at the source, is no move
+        self._count: Any = None  # unknown, if the episode began before the wrapping
         self._ended: Any = False
 
     def reset(self, info: Info) -> None:
+        """Take in the `info` of a reset, of all paths or of some."""
         chosen = info.get("_position", True)
-        if np.any(chosen & (info["position"] != 1)):
+        count = info["position"] + self._to_count
+        if np.any(chosen & (count != 1)):
             raise self._refusal()
         if np.all(chosen):
-            self._position, self._ended = info["position"] + 0, False
-        elif self._position is not None:
-            self._position, self._ended = np.where(chosen, 1, self._position), self._ended & ~chosen
+            self._count, self._ended = count, False
+        elif self._count is not None:
+            self._count, self._ended = np.where(chosen, 1, self._count), self._ended & ~chosen
 
-    def step(self, info: Info, ended: Any) -> Any:
+    def step(self, info: Info, terminated: Any, truncated: Any) -> Any:
         """Whether each path took a step, and did not spend this one on an autoreset."""
-        position = reached = info["position"]
+        count = reached = info["position"] + self._to_count
         if "final_info" in info:
-            reached = np.where(info["_final_info"], info["final_info"]["position"], position)
+            final = info["final_info"]["position"] + self._to_count
+            reached = np.where(info["_final_info"], final, count)
+        if self._stays_at_end:
+            reached = np.where(terminated, reached + 1, reached)
         # A second location is reached only from the first, so a reset from within is no fault.
-        if self._position is not None:
-            fine = (reached == self._position + 1) | (self._ended & (reached == 1))
-            if fine is not True and not np.all(fine | (reached == 2) & (self._position != 2)):
+        if self._count is not None:
+            fine = (reached == self._count + 1) | (self._ended & (reached == 1))
+            if fine is not True and not np.all(fine | (reached == 2) & (self._count != 2)):
                 raise self._refusal()
-        self._position, self._ended = position + 0, ended
+        self._count, self._ended = count, terminated | truncated
         return reached != 1
 
     def _refusal(self) -> InputError:

@@ -7,12 +7,13 @@ import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.stepping.arguments import problem_of
+from asyougo_gym.problems import Problem
+from asyougo_gym.stepping.arguments import task_of
 from asyougo_gym.wrappers.infos import entry
 from asyougo_gym.wrappers.pacing import Pace
 
 if TYPE_CHECKING:
-    from asyougo_gym.solver import Solution
+    from asyougo_gym.solver.maps.referee import MapReferee
     from asyougo_gym.solver.referee import Referee
 
 
@@ -20,25 +21,28 @@ class _Refereed:
     """Gives a wrapper the referee of its environment's present scenario."""
 
     _native: Any
-    _referee: "Referee | None" = None
+    _referee: "Referee | MapReferee | None" = None
 
     @property
-    def referee(self) -> "Referee":
+    def referee(self) -> "Referee | MapReferee":
         """What charges the regret."""
         if not self._referee or self._referee.problem is not self._native.problem:
-            from asyougo_gym.solver.referee import Referee  # only these wrappers need scipy
+            # Imported late, since only these wrappers need scipy.
+            from asyougo_gym.solver.maps.referee import MapReferee
+            from asyougo_gym.solver.referee import Referee
 
-            self._referee = Referee(self._native)
+            kind = Referee if isinstance(self._native.problem, Problem) else MapReferee
+            self._referee = kind(self._native)
         return self._referee
 
     @property
-    def optimum(self) -> "Solution":
+    def optimum(self) -> Any:
         """What `solve` gives for the scenario."""
         return self.referee.optimum
 
     def _judge(self, env: Any, every_action: bool) -> None:
         self._every_action = every_action
-        problem_of(env)
+        task_of(env)
         self._native, self._pace = env.unwrapped, Pace(self)
         self._referee = self.referee
 
@@ -49,6 +53,9 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
     That is its value, the hop cost or `V(r + 1) - V(1)` for walking on, less the least such value.
     With budgets it is at the optimal prices. The action is the one that the environment took,
     whatever wrappers made of it.
+
+    On a map an action's value is the episode's expected cost from there on. `info["optimum"]` is
+    then added too: the optimal expected cost of the whole episode, in mW.
 
     Args:
         env: An AsYouGo environment.
@@ -79,11 +86,13 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         referee = self.referee
         before = referee.before_one()
         observation, reward, terminated, truncated, info = self.env.step(action)
-        moved = self._pace.step(info, terminated or truncated)
+        moved = self._pace.step(info, terminated, truncated)
         info["regret"] = referee.charge_one(before, self._native._taken) if moved else 0.0
         return observation, reward, terminated, truncated, self._labelled(info)
 
     def _labelled(self, info: Info) -> Info:
+        for key, values in self.referee.about_episodes().items():
+            info[key] = values.item()
         if self._every_action:
             labels = self.referee.labels()
             info["action_regrets"] = labels.action_regrets[0]
@@ -113,17 +122,21 @@ class VectorRecordRegret(_Refereed, VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         """Take the actions, and charge them."""
-        charge = self.referee.before()
+        charge, about_ending = self.referee.before(), self.referee.about_episodes()
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        regret = self._pace.step(info, terminated | truncated) * charge(self._native._taken)
+        regret = self._pace.step(info, terminated, truncated) * charge(self._native._taken)
         if "final_info" in info:
             ended = info["_final_info"]
             info["final_info"] |= entry("regret", regret * ended, info["final_info"])
+            for key, values in about_ending.items():
+                info["final_info"] |= entry(key, np.where(ended, values, 0), info["final_info"])
             regret *= ~ended
         return observations, rewards, terminated, truncated, self._charged(info, regret)
 
     def _charged(self, info: Info, regret: Array) -> Info:
         info = info | entry("regret", regret, info)
+        for key, values in self.referee.about_episodes().items():
+            info |= entry(key, np.where(info["_hop"], values, 0), info)
         if self._every_action:
             labels, present = self.referee.labels(), info["_hop"]
             charged = present & ~self._native.awaiting_reset

@@ -59,7 +59,7 @@ class SummariseLinks(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructo
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, Info]:
         """Take the environment's step, and remember its links."""
         observation, reward, terminated, truncated, info = self.env.step(action)
-        self._pace.step(info, terminated or truncated)
+        self._pace.step(info, terminated, truncated)
         return self._observe(observation, info), reward, terminated, truncated, info
 
     def _observe(self, observation: Array, info: Info) -> Array:
@@ -94,7 +94,7 @@ class VectorSummariseLinks(VectorWrapper):
     def step(self, actions: Any) -> tuple[Any, Any, Any, Any, Info]:
         """Take the environment's step, and remember its links. `final_obs` has summaries too."""
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        self._pace.step(info, terminated | truncated)
+        self._pace.step(info, terminated, truncated)
         _check_plain(self, observations)
         if "final_obs" in info:
             ended, last = info["_final_obs"], observations.copy()

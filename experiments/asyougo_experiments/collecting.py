@@ -23,10 +23,11 @@ from asyougo_gym.ground import Simulated
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
-from asyougo_gym.scenario import VARIABLE, Scenario, ScenarioLike
+from asyougo_gym.problems.task import Task
+from asyougo_gym.scenario import VARIABLE, ScenarioLike
 from asyougo_gym.solver.prices import optimum_of, require_simulated, tariff_for
 from asyougo_gym.stepping.arguments import GroundMaker
-from asyougo_gym.vector import AsYouGoVectorEnv
+from asyougo_gym.tasks import task_for
 from asyougo_gym.wrappers import VectorRecordRegret
 
 __all__ = ["collect"]
@@ -46,7 +47,7 @@ def collect(
     belief: ScenarioLike | None = None,
     env: str = AS_YOU_GO,
     paths: int = 200,
-    steps: int = 2000,
+    steps: int = evaluation.DEFAULT_STEPS,
     seed: int = 0,
     planned: bool = False,
     overwrite: bool = False,
@@ -67,7 +68,8 @@ def collect(
         belief: The agent's assumed model, as a scenario. By default the true one.
         env: The Gymnasium environment id.
         paths: The number of rollouts, up to a million.
-        steps: Environment steps in each rollout, up to a gigabyte of them.
+        steps: Environment steps in each rollout, up to a gigabyte of them. Under
+            `AsYouGoMap-v0` a rollout is one episode, and neither this nor `planned` applies.
         seed: The random seed of the trails and of the agent. 0 gives the test episodes, so it
             earns a warning.
         planned: Whether to force a node at the last step, whatever the agent would do.
@@ -81,32 +83,36 @@ def collect(
             the data set has no regrets, and is empty if it has them.
     """
     require("data")
-    problem, folder = Problem(scenario, env), Path(os.path.realpath(out))
+    problem, folder = task_for(scenario, env), Path(os.path.realpath(out))
     step_bytes = _step_bytes(problem)
     paths = whole_number("paths", paths, 1, evaluation.MAX_PATHS)
     steps = whole_number("steps", steps, 1, int(_MOST_BYTES / step_bytes))
     seed = whole_number("seed", seed, 0, 2**31 - 1)
     drafts.clear_abandoned(folder.parent)
     _claim(folder, overwrite)
-    evaluation.check_belief(problem.scenario, belief)
-    optimum, no_optimum = optimum_of(problem, ground)
+    evaluation.check_belief(problem.scenario, belief, env)
+    if isinstance(problem, Problem):
+        _, no_optimum = optimum_of(problem, ground)
+        tariff = tariff_for(problem, ground)
+    else:
+        evaluation.check_whole_episodes(problem, steps, planned, ground)
+        steps, planned = problem.crossing_steps or steps, False
+        no_optimum, tariff = "", Tariff.of(problem.scenario)
     if isinstance(agent, str) and agent == "optimal":
         require_simulated(ground)
     walker = evaluation.build_agent(agent, problem.scenario, belief, env, seed)
-    tariff = tariff_for(problem, ground)
     priced = problem.scenario
     if priced.has_budget:
         priced = priced.replace(outage_price=tariff.outage_price, relay_price=tariff.relay_price)
 
     rollouts = _Rollouts(
-        scenario=priced,
-        env=problem.id,
+        task=task_for(priced, env),
         ground=ground,
         seed=seed,
         steps=steps,
         planned=tariff if planned else None,
-        has_optimum=optimum is not None,
-        batch_size=max(int(_BYTES_AT_ONCE / step_bytes / steps), 1),
+        has_optimum=not no_optimum,
+        batch_size=max(int(_BYTES_AT_ONCE / (step_bytes * steps + _solver_bytes(problem))), 1),
     )
     about: Info = {
         "dataset_id": minari_ids.dataset_id(Path(out)),
@@ -114,7 +120,8 @@ def collect(
         "asyougo_format": FORMAT,
     }
     if ground is Simulated:
-        spec = gym.make(str(problem.id), scenario=priced, max_episode_steps=steps).spec
+        limit = None if problem.crossing_steps else steps
+        spec = gym.make(str(problem.id), scenario=priced, max_episode_steps=limit).spec
         environment: Info = {"env_spec": spec}
     else:  # a spec cannot hold a ground, and without it Minari would recover other links
         about["asyougo_ground"] = contents.name_of(ground)
@@ -144,8 +151,7 @@ def collect(
 class _Rollouts:
     """The rollouts of a data set, which the agent and the reference policies all take."""
 
-    scenario: Scenario
-    env: str
+    task: Task
     ground: GroundMaker
     seed: int
     steps: int
@@ -156,13 +162,10 @@ class _Rollouts:
     @contextlib.contextmanager
     def start(self, agent: Agent, paths: range, regret: bool) -> Iterator[tuple[Walk, Any]]:
         """The agent at the start of these rollouts, and their unwrapped environment."""
-        native = AsYouGoVectorEnv(
-            len(paths),
-            self.scenario,
-            max_episode_steps=None,
-            autoreset_mode="SameStep",
-            problem=self.env,
-            ground=self.ground,
+        # On a map the rollout ends with its episode, so no next one is begun and solved.
+        autoreset_mode = "Disabled" if self.task.crossing_steps else "SameStep"
+        native = self.task.make_vector(
+            len(paths), max_episode_steps=None, autoreset_mode=autoreset_mode, ground=self.ground
         )
         envs = VectorRecordRegret(native, every_action=True) if regret else native
         with seeded(trail_seed(agent_seed(self.seed), paths.start + 1)):
@@ -176,7 +179,7 @@ class _Rollouts:
             some = range(first, min(first + self.batch_size, paths))
             with self.start(agent, some, regret=self.has_optimum) as (walk, native):
                 batch = _walk_batch(walk, native, self.steps, progress)
-            yield from _episodes(batch, trail_seed(self.seed, first))
+            yield from _episodes(batch, trail_seed(self.seed, first), self.task)
             del batch  # before the next is walked
 
     def mean_return(self, agent: Agent, paths: int) -> float:
@@ -188,13 +191,15 @@ class _Rollouts:
             with self.start(agent, some, regret=False) as (walk, _):
                 for step in range(1, self.steps + 1):
                     stop_if_asked()
-                    episodes += int(np.count_nonzero(walk.info["position"] == 1))
+                    episodes += int(
+                        np.count_nonzero(walk.info["position"] == self.task.first_position)
+                    )
                     walk.step(last=step == self.steps)
                     reward += float(walk.rewards.sum())
         return reward / episodes
 
 
-def _reference_scores(rollouts: _Rollouts, problem: Problem, paths: int) -> Info:
+def _reference_scores(rollouts: _Rollouts, problem: Task, paths: int) -> Info:
     """The returns that `minari.get_normalized_score` maps to 0 and to 1."""
     agents = {"ref_min_score": "random"}
     if rollouts.has_optimum:
@@ -206,9 +211,15 @@ def _reference_scores(rollouts: _Rollouts, problem: Problem, paths: int) -> Info
     return scores
 
 
-def _step_bytes(problem: Problem) -> int:
+def _step_bytes(task: Task) -> int:
     """Roughly how much memory one step of one path takes."""
-    return 120 + 4 * (problem.width + problem.max_hop * problem.columns) + 9 * problem.action_count
+    link_outages = 0 if task.crossing_steps else task.numbers_per_path
+    return 120 + 4 * (task.width + link_outages) + 9 * task.action_count
+
+
+def _solver_bytes(task: Task) -> int:
+    """And how much one path's solved map does."""
+    return 8 * task.numbers_per_path if task.crossing_steps else 0
 
 
 def _write(
@@ -294,12 +305,12 @@ def _column(walk: Walk, native: Any) -> dict[str, Array]:
     return column
 
 
-def _episodes(batch: _Batch, first_seed: int) -> Iterator[Any]:
+def _episodes(batch: _Batch, first_seed: int, task: Task) -> Iterator[Any]:
     """Cut each path at the ends of its trails."""
     from minari.data_collector import EpisodeBuffer
 
     for path, positions in enumerate(batch.table["position"]):
-        starts = np.flatnonzero(positions[:-1] == 1).tolist()
+        starts = np.flatnonzero(positions[:-1] == task.first_position).tolist()
         for start, end in zip(starts, [*starts[1:], len(positions) - 1], strict=True):
             rows: Info = {
                 key: values[path, start : end + 1].copy() for key, values in batch.table.items()
@@ -307,12 +318,13 @@ def _episodes(batch: _Batch, first_seed: int) -> Iterator[Any]:
             if final := batch.finals.get((path, end), {}):
                 for key, values in rows.items():
                     values[-1] = values[-2] if key in VARIABLE else final.get(key, values[-1])
+            terminated = bool(final or task.crossing_steps)
             last = np.arange(start, end) == end - 1
             moves: Info = {key: rows.pop(key)[1:] for key in ("actions", "rewards")}
             moves |= {
                 "observations": rows.pop("observations"),
-                "terminations": last & bool(final),
-                "truncations": last & (not final),
+                "terminations": last & terminated,
+                "truncations": last & (not terminated),
             }
             rows["terrain"] = {name: rows.pop(name) for name in VARIABLE}
             yield EpisodeBuffer(seed=None if start else first_seed + path, infos=rows, **moves)

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from asyougo_gym.arrays import Array
-from asyougo_gym.ground import Hills, read_elevations
+from asyougo_gym.ground import Hills
+from asyougo_gym.maps import land
 from asyougo_gym.physics import streams
 from asyougo_gym.problems import Problem
 from asyougo_gym.stepping.arguments import GroundMaker
@@ -67,7 +68,7 @@ def ground_arguments(ground: GroundMaker) -> dict[str, Any]:
     maker = getattr(ground, "func", None)
     is_hills = inspect.isclass(maker) and issubclass(maker, Hills)
     if is_hills and parts.get("elevation_file") is not None:
-        parts["elevation_file"] = _land_in(parts["elevation_file"])
+        parts["elevation_file"] = land.identity_of_file(parts["elevation_file"])
     return {name: content(value) for name, value in parts.items()}
 
 
@@ -81,13 +82,6 @@ def sample_links_db(ground: GroundMaker, problem: Problem) -> list[float] | None
     except Exception:  # its trails may be shorter than ours; training reports any real fault
         return None
     return first if first == second else None
-
-
-def _land_in(elevation_file: str | os.PathLike[str]) -> str:
-    """A file by its land, wherever it is kept. Machines agree on five digits of a cell's size."""
-    elevations = read_elevations(elevation_file)
-    rows_m, columns_m = elevations.cell_m
-    return f"{content(elevations.elevation_m)}, in cells of {rows_m:.5g} by {columns_m:.5g} m"
 
 
 def _mean_margins_db(ground: GroundMaker, problem: Problem) -> list[float]:

@@ -72,6 +72,8 @@ class ThresholdAgent(BatchAgent):
         values: `V` in mW, shape (paths, max_hop). `V(r)` is `values[:, r - 1]`.
     """
 
+    _needs_a_trail = True
+
     @property
     def outage_price(self) -> Array:
         """The Lagrange multiplier of outage that each path uses, in mW, shape (paths,)."""

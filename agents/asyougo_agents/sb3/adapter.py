@@ -87,7 +87,8 @@ class ModelAgent(BatchAgent):
         self._model.forget()
 
     def _act(self, observations: Array, info: Info) -> Array:
-        return self._model(observations, episode_starts(info, len(observations)), info)
+        starts = episode_starts(info, len(observations), self.problem.first_position)
+        return self._model(observations, starts, info)
 
 
 def _load(path: str) -> SimpleNamespace:

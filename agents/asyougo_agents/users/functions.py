@@ -15,11 +15,10 @@ import numpy as np
 
 from asyougo_agents.base import BatchAgent, Dice
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.env import AsYouGoEnv
 from asyougo_gym.policies.functions import Function, trial_observations
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.snapshots import Snapshot
-from asyougo_gym.problems import Problem
+from asyougo_gym.problems.task import Task
 
 _TRIALS = 150  # test inputs: enough for a `_Witness` to go on checking for 100,000 steps
 
@@ -76,7 +75,7 @@ class FunctionAgent(BatchAgent):
     If the function has memory, each parallel environment gets its own copy.
     """
 
-    def __init__(self, function: Any, problem: Problem) -> None:
+    def __init__(self, function: Any, problem: Task) -> None:
         super().__init__(problem.scenario, env=problem.id)
         self._function = Function(function, problem)
         self._name = getattr(function, "__name__", type(function).__name__)
@@ -132,7 +131,7 @@ class OneForEachPath(BatchAgent):
         first: One of the agents, from which the name and attributes are read.
     """
 
-    def __init__(self, another: Callable[[int], Any], problem: Problem, first: Any) -> None:
+    def __init__(self, another: Callable[[int], Any], problem: Task, first: Any) -> None:
         super().__init__(problem.scenario, env=problem.id)
         self._another, self.training_steps = another, getattr(first, "training_steps", None)
         self.stationary = getattr(first, "stationary", False) is True
@@ -149,7 +148,7 @@ class OneForEachPath(BatchAgent):
             return self._walk(self._another(0))
 
     def _walk(self, agent: Any) -> Iterator[Any]:
-        env, ended = AsYouGoEnv(self.scenario, problem=self.problem.id), True
+        env, ended = self.problem.make_env(), True
         for seed in itertools.count():
             if starts := ended:
                 (observation, info), reward = env.reset(seed=seed), 0.0

@@ -22,7 +22,7 @@ from asyougo_gym.policies.libraries import is_library
 from asyougo_gym.policies.models import is_model
 from asyougo_gym.policies.networks import is_module
 from asyougo_gym.policies.snapshots import Snapshot
-from asyougo_gym.problems import Problem
+from asyougo_gym.problems.task import Task
 
 
 class AgentError(InputError):
@@ -162,7 +162,7 @@ def _has_methods(agent: Any) -> bool:
     return all(callable(getattr(agent, method, None)) for method in ("act", "reset"))
 
 
-def adapt(agent: Any, problem: Problem) -> Agent:
+def adapt(agent: Any, problem: Task) -> Agent:
     """Make a batch agent of a class, an instance, a function or a torch module."""
     check_form(agent)
     arguments: dict[str, Any] = {}

@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 from asyougo_experiments.cli import options
 from asyougo_experiments.cli.output import line, say, show_json, working
 from asyougo_experiments.interrupts import exit_code, sigterm_as_ctrl_c
+from asyougo_gym.tasks import task_for
 
 
 def collect(
@@ -42,11 +43,11 @@ def collect(
             from asyougo_experiments import collecting
             from asyougo_experiments.evaluation import believe
 
-            world = options.world(scenario, settings)
+            world = options.world(scenario, settings, env)
             how: dict[str, Any] = {"env": env, "paths": paths, "steps": steps, "seed": seed}
             how |= {"belief": believe(world, **options.guesses(guesses)), "planned": planned}
             how |= {"overwrite": force}
-            with working(paths * steps) as advance:
+            with working(paths * (task_for(world, env).crossing_steps or steps)) as advance:
                 made = collecting.collect(agent, out, world, progress=advance, **how)
     except KeyboardInterrupt as stop:
         if _identity(out / "data") == before:

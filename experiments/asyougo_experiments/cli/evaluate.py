@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from asyougo_experiments.cli import options
+from asyougo_experiments.cli import maps, options
 from asyougo_experiments.cli.output import line, say, show_json, table, working
 from asyougo_experiments.cli.solve import CHANGING, prices
+from asyougo_gym.tasks import task_for
 
 if TYPE_CHECKING:
     from asyougo_experiments.evaluation import Evaluation
@@ -48,19 +49,23 @@ def evaluate(
     """Run agents on the same episodes, and report cost and regret.
 
     Cost is in mW per step. Regret is the total expected cost in excess of the optimal policy's, in
-    mW. Each result comes with a 95% confidence interval.
+    mW. Each result comes with a 95% confidence interval. For AsYouGoMap-v0 each rollout is one
+    whole episode, and both are totals.
     """
     from asyougo_agents import student
     from asyougo_experiments.evaluation import believe, evaluate_all
     from asyougo_gym.problems import Problem
 
-    problem = Problem(options.world(scenario, settings), env)
+    problem = task_for(options.world(scenario, settings, env), env)
     world, guessed = problem.scenario, options.guesses(guesses)
     size: dict[str, Any] = {"paths": paths, "steps": steps, "seed": seed}
     belief = believe(world, **guessed)
-    with working(len(set(agents)) * paths * steps) as advance:
+    with working(len(set(agents)) * paths * (problem.crossing_steps or steps)) as advance:
         how = {"checkpoints": (), "progress": advance, "planned": planned}
         walks = evaluate_all(agents, world, belief=belief, env=env, **how, **size)
+    if not isinstance(problem, Problem):
+        maps.show_evaluations(problem, walks, guessed, seed, json)
+        return
     best, no_optimum = walks[agents[0]].optimum, walks[agents[0]].no_optimum
     priced = best or world
     if no_optimum and not world.hills:

@@ -50,8 +50,8 @@ def leaderboard(
         Option(
             metavar="NAME_OR_FILE",
             help="The benchmark suite: paper (the paper's forest and variants), field (channel "
-            "parameters randomised for each episode), hills (real elevations), or a TOML file of "
-            "your own.",
+            "parameters randomised for each episode), hills (real elevations), map "
+            "(AsYouGoMap-v0), or a TOML file of your own.",
         ),
     ] = "paper",
     entry: Annotated[

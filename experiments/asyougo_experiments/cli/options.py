@@ -9,6 +9,7 @@ from typer import Option
 
 from asyougo_gym import Scenario
 from asyougo_gym.errors import InputError, brief
+from asyougo_gym.tasks import scenario_for
 
 DEFAULT_ENV = "AsYouGo-v0"
 AGENT = (
@@ -22,7 +23,8 @@ WALKING = "Costs include return_price for each step back, which adds two steps o
 OVER_PLANNED = "The column 'over planned' is the cost divided by the offline optimum's."
 _IDS = (
     "The Gymnasium environment id: AsYouGo-v0, AsYouGoTwoWay-v0, AsYouGoFinite-v0, "
-    "AsYouGoExploreForward-v0, AsYouGoStepBack-v0, or module:Id for a problem of your own."
+    "AsYouGoExploreForward-v0, AsYouGoStepBack-v0, AsYouGoMap-v0, or module:Id for a problem of "
+    "your own."
 )
 
 ScenarioName = Annotated[
@@ -33,7 +35,8 @@ ScenarioName = Annotated[
         help="The channel model, radio and cost weights: forest (the paper's), forest-telosb (a "
         "less sensitive radio), correlated (correlated shadowing), terrains (channel parameters "
         "randomised for each episode), changing (also redrawn within an episode), hills (real "
-        "elevations), or a TOML file.",
+        "elevations), or a TOML file. For AsYouGoMap-v0: map-line (its default), map-grid or "
+        "map-large.",
     ),
 ]
 Settings = Annotated[
@@ -82,6 +85,9 @@ def fields(assignments: list[str] | None) -> dict[str, Any]:
                 f"Cannot read {brief(assignment)}. Give all of vary as one table, in quotes: "
                 '"vary={path_loss_exponent=[3.5,5.5],shadowing_db=[4,10]}".'
             )
+        if name == "land" and not text.startswith(("'", '"')):  # a name or a path needs no quotes
+            parsed[name] = text
+            continue
         try:
             (parsed[name],) = [None] if text == "none" else tomllib.loads(f"v = {text}").values()
         except (ValueError, RecursionError):
@@ -104,6 +110,6 @@ def guesses(assignments: list[str] | None) -> dict[str, Any]:
     return guessed
 
 
-def world(name: str, settings: list[str] | None) -> Scenario:
+def world(name: str, settings: list[str] | None, env: str = DEFAULT_ENV) -> Scenario:
     """Read `--scenario` and `--set`."""
-    return Scenario.load(name).replace(**fields(settings))
+    return scenario_for(name, env).replace(**fields(settings))

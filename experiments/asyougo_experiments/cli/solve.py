@@ -3,8 +3,9 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
-from asyougo_experiments.cli import options
+from asyougo_experiments.cli import maps, options
 from asyougo_experiments.cli.output import line, say, show_json, table
+from asyougo_gym.tasks import task_for
 
 if TYPE_CHECKING:
     from asyougo_experiments.field.card import Card
@@ -27,13 +28,17 @@ def solve(
 
     Prints its cost (mW), power (mW) and outage per step, and its threshold at each distance from
     the last node. Where the decision rests on one signal, it also prints a card to carry: what to
-    do at each distance (m) and signal strength (dBm).
+    do at each distance (m) and signal strength (dBm). For AsYouGoMap-v0 it prints the mean optimal
+    cost of an episode, with each size of stock.
     """
     from asyougo_experiments.field.card import make_card, per_kilometre
     from asyougo_gym import solver
     from asyougo_gym.problems import Problem
 
-    problem = Problem(options.world(scenario, settings), env)
+    problem = task_for(options.world(scenario, settings, env), env)
+    if not isinstance(problem, Problem):
+        maps.show_optimum(problem, json)
+        return
     best = solver.solve(problem.scenario, env=env)
     card = (
         make_card(problem.scenario, env=env) if problem.one_link and not best.cost_range else None

@@ -5,6 +5,7 @@ A *path* is one rollout, and a *trail* is the seeded instance of the problem tha
 numbers. `walking.py` has the loop, and `results.py` the metrics and their confidence intervals.
 """
 
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -12,6 +13,8 @@ import numpy as np
 
 from asyougo_agents import Agent, make_agent
 from asyougo_agents.users.loading import AgentError
+from asyougo_experiments.evaluation import crossing
+from asyougo_experiments.evaluation.crossing import MapEvaluation
 from asyougo_experiments.evaluation.results import Evaluation
 from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
 from asyougo_gym import InputError, Scenario
@@ -21,15 +24,26 @@ from asyougo_gym.ground import Simulated
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.problems.task import Task
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.prices import optimum_of as optimum_of, require_simulated, tariff_for
 from asyougo_gym.stepping.arguments import GroundMaker
+from asyougo_gym.tasks import task_for
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret
 
-__all__ = ["Evaluation", "believe", "evaluate", "evaluate_all", "log_steps", "trail_seed"]
+__all__ = [
+    "Evaluation",
+    "MapEvaluation",
+    "believe",
+    "evaluate",
+    "evaluate_all",
+    "log_steps",
+    "trail_seed",
+]
 
 MAX_PATHS = 1_000_000
+DEFAULT_STEPS = 2000
 TEST_SEED = 0  # the default seed, whose episodes are kept for testing
 _MOST_STEPS = 10**12
 _LAST_FIRST_PATH = 2**31  # so that a path's number fits in the low 32 bits of its seed
@@ -76,7 +90,7 @@ def evaluate(
     belief: ScenarioLike | None = None,
     env: str = AS_YOU_GO,
     paths: int = 200,
-    steps: int = 2000,
+    steps: int = DEFAULT_STEPS,
     seed: int = 0,
     first_path: int = 0,
     checkpoints: Iterable[int] | None = None,
@@ -88,7 +102,8 @@ def evaluate(
     """Roll an agent out many times, for its mean cost and regret with confidence intervals.
 
     The global random generators of Python, numpy and torch are seeded for the agent, and
-    restored afterwards.
+    restored afterwards. Under `AsYouGoMap-v0` each rollout is one whole episode, so `steps`,
+    `checkpoints` and `planned` do not apply, and the result is a `MapEvaluation`.
 
     Args:
         agent: Anything that `make_agent` takes: a name, a function, a class or a trained model.
@@ -112,16 +127,23 @@ def evaluate(
         >>> evaluate("optimal", paths=10, steps=100).at("regret")
         Interval(mean=0.0, low=0.0, high=0.0)
     """
-    problem = Problem(scenario, env)
+    problem = task_for(scenario, env)
     paths = whole_number("paths", paths, 1, MAX_PATHS)
     steps = whole_number("steps", steps, 1, _MOST_STEPS)
     seed = whole_number("seed", seed, 0)
     first_path = whole_number("first_path", first_path, 0, _LAST_FIRST_PATH)
+    numbers = range(first_path, first_path + paths)
+    check_belief(problem.scenario, belief, env)
+    if not isinstance(problem, Problem):
+        check_whole_episodes(problem, steps, planned, ground, checkpoints)
+        _check_watched_names(watch or {}, set(crossing.METRICS))
+        walker = build_agent(agent, problem.scenario, belief, env, seed)
+        return crossing.cross(walker, problem, seed, numbers, watch, progress)
+
     checkpoints = _checked_checkpoints(checkpoints, steps)
-    check_belief(problem.scenario, belief)
     if planned is None:
         planned = ground(problem.scenario, 1, problem.directions).relief is not None
-    _check_watched_names(watch or {}, problem, planned)
+    _check_watched_names(watch or {}, _metrics(problem, planned))
 
     optimum, no_optimum = optimum_of(problem, ground)
     if isinstance(agent, str) and agent == "optimal":
@@ -132,7 +154,7 @@ def evaluate(
         walker,
         problem,
         seed,
-        range(first_path, first_path + paths),
+        numbers,
         checkpoints,
         regret=optimum is not None,
         watch=watch,
@@ -151,13 +173,42 @@ def _checked_checkpoints(wanted: Iterable[int] | None, steps: int) -> list[int]:
     return sorted({whole_number("A checkpoint", step, 1, steps) for step in [*wanted, steps]})
 
 
-def _check_watched_names(watch: Watch, problem: Problem, planned: bool) -> None:
-    """Refuse a watched value that would overwrite a metric."""
+def check_whole_episodes(
+    task: Task,
+    steps: int,
+    planned: bool | None,
+    ground: GroundMaker,
+    checkpoints: Iterable[int] | None = None,
+) -> None:
+    """Where each rollout is one episode on a map, object to the settings that are for trails."""
+    if ground is not Simulated:
+        raise InputError(f"{task.id} takes no ground. Give its scenario land=FILE instead.")
+    is_given = {
+        "steps": steps not in (DEFAULT_STEPS, task.crossing_steps),
+        "planned": planned,
+        "checkpoints": checkpoints is not None and list(checkpoints),
+    }
+    ignored = [name for name, given in is_given.items() if given]
+    if ignored:
+        warnings.warn(
+            f"Ignoring {' and '.join(ignored)}: under {task.id} each rollout is one whole episode, "
+            f"of {task.crossing_steps} steps.",
+            stacklevel=3,
+        )
+
+
+def _metrics(problem: Problem, planned: bool) -> set[str]:
+    """The names of the totals on a trail."""
     metrics = {"cost", "regret", "power_mw", "outage", "hop", "relays"}
     if problem.steps_back:
         metrics.add("returns")
     if planned:
         metrics |= {"planned", "trails", "broken"}
+    return metrics
+
+
+def _check_watched_names(watch: Watch, metrics: set[str]) -> None:
+    """Refuse a watched value that would overwrite a metric."""
     taken = metrics.intersection(watch)
     if taken:
         raise InputError(f"{min(taken)} is a metric already. Give what you watch another name.")
@@ -182,7 +233,7 @@ def evaluate_all(
         env: The environment's id.
         **walk: `evaluate`'s other keywords.
     """
-    check_belief(Scenario.load(scenario), belief)
+    check_belief(Scenario.load(scenario), belief, env)
     seed = whole_number("seed", walk.get("seed", 0), 0)
     agents = {name: build_agent(name, scenario, belief, env, seed) for name in names}
     results = {}
@@ -204,16 +255,15 @@ def build_agent(
         return make_agent(agent, scenario, belief=belief, env=env)
 
 
-def check_belief(scenario: Scenario, belief: ScenarioLike | None) -> None:
+def check_belief(scenario: Scenario, belief: ScenarioLike | None, env: str = AS_YOU_GO) -> None:
     """Refuse an assumed model that would not fit the environment's observations and actions."""
     if belief is None:
         return
-    assumed = Scenario.load(belief)
-    same_levels = len(assumed.powers_dbm) == len(scenario.powers_dbm)
-    if assumed.max_hop != scenario.max_hop or not same_levels:
+    task = task_for(scenario, env)
+    if not task_for(belief, env).has_spaces_of(task):
         raise InputError(
-            "A guess cannot change max_hop or the number of powers_dbm, which shape the "
-            "observations. Set them in the scenario instead."
+            f"A guess cannot change {task.shaping_fields}, which shape the observations. Set them "
+            "in the scenario instead."
         )
 
 
@@ -237,8 +287,7 @@ def walk_paths(
     Returns:
         The running total of each metric but `cost`, shape (paths, checkpoints).
     """
-    outages_per_path = problem.max_hop * problem.columns
-    batch_size = int(np.clip(_OUTAGES_AT_ONCE // outages_per_path, 1, _MOST_AT_ONCE))
+    batch_size = int(np.clip(_OUTAGES_AT_ONCE // problem.numbers_per_path, 1, _MOST_AT_ONCE))
     batches = []
     for start in range(0, len(paths), batch_size):
         batch = paths[start : start + batch_size]

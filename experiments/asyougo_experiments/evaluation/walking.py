@@ -16,10 +16,10 @@ from asyougo_gym.routes import Ending, Nodes, Yardstick
 from asyougo_gym.wrappers.infos import of_last_action
 
 # Regret is computed from the true model, so agents do not get to see it.
-_SECRET = "regret", "action_regrets", "optimal_action", "final_info", "final_obs"
+_SECRET = "regret", "action_regrets", "optimal_action", "optimum", "final_info", "final_obs"
 _HIDDEN = [*_SECRET, *(f"_{key}" for key in _SECRET)]  # with Gymnasium's mask of each
 # The entries of `info` that describe the last action, and not the place that it led to.
-_OUTCOME = {"hop", "power_mw", "outage", "forced", "returned"}
+_OUTCOME = {"hop", "hop_m", "power_mw", "outage", "forced", "returned"}
 
 
 def trail_seed(seed: int, path: int) -> int:
@@ -119,7 +119,7 @@ class Walk:
             for key in told.keys() & _OUTCOME:
                 told[key] = of_last_action(self.info, key)
         told["reward"] = self.rewards
-        told["episode_start"] = self.info["position"] == 1
+        told["episode_start"] = self.info["position"] == self.problem.first_position
         return told
 
     def _take(self, actions: Array) -> Nodes:
@@ -136,8 +136,10 @@ class Walk:
             "outage": outage,
             "hop": hop,
             "relays": hop > 0,
-            "returns": taken > self.problem.full_power,  # the actions that go back come last
+            "returns": np.zeros(len(hop), bool),
         }
+        if self.problem.steps_back:
+            self.outcome["returns"] = taken > self.problem.full_power  # those actions come last
         return Nodes(taken, hop, power_mw, outage)
 
     def _end_trail(self, tariff: Tariff) -> list[Nodes]:

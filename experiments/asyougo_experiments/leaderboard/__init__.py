@@ -87,7 +87,8 @@ def run_leaderboard(
         notify: Called with each message, such as what is reused from earlier runs. By default it
             prints to standard error.
         suite: `paper` (the paper's forest and variants), `field` (channel parameters randomised for
-            each episode), `hills` (real elevations), or the path of a suite file of your own.
+            each episode), `hills` (real elevations), `map` (`AsYouGoMap-v0`), or the path of a
+            suite file of your own.
         ground: A channel model of your own for every case, as a `Ground` class. It has no exact
             optimum, so the suite must not rank by regret or gap.
 

@@ -4,6 +4,7 @@ from asyougo_experiments.leaderboard.measures.base import Measure
 from asyougo_experiments.leaderboard.measures.budgets import DrawnBudgets, StatedBudgets
 from asyougo_experiments.leaderboard.measures.chains import Chains
 from asyougo_experiments.leaderboard.measures.cost import Cost
+from asyougo_experiments.leaderboard.measures.crossing import Crossing
 from asyougo_experiments.leaderboard.measures.gap import Gap
 from asyougo_experiments.leaderboard.measures.regret import Regret
 from asyougo_experiments.leaderboard.suites import Suite
@@ -15,6 +16,7 @@ _KINDS: dict[Metric, type[Measure]] = {
     "early_regret": Regret,
     "gap": Gap,
     "cost": Cost,
+    "over_optimum": Crossing,
     "over_planned": Chains,
     "broken": Chains,
     "power_mw": StatedBudgets,
@@ -31,6 +33,8 @@ def measure_of(suite: Suite, track: str) -> Measure:
 def check_suite(suite: Suite) -> None:
     """Refuse, before any agent runs, a test case that its track's metric does not suit."""
     for name, track in suite.rules.tracks.items():
+        with at_key("tracks", name, "rank_by"):
+            measure_of(suite, name).check_track()
         for case_name, case in track.cases.items():
             with at_key("tracks", name, "cases", case_name):
                 measure_of(suite, name).check(case)

@@ -15,7 +15,9 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.errors import NoExactOptimum
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.problems.task import MAP
 from asyougo_gym.solver.prices import require_optimum
+from asyougo_gym.tasks import task_for
 
 
 class Column(NamedTuple):
@@ -38,18 +40,33 @@ class Measure(abc.ABC):
         percent: Those of them that are shown as percentages.
         violations: Under constraints, the metrics that say how far each is exceeded.
         least_gap: In the overview, values below this count as equally good.
+        whole_episodes: Whether it is for the map problem, and not for trails of so many steps.
     """
 
     titles: ClassVar[dict[str, str]]
     percent: ClassVar[tuple[str, ...]] = ()
     violations: ClassVar[tuple[str, ...]] = ()
     least_gap: ClassVar[float] = 0.001
+    whole_episodes: ClassVar[bool] = False
 
     def __init__(self, suite: Suite, track: Track) -> None:
         self.suite = suite
         self.track = track
 
     # Measuring
+
+    def check_track(self) -> None:
+        """Refuse a track whose environment, or whose suite, this measure does not suit."""
+        env = self.track.env
+        on_map = bool(task_for("forest", env).crossing_steps)
+        if on_map and not self.whole_episodes:
+            raise InputError(f'Under {env}, write rank_by = "over_optimum".')
+        if self.whole_episodes and not on_map:
+            raise InputError(f'It is for the map problem. Add env = "{MAP}", or rank by gap.')
+        if on_map and self.suite.rules.ground:
+            raise InputError(f"{env} takes no ground. Give each case land = FILE instead.")
+        if not on_map and not self.suite.steps:
+            raise InputError(f"It needs sizes.{self.suite.size}.steps, which is missing. Add it.")
 
     def check(self, case: Case) -> None:
         """Refuse a test case that cannot be measured this way."""

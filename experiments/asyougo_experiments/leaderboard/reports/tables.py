@@ -40,11 +40,14 @@ def walked(board: Board) -> str:
     """The suite, its size and seed, and a caveat if an agent trained with privileged labels."""
     suite = board.suite
     several_cases = any(len(track.cases) > 1 for track in suite.rules.tracks.values())
-    each_case = " in each case" if several_cases else ""
-    text = (
-        f"{suite.rules.title} {suite.version} ({suite.size}), seed {suite.seed}: "
-        f"{suite.paths:,} trails of {suite.steps:,} steps{each_case}."
-    )
+    counts = [f"{track.paths or suite.paths:,}" for track in suite.rules.tracks.values()]
+    size = counts[0] if len(set(counts)) == 1 else f"{', '.join(counts[:-1])} and {counts[-1]}"
+    size += f" trails of {suite.steps:,} steps" if suite.steps else " episodes"
+    if several_cases:
+        size += " in each case"
+    if len(set(counts)) > 1:
+        size += f" of {', '.join(suite.tracks[:-1])} and {suite.tracks[-1]}"
+    text = f"{suite.rules.title} {suite.version} ({suite.size}), seed {suite.seed}: {size}."
     if suite.rules.ground:
         text += f" The channel model (ground) is {suite.rules.ground.name}, in place of its own."
     if "student" in board.agents:

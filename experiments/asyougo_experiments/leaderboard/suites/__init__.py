@@ -22,11 +22,12 @@ from asyougo_gym.errors import brief, unknown, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.stepping.arguments import GroundMaker
+from asyougo_gym.tasks import task_for
 
 _FOLDER = Path(__file__).parent
 PROTOCOLS = {
     name: tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
-    for name in ("paper", "field", "hills")
+    for name in ("paper", "field", "hills", "map")
 }
 """Our own suites, as parsed TOML."""
 DATA = PROTOCOLS["paper"]
@@ -79,7 +80,7 @@ class Suite(BaseModel):
             the samples behind intervals and ranks.
         terrains: How many sets of channel parameters are drawn, where a case shares its episodes
             among several.
-        steps: Environment steps in each episode.
+        steps: Environment steps in each episode, or 0 if all its tracks are on maps.
         early: The step at which early regret is recorded.
         tolerance: The fraction by which a budget (constraint) may be exceeded.
         seed: The random seed of the episodes and their channel parameters.
@@ -192,6 +193,12 @@ def choose(
     try:
         with reading.at_key("sizes", label):
             _check_size(size, size.paths, read.tracks)
+        for track, table in read.settings.tracks.items():
+            own_paths = getattr(table.paths, label)
+            if own_paths and paths is None:  # a number that is asked for holds for every track
+                with reading.at_key("tracks", track, "paths", label):
+                    _check_size(size, own_paths, read.tracks)
+                read.tracks[track] = read.tracks[track].model_copy(update={"paths": own_paths})
     except InputError as error:
         raise InputError(f"{os.fspath(name)}: {error}") from None
     if paths is not None:
@@ -245,7 +252,9 @@ def _record_of(ground: GroundMaker, rules: Rules) -> GroundRecord:
             f"ground must be a Ground class, or a partial of one, not {brief(ground)}."
         )
     track = next(iter(rules.tracks.values()))
-    problem = Problem(next(iter(track.cases.values())).world, track.env)
+    problem = task_for(next(iter(track.cases.values())).world, track.env)
+    if not isinstance(problem, Problem):
+        raise InputError(f"{problem.id} takes no ground. Give each case land = FILE instead.")
     ground(problem.scenario, 1, problem.directions)  # which refuses bad arguments
     return GroundRecord(
         name=contents.name_of(ground),
@@ -260,7 +269,7 @@ def stretches(suite: Suite, ground: GroundMaker = Simulated) -> Iterator[Stretch
     for track_name, track in suite.rules.tracks.items():
         for case_name, case in track.cases.items():
             worlds = _worlds(suite, case)
-            share = suite.paths // len(worlds)
+            share = (track.paths or suite.paths) // len(worlds)
             for number, (world, priced) in enumerate(worlds):
                 paths = range(number * share, (number + 1) * share)
                 belief = believe(case.belief or world.without_variation(), **case.guess)

@@ -38,12 +38,15 @@ def mismatch(ours: Suite, theirs: Suite) -> str:
 
 
 def _measured(suite: Suite) -> dict[str, Any]:
-    words = {"title", "note"}
-    tracks = suite.rules.tracks.items()
-    return {
-        "tracks": {name: track.model_dump(mode="json", exclude=words) for name, track in tracks},
-        "evaluate_seeds": suite.rules.evaluate_seeds,
-    }
+    tracks = {}
+    for name, track in suite.rules.tracks.items():
+        tracks[name] = track.model_dump(mode="json", exclude={"title", "note"})
+        for case in tracks[name]["cases"].values():
+            if "land" in case:  # an elevation file is known by its content, wherever it lies
+                del case["world"]["land"]
+            if case["belief"]:  # agents never read the land
+                case["belief"].pop("land", None)
+    return {"tracks": tracks, "evaluate_seeds": suite.rules.evaluate_seeds}
 
 
 def _first_difference(key: str, ours: Any, theirs: Any) -> str:

@@ -16,8 +16,10 @@ from asyougo_experiments.evaluation import MAX_PATHS, believe, check_belief
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES, Case, Metric, Track
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import brief, unknown
-from asyougo_gym.problems import AS_YOU_GO, Problem
-from asyougo_gym.scenario import BUILT_IN
+from asyougo_gym.maps import land
+from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.scenario import BUILT_IN, LANDS
+from asyougo_gym.tasks import scenario_for, task_for
 
 FORMAT = 1
 _MOST_TRACKS = 20
@@ -38,7 +40,7 @@ class Size(_Table):
     """`sizes.full` or `sizes.quick`. `Suite` says what each number means."""
 
     paths: int = Field(ge=2, le=MAX_PATHS)
-    steps: int = Field(ge=1, le=_MOST_STEPS)
+    steps: int = Field(0, ge=1, le=_MOST_STEPS)
     blocks: int = Field(10, ge=2, le=_MOST_GROUPS)
     terrains: int = Field(0, ge=0, le=_MOST_GROUPS)
 
@@ -46,6 +48,11 @@ class Size(_Table):
 class _Sizes(_Table):
     full: Size
     quick: Size | None = None
+
+
+class _TrackPaths(_Table):
+    full: int | None = Field(default=None, ge=2, le=MAX_PATHS)
+    quick: int | None = Field(default=None, ge=2, le=MAX_PATHS)
 
 
 class _CaseTable(_Table):
@@ -65,6 +72,7 @@ class _TrackTable(_CaseTable):
     rank_by: Metric
     env: str = AS_YOU_GO
     average: Literal["arithmetic", "geometric"] = "arithmetic"
+    paths: _TrackPaths = _TrackPaths()
     cases: dict[_Name, _CaseTable] = Field(min_length=1, max_length=_MOST_CASES)
 
 
@@ -119,7 +127,7 @@ def at_key(*parts: str) -> Iterator[None]:
 
 def _track(name: str, table: _TrackTable, folder: Path) -> Track:
     with at_key("tracks", name, "env"):
-        Problem("forest", table.env)
+        task_for("forest", table.env)
     if table.average == "geometric" and table.rank_by not in ("regret", "early_regret"):
         raise InputError(f"{_dotted(['tracks', name, 'average'])}: It is for regret. Drop it.")
     cases = {}
@@ -148,25 +156,31 @@ def _case(track: str, name: str, defaults: _TrackTable, folder: Path) -> Case:
             return at_key("tracks", track, key)
         return at_key("tracks", track, "cases", name, key)
 
+    env = defaults.env
     with at("world"):
-        world = _scenario(table.world, folder)
+        world = _scenario(table.world, env, folder)
     with at("set"):
-        world = world.replace(**table.set)
+        world = world.replace(**table.set).with_land_in(folder)
     if table.two_humps:
         with at("two_humps"):
             world = world.replace(shadowing_samples_db=two_humped_shadowing_db())
+    with at_key("tracks", track, "cases", name):
+        task_for(world, env)  # which refuses the fields that the id does not cover
+        land_hash = None
+        if world.land and world.land not in LANDS:
+            land_hash = land.identity_of_file(world.land)
     with at("belief"):
-        belief = None if table.belief is None else _scenario(table.belief, folder)
-        check_belief(world, belief)
+        belief = None if table.belief is None else _scenario(table.belief, env, folder)
+        check_belief(world, belief, env)
     with at("guess"):
-        check_belief(world, believe(belief or world.without_variation(), **table.guess))
-    return Case(world=world, belief=belief, guess=table.guess, draw=table.draw)
+        check_belief(world, believe(belief or world.without_variation(), **table.guess), env)
+    return Case(world=world, belief=belief, guess=table.guess, draw=table.draw, land=land_hash)
 
 
-def _scenario(given: Any, folder: Path) -> Scenario:
+def _scenario(given: Any, env: str, folder: Path) -> Scenario:
     """From a built-in name, a table of fields, or the path of a scenario file."""
     is_file = isinstance(given, str) and given not in BUILT_IN
-    return Scenario.load(folder / given if is_file else given)
+    return scenario_for(folder / given if is_file else given, env).with_land_in(folder)
 
 
 def _agent_beside(name: str, folder: Path) -> str:
@@ -203,6 +217,8 @@ def _table_at(key: list[str]) -> type[_Table]:
             return Size
         case ["tracks", _]:
             return _TrackTable
+        case ["tracks", _, "paths"]:
+            return _TrackPaths
         case ["tracks", _, "cases", _]:
             return _CaseTable
     return _File

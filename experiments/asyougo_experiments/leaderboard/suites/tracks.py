@@ -1,8 +1,8 @@
 """The tracks and test cases of a suite, in full, as a leaderboard records them."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_serializer
 
 from asyougo_gym import Scenario
 from asyougo_gym.problems import AS_YOU_GO
@@ -10,12 +10,31 @@ from asyougo_gym.problems import AS_YOU_GO
 ALL_CASES = "all cases"  # the name of the average over a track's cases
 
 Metric: TypeAlias = Literal[
-    "regret", "early_regret", "gap", "cost", "over_planned", "broken", "power_mw", "power_gap"
+    "regret",
+    "early_regret",
+    "gap",
+    "cost",
+    "over_planned",
+    "broken",
+    "power_mw",
+    "power_gap",
+    "over_optimum",
 ]
 """What a track can rank by. Lower is better in each."""
 
 
-class Case(BaseModel):
+class _Record(BaseModel):
+    """Frozen, and written without the keys that only the map problem sets."""
+
+    model_config = ConfigDict(frozen=True)
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, dump: Any) -> dict[str, Any]:
+        fields = dump(self).items()
+        return {key: value for key, value in fields if value or key not in ("land", "paths")}
+
+
+class Case(_Record):
     """One test case. Every scenario is spelt out, so it needs no other file.
 
     Attributes:
@@ -24,17 +43,17 @@ class Case(BaseModel):
         guess: Fields that are replaced in that model.
         draw: Whether the episodes are shared among channel parameters that are drawn from the
             seed (`terrains`), or among such channels with constraints of their own (`budgets`).
+        land: What the world's land is known by, if it is a file: a hash of its content.
     """
-
-    model_config = ConfigDict(frozen=True)
 
     world: Scenario
     belief: Scenario | None = None
     guess: dict[str, object] = {}
     draw: Literal["terrains", "budgets"] | None = None
+    land: str | None = None
 
 
-class Track(BaseModel):
+class Track(_Record):
     """One ranking, over one or more test cases.
 
     Attributes:
@@ -44,9 +63,8 @@ class Track(BaseModel):
         env: The Gymnasium environment id.
         average: How the cases' regrets are averaged. Other metrics take the arithmetic mean.
         cases: By name.
+        paths: Episodes for each of them, if not the suite's number.
     """
-
-    model_config = ConfigDict(frozen=True)
 
     title: str
     note: str = ""
@@ -54,3 +72,4 @@ class Track(BaseModel):
     env: str = AS_YOU_GO
     average: Literal["arithmetic", "geometric"] = "arithmetic"
     cases: dict[str, Case] = Field(min_length=1)
+    paths: int | None = None

@@ -1,0 +1,1 @@
+"""The agents of `AsYouGoMap-v0`. Each acts on the observation alone."""

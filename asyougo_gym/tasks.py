@@ -1,0 +1,22 @@
+"""From an environment id to its `Task`. Only this file knows both kinds."""
+
+from typing import Any
+
+from asyougo_gym.maps.problem import MapProblem
+from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.problems.task import Task
+from asyougo_gym.scenario import Scenario, ScenarioLike
+
+
+def task_for(scenario: ScenarioLike, env: str = AS_YOU_GO) -> Task:
+    """The task with the id `env`, or `module:Id`, on this scenario."""
+    return _kind(env)(scenario, env)  # type: ignore[no-any-return]
+
+
+def scenario_for(scenario: ScenarioLike, env: str) -> Scenario:
+    """The scenario that a name stands for under an id, before any of its fields are changed."""
+    return _kind(env).completed(scenario)  # type: ignore[no-any-return]
+
+
+def _kind(env: str) -> Any:
+    return MapProblem if str(env).rpartition(":")[2] == MapProblem.id else Problem
