@@ -31,6 +31,7 @@ nav:
       - training.md
       - environments.md
       - map.md
+      - map-learning.md
       - agents.md
       - your-agent.md
       - deep-rl.md

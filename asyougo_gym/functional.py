@@ -1,5 +1,7 @@
 """`AsYouGo-v0` as pure JAX functions, in gymnax 1's protocol. Needs the `jax` extra.
 
+`make` also gives `AsYouGoMap-v0`, which is in `maps/functional.py`.
+
 A walker leaves a base station (the sink) and builds a chain of radio relays. The MDP is that of
 `AsYouGoEnv`, whose docstring tells it in full. With `r` the distance in steps from the last node,
 `P_j` the `j`-th power level in mW, and the lower-case names from `Params`:
@@ -19,13 +21,16 @@ own, so episodes have the numpy environment's distribution, but a seed gives dif
 import dataclasses
 import functools
 import math
-from typing import Any, Self
+from typing import Any
 
 from asyougo_gym.errors import InputError, whole_number
 from asyougo_gym.extras import require
+from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
+from asyougo_gym.problems.task import MAP
 from asyougo_gym.scenario import VARIABLE, ScenarioLike
 from asyougo_gym.stepping.arguments import scenario_from
+from asyougo_gym.tasks import scenario_for, task_for
 
 require("jax")
 
@@ -33,9 +38,10 @@ import jax  # noqa: E402
 import jax.numpy as jnp  # noqa: E402
 from jax.scipy.special import ndtr  # noqa: E402 (the normal CDF: it makes a normal draw uniform)
 
+from asyougo_gym.maps.functional import MapEnv, MapParams, MapState, make_map  # noqa: E402
 from asyougo_gym.stepping import jax_interop  # noqa: E402
 
-__all__ = ["Env", "Params", "State", "make"]
+__all__ = ["Env", "MapEnv", "MapParams", "MapState", "Params", "State", "make"]
 
 _LISTS = ("powers_dbm", "shadowing_samples_db")  # the fields of `Params` that hold a list
 _OPTIONAL = ("change_every", "shadowing_samples_db", "probe_packets")  # those that may be None
@@ -44,17 +50,9 @@ _MOST_PROBE_PACKETS = 1_000_000  # JAX draws the count of lost packets in float3
 _MOST_EPISODE_STEPS = 2**31 - 1  # `State.time` is an int32
 
 
-class _Tree:
-    """Gives a frozen dataclass the `replace` method that flax's and gymnax's records have."""
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with `changes` to some fields."""
-        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
-
-
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class Params(_Tree):
+class Params(jax_interop.Tree):
     """The `Scenario`'s fields of these names, in its units. Any may be replaced, or batched.
 
     The first four are the channel parameters. Each is one number, or the `[low, high]` that every
@@ -80,7 +78,7 @@ class Params(_Tree):
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class State(_Tree):
+class State(jax_interop.Tree):
     """The state of one walker.
 
     With `full_info` it holds `max_hop` links, of which link `k - 1` reaches `k` steps back.
@@ -420,36 +418,41 @@ def make(
     max_episode_steps: int = EPISODE_STEPS,
     full_info: bool = True,
     one_done: bool = False,
+    env: str = AS_YOU_GO,
     **fields: Any,
-) -> tuple[Env, Params]:
-    """The environment, and its parameters.
+) -> tuple[Any, Any]:
+    """The environment and its parameters: an `Env` and `Params`, or a `MapEnv` and `MapParams`.
 
     Args:
         scenario: A `Scenario`, a built-in name, a TOML file or a dict of fields.
         max_episode_steps: The steps after which an episode is truncated.
         full_info: False leaves the links to older nodes out, which is faster.
         one_done: Whether `step` gives five values, as Rejax and PureJaxRL expect.
+        env: `AsYouGo-v0` or `AsYouGoMap-v0`. On a map, episodes have one length and `info` is
+            small, so `max_episode_steps` and `full_info` do not apply.
         **fields: Scenario fields to override.
     """
     # What the numpy environments take, and this one does not.
     unsupported = []
-    for keyword in ("env", "problem"):
-        env_id = fields.pop(keyword, AS_YOU_GO)
-        if env_id != AS_YOU_GO:
-            unsupported.append(env_id)
+    env_id = fields.pop("problem", env)
+    if env_id not in (AS_YOU_GO, MAP):
+        unsupported.append(env_id)
     for keyword in ("ground", "render_mode"):
         if fields.pop(keyword, None):
             unsupported.append(keyword)
-    site = scenario_from(scenario, fields)
+    site = scenario_from(scenario_for(scenario, env_id), fields)
     if site.hills:
         unsupported.append("hills")
     if site.probe_packets is not None and site.probe_packets > _MOST_PROBE_PACKETS:
         unsupported.append("probe_packets over a million")
     if unsupported:
         raise InputError(
-            f"The JAX form is {AS_YOU_GO} with the built-in channel model on flat land, and does "
-            f"not cover {unsupported[0]}. Use gym.make_vec."
+            f"The JAX form is {AS_YOU_GO} with the built-in channel model on flat land, or "
+            f"{MAP}. It does not cover {unsupported[0]}. Use gym.make_vec."
         )
+    task = task_for(site, env_id)  # which refuses the fields that this id does not cover
+    if isinstance(task, MapProblem):
+        return make_map(task, bool(one_done))
 
     values = dict(site) | (site.vary or {})  # a randomised field's range replaces its number
     arrays = {}
@@ -458,10 +461,10 @@ def make(
         arrays[field.name] = None if value is None else jnp.float32(value)
     steps = whole_number("max_episode_steps", max_episode_steps, 1, _MOST_EPISODE_STEPS)
     params = Params(**arrays).replace(max_steps_in_episode=steps)
-    env = Env(
+    functions = Env(
         max_hop=site.max_hop,
         full_info=bool(full_info),
         one_done=bool(one_done),
         default_params=params,
     )
-    return env, params
+    return functions, params

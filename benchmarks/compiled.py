@@ -1,7 +1,7 @@
 """The JAX form against gymnax's CartPole, and its example against `train ppo`.
 
-Usage: compiled.py [stepping] [training]. The first needs gymnax, which pins an older Gymnasium,
-and the second the sb3 extra.
+Usage: compiled.py [stepping] [training] [maps]. The first needs gymnax, which pins an older
+Gymnasium, and the second the sb3 extra. The third is against the map's numpy form.
 """
 
 import runpy
@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 import jax
-from timing import ratio
+from timing import ratio, vector_stepper
 
 from asyougo_gym import functional
 
@@ -69,6 +69,17 @@ def training():
     print(f"A seed takes {ours:.1f} s, and the shorter train ppo {peer:.0f} s: {peer / ours:.0f} x")
 
 
+def maps():
+    every = "action_mask", "position", "hop", "hop_m", "power_mw", "outage", "forced"
+    for name in "map-line", "map-grid":
+        ours = stepper(*functional.make(name, env="AsYouGoMap-v0"), every)
+        peer = vector_stepper("AsYouGoMap-v0", PATHS, scenario=name)
+        print(
+            f"{name}, with resets: {ratio(ours, peer, 5, time.perf_counter):.1f} x the numpy form"
+        )
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("stepping", "training"):
-        {"stepping": stepping, "training": training}[name]()
+    sections = {"stepping": stepping, "training": training, "maps": maps}
+    for name in sys.argv[1:] or sections:
+        sections[name]()

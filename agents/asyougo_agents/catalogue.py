@@ -14,6 +14,7 @@ from asyougo_agents import pretrained, student
 from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import Breadcrumb, FixedSpacing, RandomAgent
 from asyougo_agents.bayes import Bayes, BayesBudget
+from asyougo_agents.maps import trained
 from asyougo_agents.maps.planners import MapOnly, MapOptimal
 from asyougo_agents.maps.simple import Even, Farthest
 from asyougo_agents.oracle import Oracle
@@ -93,6 +94,8 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     "map-only": MapOnly,
     "even": Even,
+    "ppo-map": partial(trained.shipped, name="ppo-map"),
+    "student-map": partial(trained.shipped, name="student-map"),
     **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.ALL_NAMES},
 }
 # Names that end in a number, such as `spacing-3`. Each is called as `build(scenario, N, env=env)`.
@@ -101,6 +104,8 @@ _NUMBERED: dict[str, Callable[..., Agent]] = {
     "breadcrumb": Breadcrumb,
     "farthest": Farthest,
 }
+# What must be said beside the results of the agents whose training had privileged labels.
+CAVEATS = {"student": student.CAVEAT, "student-map": trained.CAVEAT}
 AGENT_NAMES = (*_SHIPPED, *(f"{name}-N" for name in _NUMBERED))
 _WITH_NUMBER = re.compile("(?P<kind>" + "|".join(_NUMBERED) + ")-(?P<number>[0-9]{1,9})")
 
@@ -213,6 +218,8 @@ def make_agent(
     # A name that is not one of ours points to a saved model, or to a user's code.
     if isinstance(agent, str) and not is_shipped(agent):
         path = model_path(agent)
+        if path and trained.is_weights(path):
+            return trained.MapNetwork(problem.scenario, path, env=env)
         if path and student.is_weights(path):
             return student.Student(problem.scenario, path, env=env)
         if path:

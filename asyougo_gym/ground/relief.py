@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,9 +22,10 @@ class Relief:
     def __init__(self, elevation_m: Array, cell_m: Array) -> None:
         from scipy.ndimage import spline_filter  # other grounds step without scipy
 
+        self.cell_m = cell_m
         self._cell_m, self._last = cell_m[:, None], np.array(elevation_m.shape)[:, None] - 1
-        knots = spline_filter(elevation_m, 3, mode="mirror") / 36  # see `_weights`
-        self._knots = np.pad(knots.astype(np.float32), (1, 2), "reflect")
+        knots = spline_filter(elevation_m, 3, mode="mirror") / 36  # see `spline_weights`
+        self.knots = np.pad(knots.astype(np.float32), (1, 2), "reflect")
 
     def heights_m(self, keys: Array, first: Array, steps: int, step_m: float) -> Array:
         """The profile from each trail's position `first` for `steps` steps, by point and path."""
@@ -65,11 +67,11 @@ class Relief:
 
     def _at(self, spots: Array) -> Array:
         """scipy's `map_coordinates` at rows and columns on the first axis, at twice its speed."""
-        period, width = 2.0 * self._last[:, None], self._knots.shape[1]
+        period, width = 2.0 * self._last[:, None], self.knots.shape[1]
         spots = np.abs(spots - period * np.rint(spots / period))
         cells = np.floor(spots)
-        weights = _weights((spots - cells).astype(np.float32))
-        corner, knots = (cells[0] * width + cells[1]).astype(np.intp), self._knots.ravel()
+        weights = spline_weights((spots - cells).astype(np.float32))
+        corner, knots = (cells[0] * width + cells[1]).astype(np.intp), self.knots.ravel()
         heights = np.zeros(corner.shape, np.float32)
         for row, (down, _) in enumerate(weights):
             line = np.zeros_like(heights)
@@ -79,7 +81,7 @@ class Relief:
         return heights
 
 
-def _weights(past: Array) -> list[Array]:
+def spline_weights(past: Any) -> list[Any]:
     """Six times the cubic B-spline's weights of four knots, from the way past the second."""
     short = 1 - past
     second, third = (4 + each * each * (3 * each - 6) for each in (past, short))

@@ -2,10 +2,18 @@
 
 import dataclasses
 import importlib.util
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
+
+
+class Tree:
+    """Gives a frozen dataclass the `replace` method that flax's and gymnax's records have."""
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with `changes` to some fields."""
+        return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
 
 class Space(NamedTuple):

@@ -10,6 +10,7 @@ require("sb3")
 
 from asyougo_agents.sb3.adapter import ModelAgent, as_policy  # noqa: E402
 from asyougo_agents.sb3.centring import CentreEachPath, CentreRewards  # noqa: E402
+from asyougo_agents.sb3.maps import MapFeatures  # noqa: E402
 from asyougo_agents.sb3.network import LinkFeatures, SummaryFeatures  # noqa: E402
 from asyougo_agents.sb3.prices import LearnPrices  # noqa: E402
 from asyougo_agents.sb3.recipes import FadeEntropy, make_model, tuned_settings  # noqa: E402
@@ -22,6 +23,7 @@ __all__ = [
     "FadeEntropy",
     "LearnPrices",
     "LinkFeatures",
+    "MapFeatures",
     "ModelAgent",
     "SummaryFeatures",
     "as_policy",

@@ -14,15 +14,18 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from asyougo_agents.sb3.centring import CentreEachPath, CentreRewards
+from asyougo_agents.sb3.maps import MapCurriculum, MapFeatures
 from asyougo_agents.sb3.network import LinkFeatures, SummaryFeatures
 from asyougo_agents.sb3.prices import LearnPrices
 from asyougo_agents.sb3.vec_env import AsYouGoVecEnv
 from asyougo_gym import InputError
 from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.ground import Simulated
+from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS, Problem
-from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import GroundMaker
+from asyougo_gym.tasks import task_for
 
 ALGORITHMS: dict[str, Any] = {
     "ppo": PPO,
@@ -32,6 +35,7 @@ ALGORITHMS: dict[str, Any] = {
     "recurrent-ppo": RecurrentPPO,
     "ppo-lagrangian": PPO,
 }
+MAP_ALGORITHMS = "ppo", "maskable-ppo"
 SETTINGS = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
 # Each model's own entropy coefficient, while `FadeEntropy` is lowering it. It is kept here and not
 # in the callback, since an interrupted `learn` tells no callback that it has ended.
@@ -94,31 +98,32 @@ def tuned_settings(
     if "lstm" in settings:
         network["lstm_hidden_size"] = settings.pop("lstm")
     settings.setdefault("policy_kwargs", network)
-    if not callable(settings["learning_rate"]):
-        settings["learning_rate"] = LinearSchedule(
-            start=settings["learning_rate"], end=0.0, end_fraction=1.0
-        )
+    settings["learning_rate"] = _falling(settings["learning_rate"])
     return settings
 
 
-def default_settings(algorithm: str, *, varied: bool, hills: bool, stock: bool) -> dict[str, Any]:
+def default_settings(
+    algorithm: str, *, varied: bool, hills: bool, stock: bool, on_map: bool = False
+) -> dict[str, Any]:
     """The value that `make_model` takes for each setting that it is not given."""
     keywords = inspect.signature(ALGORITHMS[algorithm]).parameters
     defaults = {name: keyword.default for name, keyword in keywords.items()}
     defaults |= {"paths": 1, "episode_steps": EPISODE_STEPS, "entropy_span": 1}
     defaults["memory"] = _needs_memory(algorithm, varied, hills, stock)
     if not stock:
-        defaults |= _from_file(algorithm, varied, hills)
+        defaults |= _from_file(algorithm, varied, hills, on_map)
     return defaults
 
 
-def _from_file(algorithm: str, varied: bool, hills: bool) -> dict[str, Any]:
+def _from_file(algorithm: str, varied: bool, hills: bool, on_map: bool = False) -> dict[str, Any]:
     """The tables of `settings.toml` that apply, with the more specific on top."""
     sections = [SETTINGS]
     if varied:
         sections.append(SETTINGS["varied"])
     if hills:
         sections.append(SETTINGS["hills"])
+    if on_map:
+        sections.append(SETTINGS["map"])
     family = "ppo" if "ppo" in algorithm else algorithm
     settings: dict[str, Any] = {}
     for tables in sections:
@@ -158,17 +163,23 @@ def make_model(
         ground: A `Ground` class, for a channel model of your own.
         **overrides: As for `tuned_settings`.
     """
-    scenario = Scenario.load(scenario)
+    for name, value in overrides.items():
+        if isinstance(value, dict):  # SB3 writes into the dicts that it is given
+            overrides[name] = dict(value)
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
+    task = task_for(scenario, env)
+    if isinstance(task, MapProblem):
+        if memory or ground is not Simulated:
+            raise InputError(f"{task.id} takes neither memory nor a ground. Leave them out.")
+        return _map_model(algorithm, task, seed, stock, overrides)
+
+    scenario = task.scenario
     varied = bool(scenario.vary)
     sample_ground = ground(scenario, 1, Problem(scenario, env).directions)  # for one environment
     hills = bool(sample_ground.relief)
     if memory is None:
         memory = _needs_memory(algorithm, varied, hills, stock)
-    for name, value in overrides.items():
-        if isinstance(value, dict):  # SB3 writes into the dicts that it is given
-            overrides[name] = dict(value)
     tuned = tuned_settings(algorithm, varied=varied, memory=memory, hills=hills, **overrides)
-    seed = whole_number("seed", seed, 0, 2**32 - 1)
     settings = overrides if stock else tuned
 
     # Our own settings are popped as they are used, which leaves SB3's keywords.
@@ -194,6 +205,45 @@ def make_model(
     model.entropy_span = entropy_span  # for `FadeEntropy`
     seed_trails(model)
     return model
+
+
+def _map_model(
+    algorithm: str, task: MapProblem, seed: int, stock: bool, overrides: dict[str, Any]
+) -> Any:
+    """`make_model` for the map problem."""
+    if algorithm not in MAP_ALGORITHMS:
+        raise InputError(f"Under {task.id}, train {' or '.join(MAP_ALGORITHMS)}, not {algorithm}.")
+    settings = overrides if stock else _from_file(algorithm, False, False, on_map=True) | overrides
+    paths = settings.pop("paths", 1)
+    envs: VecEnv = AsYouGoVecEnv(paths, env=task.id, full_info=False, scenario=task.scenario)
+    envs = VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
+    walk_on_bias = settings.pop("walk_on_bias", 0)
+    if not stock:
+        ours = (
+            settings.pop(name) for name in ("head_start_db", "curriculum_steps", "reward_scale")
+        )
+        envs = MapCurriculum(envs, *ours)
+        network = {
+            "features_extractor_class": MapFeatures,
+            "features_extractor_kwargs": {"rows": task.rows, "columns": task.columns},
+            "net_arch": list(settings.pop("layers")),
+            "activation_fn": torch.nn.ReLU,
+        }
+        settings.setdefault("policy_kwargs", network)
+        settings["learning_rate"] = _falling(settings["learning_rate"])
+
+    model = ALGORITHMS[algorithm]("MlpPolicy", envs, seed=seed, device="cpu", **settings)
+    placing_nothing = slice(None, None, task.action_count // 2)
+    model.policy.action_net.bias.data[placing_nothing] += walk_on_bias
+    seed_trails(model)
+    return model
+
+
+def _falling(learning_rate: Any) -> Any:
+    """A number as a schedule that falls linearly to 0. A schedule stays as it is."""
+    if callable(learning_rate):
+        return learning_rate
+    return LinearSchedule(start=learning_rate, end=0.0, end_fraction=1.0)
 
 
 def seed_trails(model: Any) -> None:

@@ -17,13 +17,13 @@ from asyougo_gym.arrays import Array, Info
 from asyougo_gym.ground import Simulated
 from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.stepping.arguments import SET_AT_RESET, GroundMaker
-from asyougo_gym.vector import AsYouGoVectorEnv
+from asyougo_gym.tasks import task_for
 from asyougo_gym.wrappers.infos import of_last_action
 from asyougo_gym.wrappers.summaries import VectorSummariseLinks
 
 
 class AsYouGoVecEnv(VecEnv):
-    """SB3's `VecEnv` over `AsYouGoVectorEnv`, which steps all its environments as arrays.
+    """SB3's `VecEnv` over our vector environment for any id, which steps its paths as arrays.
 
     An episode's last `info` has `EPISODE_KEYS`, for `VecMonitor(info_keywords=...)`.
 
@@ -52,12 +52,9 @@ class AsYouGoVecEnv(VecEnv):
         **arguments: Any,
     ) -> None:
         arguments["full_info"] = full_info or memory  # the statistics are made from the full info
-        envs = AsYouGoVectorEnv(
-            num_envs,
-            autoreset_mode=AutoresetMode.SAME_STEP,
-            problem=env,
-            ground=ground,
-            **arguments,
+        task = task_for(arguments.setdefault("scenario", "forest"), env)
+        envs = task.make_vector(
+            num_envs, autoreset_mode=AutoresetMode.SAME_STEP, ground=ground, **arguments
         )
         outer = VectorSummariseLinks(envs) if memory else envs
         self.envs = envs
@@ -89,7 +86,7 @@ class AsYouGoVecEnv(VecEnv):
         self._reset_options()
         self._totals[:] = 0
         self.reset_infos = [_row(info, path) for path in range(self.num_envs)]
-        return observations
+        return np.asarray(observations)
 
     def step_async(self, actions: Array) -> None:
         """Hold `actions`, one for each path, for `step_wait`."""

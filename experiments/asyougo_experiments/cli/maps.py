@@ -41,6 +41,7 @@ def show_evaluations(
     task: Task, results: dict[str, "Evaluation"], guessed: dict[str, Any], seed: int, json: bool
 ) -> None:
     """Print each agent's metrics."""
+    from asyougo_agents.catalogue import CAVEATS
     from asyougo_experiments.evaluation.crossing import METRICS
 
     first = next(iter(results.values()))
@@ -59,6 +60,8 @@ def show_evaluations(
         return
     line(f"{_describe(task)} {paths:,} episodes, seed {seed}.")
     line(f"The optimal policy's expected cost on them is {optimum.text('.2f')} mW an episode.")
+    for name in results.keys() & CAVEATS.keys():
+        line(CAVEATS[name])
     rows = [
         [name, *(result.at(metric).text(style) for metric, (_, style) in _COLUMNS.items())]
         for name, result in results.items()

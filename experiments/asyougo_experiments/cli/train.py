@@ -21,7 +21,7 @@ def train(
         Argument(
             help="ppo, a2c, dqn, maskable-ppo, recurrent-ppo, ppo-lagrangian (for constraints), "
             "or student (a recurrent network that is supervised by the solver's exact action "
-            "values)."
+            "values). AsYouGoMap-v0 takes ppo or maskable-ppo."
         ),
     ],
     out: Annotated[Path, Option(metavar="PATH", help="The file to save the model in.")],
@@ -69,7 +69,7 @@ def train(
     A checkpoint is saved every 20 seconds, and on Ctrl-C or SIGTERM. Costs are in mW per step.
     Needs the sb3 extra.
     """
-    world = options.world(scenario, settings)
+    world = options.world(scenario, settings, env)
     from asyougo_experiments import training
 
     with working(None) as update:
@@ -135,6 +135,8 @@ def _standing(run: "Training") -> str:
     gap = best and f"{last['cost'] / best.cost - 1:z.2%} above the optimal {best.cost:.4f}"
     if "over_planned" in last:
         gap = f"{last['over_planned']:.3f} times the offline optimum's"
+    if "over_optimum" in last:
+        gap = f"{last['over_optimum']:.3f} times the optimum's, with {last['broken']:.0%} broken"
     return (
         f"{last['steps']:,} steps: {how} cost {last['cost']:.4f}, {gap or 'with no exact optimum'}"
     )

@@ -25,6 +25,7 @@ from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver import Solution, at_optimal_prices, score
 from asyougo_gym.solver.scoring import scores_exactly
 from asyougo_gym.stepping.arguments import GroundMaker
+from asyougo_gym.tasks import task_for
 
 __all__ = ["Training", "train"]
 
@@ -35,6 +36,7 @@ _CHECKPOINT_S = 20
 _HILL_STEPS = 40  # of a trail that is scored on hills
 _INTERIM_STEPS = 100  # that are simulated for a score along the way
 _FINAL_STEPS = 2000  # and for the score at a run's end
+_STEPS_PER_MAP = 4  # a score on a map takes one episode for so many of those steps
 
 
 @dataclass
@@ -112,7 +114,9 @@ def train(
     """
     if algorithm != "student" and algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, [*ALGORITHMS, "student"]))
-    problem, path = Problem(scenario, env), None if out is None else Path(out)
+    problem, path = task_for(scenario, env), None if out is None else Path(out)
+    if algorithm == "student" and not isinstance(problem, Problem):
+        raise InputError(f"The student of {problem.id} is taught by examples/train_map_student.py.")
     settings |= {
         "env": problem.id,
         "seed": seed,
@@ -128,7 +132,10 @@ def train(
         files.claim(Path(tensorboard, "events"), True)
         settings["tensorboard_log"] = os.fspath(tensorboard)
     learns_prices, priced = algorithm == "ppo-lagrangian", problem.scenario.without_budgets()
-    optimum, no_optimum = optimum_of(problem, ground)
+    # On a map each episode has its own optimum, which the scores take in.
+    optimum, no_optimum = (
+        optimum_of(problem, ground) if isinstance(problem, Problem) else (None, "")
+    )
     if optimum:
         priced = at_optimal_prices(problem.scenario, env=env)
     elif problem.scenario.has_budget and not learns_prices:
@@ -141,7 +148,7 @@ def train(
 
     with _one_thread(), sigterm_as_ctrl_c() if path else contextlib.nullcontext():
         learner: Any
-        if algorithm == "student":
+        if algorithm == "student" and isinstance(problem, Problem):
             learner = lessons.Lessons(problem, **settings)
         else:
             learner = Baseline(
@@ -238,6 +245,9 @@ def _record(run: Training, learner: Any, ground: GroundMaker, simulated_steps: i
     if run.exact:
         exact = score(agent.act, scenario, env=env)
         figures = {name: getattr(exact, name) for name in _FIGURES}
+    elif agent.problem.crossing_steps:
+        episodes = evaluate(agent, scenario, env=env, paths=simulated_steps // _STEPS_PER_MAP)
+        figures = {name: episodes.at(name).mean for name in (*_FIGURES, "over_optimum", "broken")}
     else:
         size: dict[str, Any] = {"steps": simulated_steps}
         if ground(scenario, 1, agent.problem.directions).relief:  # short trails, as in training

@@ -11,7 +11,10 @@ from asyougo_experiments import contents
 from asyougo_gym import Scenario
 from asyougo_gym.errors import brief
 from asyougo_gym.ground import Simulated
+from asyougo_gym.maps import land
 from asyougo_gym.problems import Problem
+from asyougo_gym.problems.task import Task
+from asyougo_gym.scenario import LANDS
 
 _SCHEDULES = "learning_rate", "clip_range", "clip_range_vf"  # SB3 takes functions for these
 _LINKS = "ground's links"
@@ -22,7 +25,7 @@ class Arguments:
     """What `train` was given. `settings` include `env`, `seed`, `stock`, `memory` and `ground`."""
 
     algorithm: str
-    problem: Problem
+    problem: Task
     settings: dict[str, Any]
 
     def by_content(self) -> dict[str, Any]:
@@ -33,7 +36,9 @@ class Arguments:
                 record[name] = contents.schedule_values(self.settings[name])
         ground = self.settings["ground"]
         record["ground"] = contents.name_of(ground)
-        if ground is not Simulated:
+        if record.get("land", LANDS[0]) not in LANDS:
+            record["land"] = land.identity_of_file(record["land"])
+        if ground is not Simulated and isinstance(self.problem, Problem):
             ground(self.problem.scenario, 1, self.problem.directions)  # refuses a bad map unread
             for name, value in contents.ground_arguments(ground).items():
                 record[f"ground's {name}"] = value
@@ -77,6 +82,11 @@ class Arguments:
         defaults = {name: field.default for name, field in Scenario.model_fields.items()}
         if self.algorithm == "student":
             defaults["memory"] = False
+        elif not isinstance(self.problem, Problem):
+            stock = self.settings["stock"]
+            defaults |= default_settings(
+                self.algorithm, varied=False, hills=False, stock=stock, on_map=True
+            )
         else:
             scenario = self.problem.scenario
             ground = self.settings["ground"](scenario, 1, self.problem.directions)

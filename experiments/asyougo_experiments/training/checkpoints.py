@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from asyougo_agents import sb3, student
+from asyougo_agents.sb3.maps import MapCurriculum
 from asyougo_agents.sb3.recipes import seed_trails
 from asyougo_experiments.training import replay_buffers
 from asyougo_experiments.training.arguments import Arguments
@@ -116,9 +117,11 @@ def _stored_notes(path: Path) -> dict[str, Any]:
 
 def _learning_wrappers(
     model: Any,
-) -> Iterator[sb3.LearnPrices | sb3.CentreRewards | sb3.CentreEachPath]:
+) -> Iterator[sb3.LearnPrices | sb3.CentreRewards | sb3.CentreEachPath | MapCurriculum]:
     env = model.env
     while hasattr(env, "venv"):
-        if isinstance(env, sb3.LearnPrices | sb3.CentreRewards | sb3.CentreEachPath):
+        if isinstance(
+            env, sb3.LearnPrices | sb3.CentreRewards | sb3.CentreEachPath | MapCurriculum
+        ):
             yield env
         env = env.venv

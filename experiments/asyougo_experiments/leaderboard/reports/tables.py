@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from asyougo_agents import student
+from asyougo_agents.catalogue import CAVEATS
 from asyougo_experiments import files
 from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.measures import measure_of
@@ -50,8 +50,9 @@ def walked(board: Board) -> str:
     text = f"{suite.rules.title} {suite.version} ({suite.size}), seed {suite.seed}: {size}."
     if suite.rules.ground:
         text += f" The channel model (ground) is {suite.rules.ground.name}, in place of its own."
-    if "student" in board.agents:
-        text += f" {student.CAVEAT}"
+    for name, caveat in CAVEATS.items():
+        if name in board.agents:
+            text += f" {caveat}"
     return text
 
 
@@ -144,9 +145,7 @@ def csv(board: Board) -> str:
         if entry.status != "ok":
             rows.append((*start, None, None, None, None, None, entry.note))
             continue
-        note = "exact" if entry.exact else ""
-        if name == "student":
-            note = student.CAVEAT
+        note = CAVEATS.get(name, "exact" if entry.exact else "")
         for case, figures in {ALL_CASES: entry.figures, **entry.cases}.items():
             for metric, figure in figures.items():
                 rows.append((*start, case, metric, figure.mean, figure.low, figure.high, note))

@@ -1,0 +1,119 @@
+"""`ppo-map` and `student-map` as agents, and the files that hold their weights."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from asyougo_agents.base import NotApplicable
+from asyougo_agents.maps import network
+from asyougo_agents.maps.base import MapAgent
+from asyougo_agents.pretrained import WEIGHTS
+from asyougo_gym import InputError, Scenario
+from asyougo_gym.arrays import Array
+from asyougo_gym.maps import rules
+from asyougo_gym.problems.task import MAP
+from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.tasks import task_for
+
+FORMAT = 4  # of weights files: 1 to 3 hold the networks for trails
+CAVEAT = "The training of student-map saw the optimum's action values. That of ppo-map did not."
+_SHIPPED_FOR = "map-line", "map-grid"
+_PLACES_AT_ONCE = 10_000  # over all paths, which keeps the arrays in the processor's cache
+
+
+class MapNetwork(MapAgent):
+    """Takes the choice with the highest logit, at the cheapest power for the measured link.
+
+    Args:
+        scenario: Where it is to act.
+        weights: By name, or the path of a file from `to_bytes`.
+        env: The environment's id.
+
+    Attributes:
+        about: What was recorded in that file, such as the `command` that trained it.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike,
+        weights: Mapping[str, Any] | str | os.PathLike[str],
+        *,
+        env: str = MAP,
+    ) -> None:
+        super().__init__(scenario, env=env)
+        self.about: dict[str, Any] = {}
+        if not isinstance(weights, Mapping):
+            weights, self.about = _read(weights)
+            if self.about["shape"] != _shape(self.scenario):
+                raise NotApplicable(
+                    f"This network is for {_in_words(self.about['shape'])}, and not for "
+                    f"{_in_words(_shape(self.scenario))}. Train one for this scenario."
+                )
+        self.training_steps = self.about.get("steps")
+        # float64, so that rounding, which varies with the batch, does not tip a choice.
+        self._weights = {name: np.asarray(array, float) for name, array in weights.items()}
+
+    def _act(self, observations: Array, info: Any) -> Array:
+        size = max(_PLACES_AT_ONCE // (self._map.rows * self._map.columns), 1)
+        starts = range(0, len(observations), size)
+        states = (self._map.state(observations[first:][:size].astype(float)) for first in starts)
+        return np.concatenate([self._choose(state) for state in states])
+
+    def _choose(self, state: rules.State) -> Array:
+        choices = network.forward(np, self._weights, state).logits.argmax(axis=1)
+        actions = network.actions_of(np, self.scenario, state)
+        return np.asarray(actions[np.arange(len(choices)), choices])
+
+
+def shipped(scenario: ScenarioLike, name: str, *, env: str = MAP) -> MapNetwork:
+    """`ppo-map` or `student-map`, with the weights for this scenario's grid."""
+    task = task_for(scenario, env)
+    if task.id != MAP:
+        raise NotApplicable(f"{name} does not apply to {task.id}. It works on {MAP}.")
+    for known in _SHIPPED_FOR:
+        if _shape(Scenario.load(known)) == _shape(task.scenario):
+            file = f"{name}{known.removeprefix('map')}.safetensors"
+            return MapNetwork(scenario, WEIGHTS / file, env=env)
+    raise NotApplicable(
+        f"{name} is trained for the grid and stock of {' and '.join(_SHIPPED_FOR)} alone. "
+        "examples/train_map_with_jax.py trains a network for any other."
+    )
+
+
+def to_bytes(weights: Mapping[str, Any], scenario: Scenario, **about: Any) -> bytes:
+    """The content of a `.safetensors` file, for weights that were trained on `scenario`."""
+    about |= {"format": FORMAT, "shape": _shape(scenario)}
+    arrays = {name: np.asarray(array, np.float32) for name, array in weights.items()}
+    return save(arrays, {"about": json.dumps(about)})
+
+
+def is_weights(path: str) -> bool:
+    """Whether a file holds a map network."""
+    try:
+        with safe_open(path, "numpy") as file:
+            return bool(json.loads(file.metadata()["about"])["format"] == FORMAT)
+    except (SafetensorError, OSError, TypeError, KeyError, ValueError):
+        return False
+
+
+def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Array], dict[str, Any]]:
+    if not is_weights(os.fspath(path)):
+        raise InputError(f"{Path(path)} holds no map network. Give a file that training wrote.")
+    with safe_open(path, "numpy") as file:
+        names = file.keys()
+        return {name: file.get_tensor(name) for name in names}, json.loads(file.metadata()["about"])
+
+
+def _shape(site: Scenario) -> list[int | None]:
+    return [site.map_rows, site.map_columns, site.relay_stock, len(site.powers_dbm)]
+
+
+def _in_words(shape: list[int | None]) -> str:
+    rows, columns, stock, levels = shape
+    return f"{rows} by {columns} places, {stock} relays and {levels} power levels"
