@@ -78,7 +78,7 @@ def step(
     Args:
         xp: The array library.
         site: The radio and the cost weights.
-        state: Before the action. Once the episode has ended, it no longer changes.
+        state: Before the action. The state at an episode's end is absorbing.
         action: `south * (levels + 1) + level`, where level 0 places nothing.
         shadowing_db: Gives the episode's shadowing of a pair of places, from its `pair_number`.
     """

@@ -17,31 +17,33 @@ from asyougo_gym.problems.task import Task
 
 def trial_observations(problem: Task, count: int, seed: int = 0) -> Array:
     """`(count, width)` observations such as the problem gives, at all distances."""
-    dice = np.random.default_rng(seed)
+    generator = np.random.default_rng(seed)
     if not isinstance(problem, Problem):
-        return _from_random_walks(problem, count, dice)
-    distances = dice.integers(1, problem.max_hop + 1, count)
+        return _from_random_walks(problem, count, generator)
+    distances = generator.integers(1, problem.max_hop + 1, count)
     links = (problem.width - 1 - problem.extras) // len(problem.powers_mw)
     median_db = channel.median_margin_db(problem.scenario)[distances - 1].repeat(links)
-    outages = channel.level_outages(dice.normal(median_db, 10), problem.powers_mw)
+    outages = channel.level_outages(generator.normal(median_db, 10), problem.powers_mw)
     if problem.steps_back:
         outages.reshape(count, -1)[distances == 1, problem.columns :] = 1
-    at_source = dice.random((count, problem.extras)) < 0.2
+    at_source = generator.random((count, problem.extras)) < 0.2
     columns = distances[:, None], outages.reshape(count, -1), at_source
     return np.ascontiguousarray(np.hstack(columns), dtype=np.float32)
 
 
-def _from_random_walks(task: Task, count: int, dice: np.random.Generator) -> Array:
+def _from_random_walks(task: Task, count: int, generator: np.random.Generator) -> Array:
     """Observations from all along some episodes, in which allowed actions were taken at random."""
     steps = task.crossing_steps or 1
     envs = task.make_vector(-(-count // steps) + 1)
-    observations, _ = envs.reset(seed=int(dice.integers(2**62)) << 128)  # far from any test's
+    observations, _ = envs.reset(seed=int(generator.integers(2**62)) << 128)  # far from any test's
     seen = []
     for _ in range(steps):
         seen.append(observations)
         masks = envs.action_masks()
-        observations, *_ = envs.step(np.where(masks, dice.random(masks.shape), -1).argmax(axis=1))
-    return dice.permutation(np.concatenate(seen))[:count]
+        observations, *_ = envs.step(
+            np.where(masks, generator.random(masks.shape), -1).argmax(axis=1)
+        )
+    return generator.permutation(np.concatenate(seen))[:count]
 
 
 class Function:

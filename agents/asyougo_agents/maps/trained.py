@@ -61,9 +61,11 @@ class MapNetwork(MapAgent):
 
     def _act(self, observations: Array, info: Any) -> Array:
         size = max(_PLACES_AT_ONCE // (self._map.rows * self._map.columns), 1)
-        starts = range(0, len(observations), size)
-        states = (self._map.state(observations[first:][:size].astype(float)) for first in starts)
-        return np.concatenate([self._choose(state) for state in states])
+        actions = []
+        for first in range(0, len(observations), size):
+            some = observations[first : first + size].astype(float)
+            actions.append(self._choose(self._map.state(some)))
+        return np.concatenate(actions)
 
     def _choose(self, state: rules.State) -> Array:
         choices = network.forward(np, self._weights, state).logits.argmax(axis=1)
@@ -82,7 +84,7 @@ def shipped(scenario: ScenarioLike, name: str, *, env: str = MAP) -> MapNetwork:
             return MapNetwork(scenario, WEIGHTS / file, env=env)
     raise NotApplicable(
         f"{name} is trained for the grid and stock of {' and '.join(_SHIPPED_FOR)} alone. "
-        "examples/train_map_with_jax.py trains a network for any other."
+        "examples/train_map_with_jax.py shows how to train one for another."
     )
 
 

@@ -219,10 +219,12 @@ def _map_model(
     envs = VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
     walk_on_bias = settings.pop("walk_on_bias", 0)
     if not stock:
-        ours = (
-            settings.pop(name) for name in ("head_start_db", "curriculum_steps", "reward_scale")
+        envs = MapCurriculum(
+            envs,
+            head_start_db=settings.pop("head_start_db"),
+            curriculum_steps=settings.pop("curriculum_steps"),
+            reward_scale=settings.pop("reward_scale"),
         )
-        envs = MapCurriculum(envs, *ours)
         network = {
             "features_extractor_class": MapFeatures,
             "features_extractor_kwargs": {"rows": task.rows, "columns": task.columns},
@@ -233,7 +235,7 @@ def _map_model(
         settings["learning_rate"] = _falling(settings["learning_rate"])
 
     model = ALGORITHMS[algorithm]("MlpPolicy", envs, seed=seed, device="cpu", **settings)
-    placing_nothing = slice(None, None, task.action_count // 2)
+    placing_nothing = [0, task.action_count // 2]  # going east, and going south
     model.policy.action_net.bias.data[placing_nothing] += walk_on_bias
     seed_trails(model)
     return model
