@@ -75,6 +75,11 @@ class Child:
             self._executor = None
 
 
+def ignore_restarts() -> None:
+    """Loky warns when it replaces a child that was idle or had grown, though no work is lost."""
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="joblib")
+
+
 def _listening(function: Callable[..., Any], *arguments: Any) -> Reply:
     with contextlib.redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)

@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from joblib.externals.loky import BrokenProcessPool
 
-from asyougo_experiments.leaderboard.running.children import Child, Reply
+from asyougo_experiments.leaderboard.running.children import Child, Reply, ignore_restarts
 from asyougo_experiments.leaderboard.running.entrants import Entrant, try_out
 from asyougo_experiments.leaderboard.running.pieces import (
     Outcome,
@@ -47,19 +47,23 @@ class Cores:
     def __init__(self, jobs: int) -> None:
         self.jobs = jobs
         self._children = [Child(among=jobs) for _ in range(jobs)]
+        self._filters = warnings.catch_warnings()
 
     def __enter__(self) -> Self:
+        self._filters.__enter__()
+        ignore_restarts()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         with ThreadPoolExecutor(self.jobs) as closing:  # each takes a moment
             for child in self._children:
                 closing.submit(child.close, at_once=error is not None)
+        self._filters.__exit__(None, None, None)
 
-    def try_out(self, name: str) -> list[str]:
+    def try_out(self, name: str, home: str) -> list[str]:
         """`try_out` in a child. If that dies, so will the agent's pieces, which say so."""
         try:
-            return list(self._children[0].submit(_try_out, name).result().heard())
+            return list(self._children[0].submit(_try_out, name, home).result().heard())
         except BrokenProcessPool:
             return []
 
@@ -96,10 +100,10 @@ class Cores:
                     ) from error
 
 
-def _try_out(name: str) -> list[str]:
+def _try_out(name: str, home: str) -> list[str]:
     """In a child, whose folder and variables the agent must leave as they were."""
     with contextlib.suppress(KeyboardInterrupt), contextlib.chdir("."), variables(dict(os.environ)):
-        return try_out(name)
+        return try_out(name, home)
     return []
 
 
@@ -158,7 +162,9 @@ def _share_out(
         digest = piece.agent_digest
         if digest not in sent or sent[digest].status == "error":
             # As a task, not scattered data, so that the files outlive the worker that holds them.
-            sent[digest] = client.submit(_same, entrants[digest], pure=False)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                sent[digest] = client.submit(_same, entrants[digest], pure=False)
         future = client.submit(_in_a_child, piece, sent[digest], pure=False)
         running[future] = piece
         finished.add(future)
@@ -194,6 +200,7 @@ def _share_out(
 def _in_a_child(piece: Piece, entrant: Entrant) -> Reply:
     """Keep a crash from the worker, which Dask does not restart if it dies while starting."""
     with _DASK_CHILD_IN_USE:
+        ignore_restarts()
         for _ in range(_TRIES):
             with contextlib.suppress(BrokenProcessPool):
                 return _DASK_CHILD.submit(_run_piece, piece, entrant).result()
