@@ -19,6 +19,8 @@ from asyougo_gym.problems.task import MAP
 from asyougo_gym.solver.prices import require_optimum
 from asyougo_gym.tasks import task_for
 
+BROKEN = "A chain is broken if a hop loses half its packets or more."
+
 
 class Column(NamedTuple):
     """A column of a track's table.
@@ -26,10 +28,12 @@ class Column(NamedTuple):
     Attributes:
         title: Its heading.
         text: Gives its cell for an entry that is `ok`.
+        meaning: Its part of the legend, in whole sentences, for any table that shows it.
     """
 
     title: str
     text: Callable[[Entry], str]
+    meaning: str = ""
 
 
 class Measure(abc.ABC):
@@ -97,7 +101,11 @@ class Measure(abc.ABC):
 
     def column(self, metric: str) -> Column:
         """The column that shows one metric, over all cases."""
-        return Column(self.titles[metric], lambda entry: self.text(metric, entry.figures[metric]))
+        return Column(
+            self.titles[metric],
+            lambda entry: self.text(metric, entry.figures[metric]),
+            self.meanings().get(metric, ""),
+        )
 
     def columns(self) -> list[Column]:
         """The columns of the track's table."""
@@ -108,8 +116,8 @@ class Measure(abc.ABC):
         return [self.column(self.track.rank_by)]
 
     @abc.abstractmethod
-    def legend(self) -> str:
-        """What the columns mean, in whole sentences."""
+    def meanings(self) -> dict[str, str]:
+        """The `meaning` of each metric's column, where its title does not say enough."""
 
     # For the subclasses
 

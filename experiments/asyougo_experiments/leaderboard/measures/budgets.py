@@ -47,16 +47,17 @@ class StatedBudgets(Measure):
         return as_text(figure, "+.1%" if metric in self.percent else ".3f")
 
     def columns(self) -> list[Column]:
-        return [Column("kept", _kept), *super().columns()]
+        return [*self.summary(), *super().columns()]
 
     def summary(self) -> list[Column]:
-        return [Column("kept", _kept)]
+        return [Column("kept", _kept, self.meanings()["kept"])]
 
-    def legend(self) -> str:
-        return (
-            f"An agent has kept its budgets if it is within {self.suite.tolerance:.0%} of both in "
-            "every case. Those agents rank by power, and the rest by their worst overshoot."
-        )
+    def meanings(self) -> dict[str, str]:
+        return {
+            "kept": f"An agent has kept its budgets if it is within {self.suite.tolerance:.0%} of "
+            "both in every case.",
+            "power_mw": "Those agents rank by power, and the rest by their worst overshoot.",
+        }
 
 
 class DrawnBudgets(StatedBudgets):
@@ -98,12 +99,12 @@ class DrawnBudgets(StatedBudgets):
     def text(self, metric: str, figure: Figure) -> str:
         return as_text(figure, ".1%" if metric in self.violations else "+.1%")
 
-    def legend(self) -> str:
-        return (
-            f"An agent has kept its budgets if its mean excess over {self.suite.terrains} "
-            f"channels, with slack counted as 0, is within {self.suite.tolerance:.0%} on both. "
-            "Those agents rank by power, and the rest by excess."
-        )
+    def meanings(self) -> dict[str, str]:
+        return {
+            "kept": f"An agent has kept its budgets if its mean excess over {self.suite.terrains} "
+            f"channels, with slack counted as 0, is within {self.suite.tolerance:.0%} on both.",
+            "power_gap": "Those agents rank by power, and the rest by excess.",
+        }
 
 
 def _kept(entry: Entry) -> str:

@@ -5,7 +5,7 @@ from typing import ClassVar
 from asyougo_agents import Agent
 from asyougo_experiments.evaluation import total_cost
 from asyougo_experiments.hindsight import HINDSIGHT
-from asyougo_experiments.leaderboard.measures.base import Column, Measure
+from asyougo_experiments.leaderboard.measures.base import BROKEN, Column, Measure
 from asyougo_experiments.leaderboard.records import Entry, Figure
 from asyougo_experiments.leaderboard.suites import Stretch
 from asyougo_gym.arrays import Array
@@ -50,20 +50,16 @@ class Chains(Measure):
     def summary(self) -> list[Column]:
         return [self.column("over_planned"), self.column("broken"), *self._walking()]
 
-    def legend(self) -> str:
-        text = (
-            f'"Over planned" is the cost divided by that of the offline optimum. {HINDSIGHT} '
-            "A chain is broken if a hop loses half its packets or more."
-        )
-        if self._walking():
-            text += " Costs include return_price for each step back."
-        return text
+    def meanings(self) -> dict[str, str]:
+        ratio = f'"Over planned" is the cost divided by that of the offline optimum. {HINDSIGHT}'
+        return {"over_planned": ratio, "broken": BROKEN}
 
     def _walking(self) -> list[Column]:
         """One more column, where the walker may step back."""
         if self.track.env != STEP_BACK:
             return []
-        return [Column("extra walking", _extra_walking)]
+        meaning = "Costs include return_price for each step back."
+        return [Column("extra walking", _extra_walking, meaning)]
 
 
 def _extra_walking(entry: Entry) -> str:

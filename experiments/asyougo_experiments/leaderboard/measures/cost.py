@@ -32,5 +32,8 @@ class Cost(Measure):
     def text(self, metric: str, figure: Figure) -> str:
         return as_text(figure, ".2%" if metric in self.percent else ".3f")
 
-    def legend(self) -> str:
-        return "All are per step. Cost is the power, plus the prices of the outage and the relays."
+    def meanings(self) -> dict[str, str]:
+        return {
+            "cost": "Cost is the power, plus the prices of the outage and the relays, per step.",
+            "power_mw": "Those three are per step too.",
+        }

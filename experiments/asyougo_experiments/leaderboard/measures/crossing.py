@@ -4,7 +4,7 @@ from typing import ClassVar
 
 from asyougo_agents import Agent
 from asyougo_experiments.evaluation.crossing import cross
-from asyougo_experiments.leaderboard.measures.base import Column, Measure
+from asyougo_experiments.leaderboard.measures.base import BROKEN, Column, Measure
 from asyougo_experiments.leaderboard.records import Figure
 from asyougo_experiments.leaderboard.suites import Stretch
 from asyougo_gym.arrays import Array
@@ -41,9 +41,10 @@ class Crossing(Measure):
     def summary(self) -> list[Column]:
         return [self.column("over_optimum"), self.column("broken")]
 
-    def legend(self) -> str:
-        return (
-            '"Over optimum" is the mean cost of an episode divided by the optimal cost, so 1 is '
-            'perfect. A chain is broken if a hop loses half its packets or more. "Relays" is how '
-            "many of the stock were placed."
-        )
+    def meanings(self) -> dict[str, str]:
+        return {
+            "over_optimum": '"Over optimum" is the mean cost of an episode divided by the optimal '
+            "cost, so 1 is perfect.",
+            "broken": BROKEN,
+            "relays": '"Relays" is how many of the stock were placed.',
+        }

@@ -5,7 +5,7 @@ from typing import ClassVar
 from asyougo_agents import Agent, NotApplicable
 from asyougo_agents.users.loading import AgentError, blame
 from asyougo_experiments.leaderboard.measures.base import Column, Measure, as_text
-from asyougo_experiments.leaderboard.records import Entry, Figure
+from asyougo_experiments.leaderboard.records import Figure
 from asyougo_experiments.leaderboard.suites import Stretch
 from asyougo_experiments.leaderboard.suites.tracks import Case
 from asyougo_gym.arrays import Array
@@ -48,19 +48,14 @@ class Gap(Measure):
         return f"{figure.mean:z.2%}" if is_exact else as_text(figure, ".2%")
 
     def columns(self) -> list[Column]:
-        return [
-            self.column("gap"),
-            Column("method", lambda entry: "exact" if entry.exact else "simulated"),
-            Column("training steps", _training_steps),
-        ]
+        method = Column("method", lambda entry: "exact" if entry.exact else "simulated")
+        return [self.column("gap"), method]
 
-    def legend(self) -> str:
-        return '"Above optimum" is the extra cost per step, as a share of the optimal cost.'
+    def meanings(self) -> dict[str, str]:
+        return {
+            "gap": '"Above optimum" is the extra cost per step, as a share of the optimal cost.'
+        }
 
 
 def _optimal_cost(stretch: Stretch) -> float:
     return solve(stretch.world, env=stretch.env).cost
-
-
-def _training_steps(entry: Entry) -> str:
-    return "?" if entry.training_steps is None else f"{entry.training_steps:,}"

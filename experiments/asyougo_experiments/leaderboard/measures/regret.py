@@ -31,12 +31,16 @@ class Regret(Measure):
         steps, early = self.suite.steps, self.suite.early
         return [
             self.column("regret")._replace(title=f"regret at {steps:,}"),
-            self.column("early_regret")._replace(title=f"regret at {early:,}"),
+            self.column("early_regret")._replace(title=f"regret at {early:,}", meaning=""),
             Column(f"rank at {early:,}", lambda entry: str(entry.early_rank or "")),
         ]
 
-    def legend(self) -> str:
-        text = "Regret is the cost in mW that an agent loses to the optimal policy, over all steps."
+    def meanings(self) -> dict[str, str]:
+        loss = "is the cost in mW that an agent loses to the optimal policy"
+        combined = ""
         if len(self.track.cases) > 1:
-            text += f" Cases are combined by their {self.track.average} mean."
-        return text
+            combined = f" Cases are combined by their {self.track.average} mean."
+        return {
+            "regret": f"Regret {loss}, over all steps.{combined}",
+            "early_regret": f"Early regret {loss}, up to step {self.suite.early:,}.{combined}",
+        }

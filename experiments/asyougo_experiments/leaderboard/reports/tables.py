@@ -11,7 +11,7 @@ from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.measures.base import Column, Measure
 from asyougo_experiments.leaderboard.records import Entry
-from asyougo_experiments.leaderboard.suites import REFERENCE
+from asyougo_experiments.leaderboard.suites import REFERENCE, Suite
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
 _MARKS = {"failed": "failed", "not applicable": "n/a"}  # what stands in place of a score
@@ -40,15 +40,7 @@ class Table(NamedTuple):
 def walked(board: Board) -> str:
     """The suite, its size and seed, and a caveat if an agent trained with privileged labels."""
     suite = board.suite
-    several_cases = any(len(track.cases) > 1 for track in suite.rules.tracks.values())
-    counts = [f"{track.paths or suite.paths:,}" for track in suite.rules.tracks.values()]
-    size = counts[0] if len(set(counts)) == 1 else f"{', '.join(counts[:-1])} and {counts[-1]}"
-    size += f" trails of {suite.steps:,} steps" if suite.steps else " episodes"
-    if several_cases:
-        size += " in each case"
-    if len(set(counts)) > 1:
-        size += f" of {', '.join(suite.tracks[:-1])} and {suite.tracks[-1]}"
-    text = f"{suite.rules.title} {suite.version} ({suite.size}), seed {suite.seed}: {size}."
+    text = f"{suite.rules.title} {suite.version} ({suite.size}), seed {suite.seed}: {_size(suite)}."
     if suite.rules.ground:
         text += f" The channel model (ground) is {suite.rules.ground.name}, in place of its own."
     for name, caveat in CAVEATS.items():
@@ -76,11 +68,13 @@ def tables(board: Board) -> list[Table]:
     found = []
     for name, track in board.suite.rules.tracks.items():
         measure = measure_of(board.suite, name)
-        note = f"{track.note} {measure.legend()}".strip()
-        found.append(_table(board, name, track.title, note, measure.columns()))
+        columns = [*measure.columns(), Column("training steps", _training_steps)]
+        note = _joined([track.note, *(column.meaning for column in columns)])
+        found.append(_table(board, name, track.title, note, columns))
         if len(track.cases) > 1 and not measure.violations:
             columns = [Column(case, partial(_in_case, measure, case)) for case in track.cases]
-            note = f"The ranked metric, {measure.titles[track.rank_by]}, in each case."
+            metric = measure.titles[track.rank_by]
+            note = f"The ranked metric, {metric}, in each case. Ranks are over all cases."
             found.append(_table(board, name, f"{track.title}, by case", note, columns))
     return found
 
@@ -107,19 +101,28 @@ def summary(board: Board) -> tuple[list[str], list[list[str]]]:
 def summary_legend(board: Board) -> list[str]:
     """What the columns of `summary` mean: a paragraph for each track, and one for the marks."""
     paragraphs = []
-    explained = set()
+    explained: set[str] = set()
     for name in headline_first(board):
         track = board.suite.rules.tracks[name]
-        first_sentence = re.split(r"(?<=\.)\s", track.note)[0]
-        legend = measure_of(board.suite, name).legend()
-        if legend in explained:
-            legend = ""
-        explained.add(legend)
-        paragraphs.append(f"{name}: {first_sentence or track.title + '.'} {legend}".strip())
-    marks = "Lower is better. ± is a 95% confidence interval, and n/a is not applicable."
+        about = re.split(r"(?<=\.)\s", track.note)[0]
+        if not about and track.title != name:
+            about = f"{track.title}."
+        meanings = [column.meaning for column in measure_of(board.suite, name).summary()]
+        if text := _joined([about, *(each for each in meanings if each not in explained)]):
+            paragraphs.append(f"{name}: {text}")
+        explained.update(meanings)
+
+    results = [cell for _name, *cells in summary(board)[1] for cell in cells]
+    marks = ["Lower is better."]
+    if any("±" in cell for cell in results):
+        marks.append("± is a 95% confidence interval.")
+    if "n/a" in results:
+        marks.append("n/a is not applicable.")
     if REFERENCE in board.agents:
-        marks += f" {REFERENCE} is told the true channel. It has regret only from noisy readings."
-    return [*paragraphs, marks]
+        marks.append(f"{REFERENCE} is told the true channel.")
+        if any(entry.curves for entry in board.entries(REFERENCE).values()):
+            marks.append("It has regret only from noisy readings.")
+    return [*paragraphs, _joined(marks)]
 
 
 def failures(board: Board) -> list[str]:
@@ -188,6 +191,39 @@ def curves_csv(board: Board) -> str:
     header = ["track", "agent", "case", "metric", "step", "mean", "low", "high"]
     header += [f"seed_{number + 1}" for number in range(most_seeds)]
     return files.csv_text([header, *(row + [None] * (len(header) - len(row)) for row in rows)])
+
+
+def _size(suite: Suite) -> str:
+    """How many episodes each track has. Only a trail has the suite's number of steps."""
+    by_kind: dict[str, dict[str, str]] = {}
+    for name, track in suite.rules.tracks.items():
+        is_whole = measure_of(suite, name).whole_episodes
+        kind = "episodes" if is_whole else f"trails of {suite.steps:,} steps"
+        by_kind.setdefault(kind, {})[name] = f"{track.paths or suite.paths:,}"
+    several_cases = any(len(track.cases) > 1 for track in suite.rules.tracks.values())
+    parts = []
+    for kind, counts in by_kind.items():
+        numbers = list(counts.values())
+        differ = len(set(numbers)) > 1
+        part = f"{_listed(numbers) if differ else numbers[0]} {kind}"
+        if differ or len(by_kind) > 1:
+            part += f" in each case of {_listed(list(counts))}"
+        elif several_cases:
+            part += " in each case"
+        parts.append(part)
+    return "; ".join(parts)
+
+
+def _listed(words: list[str]) -> str:
+    return f"{', '.join(words[:-1])} and {words[-1]}" if len(words) > 1 else words[0]
+
+
+def _joined(sentences: list[str]) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _training_steps(entry: Entry) -> str:
+    return "?" if entry.training_steps is None else f"{entry.training_steps:,}"
 
 
 def _entries(board: Board) -> Iterator[tuple[str, str, Entry]]:
