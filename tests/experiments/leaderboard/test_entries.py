@@ -137,6 +137,9 @@ def test_the_picture_marks_the_best_and_those_too_close_to_tell():
     board = read(SAMPLES / "results-2.json")
     contests = overview.contests(board)
     cells = contests["unknown: regret (mW)"]["all cases"]
-    # Two wild seeds cannot be told from anything, and must not make a winner of `learning`.
-    assert cells == {"bayes": ("32", 0), "learning": ("84", 2), "spacings": ("532", 0)}
-    assert all(cell.shade > 1 for cell in contests["budgets"]["power above optimum"].values())
+    # Two wild seeds cannot be told from anything, so all share rank 1, as in the table.
+    assert cells == {"bayes": ("32", 0), "learning": ("84", 0), "spacings": ("532", 0)}
+    del board.scores["unknown"]["spacings"]
+    cells = overview.contests(board)["unknown: regret (mW)"]["all cases"]
+    assert cells == {"bayes": ("32", 0), "learning": ("84", 2)}
+    assert all("✗" in cell.text for cell in contests["budgets"]["power above optimum"].values())

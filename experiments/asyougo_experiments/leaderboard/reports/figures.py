@@ -46,7 +46,8 @@ def render(board: Board) -> Iterator[tuple[str, bytes | None]]:
 
     for path, draw in _drawings(board.suite).items():
         with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # it is drawn as a box
+            # Matplotlib warns of each letter or script that its font lacks, and draws a box.
+            warnings.simplefilter("ignore", UserWarning)
             figure = draw(board)
             content = plots.image(figure, "pdf") if figure else None
         yield path, content
@@ -88,7 +89,9 @@ def _ranking(track: str, board: Board) -> "Figure | None":
         for name, entry in entries.items()
     ]
     row_height = _LINE * (max(map(_lines, labels)) + 0.3)
-    figure, (axes,) = plots.panels(1, 1, _WIDTH, 0.8 + row_height * len(labels))
+    title = _label(measure.track.title, 2 * _NAME_WIDTH)
+    height = 0.675 + _LINE * _lines(title) + row_height * len(labels)
+    figure, (axes,) = plots.panels(1, 1, _WIDTH, height)
     scale = 100 if metric in measure.percent else 1
     means = [scale * entry.figures[metric].mean for entry in entries.values()]
     for row, (name, entry) in enumerate(entries.items()):
@@ -115,7 +118,7 @@ def _ranking(track: str, board: Board) -> "Figure | None":
     if measure.violations:
         caption += "\n✗ violates a constraint"
     axes.set_xlabel(caption[0].upper() + caption[1:])
-    figure.suptitle(_label(measure.track.title, 2 * _NAME_WIDTH), fontsize=8)
+    figure.suptitle(title, fontsize=8)
     return figure
 
 

@@ -28,7 +28,7 @@ class Cell(NamedTuple):
 
     Attributes:
         text: Its result, in a few characters.
-        shade: An index into `SHADES`. Under budgets, 0 and 1 keep them, and 3 and 4 break them.
+        shade: An index into `SHADES`. It is 0 for rank 1, and for no other.
     """
 
     text: str
@@ -81,12 +81,11 @@ def _by_case(measure: Measure, entries: dict[str, Entry]) -> dict[str, dict[str,
 
 
 def _cells(measure: Measure, figures: dict[str, Figure]) -> dict[str, Cell]:
-    best = min(figures.values(), key=lambda figure: figure.mean)
+    best = max(min(figure.mean for figure in figures.values()), measure.least_gap)
+    ranks = rank_figures(figures)  # as the tables rank, so that the two agree
     cells = {}
     for name, figure in figures.items():
-        # Against the best alone, or one noisy agent would make winners of all.
-        is_tied = rank_figures({"best": best, "this": figure})["this"] == 1
-        shade = 0 if is_tied else _shade(figure.mean, max(best.mean, measure.least_gap))
+        shade = 0 if ranks[name] == 1 else _shade(figure.mean, best)
         if measure.track.rank_by in measure.percent:
             text = f"{_short(100 * figure.mean)}%"
         elif measure.least_gap < 1 and figure.mean < 9.995:
@@ -100,16 +99,19 @@ def _cells(measure: Measure, figures: dict[str, Figure]) -> dict[str, Cell]:
 def _under_budgets(measure: Measure, entries: dict[str, Entry]) -> dict[str, Cell]:
     """The power of each agent that keeps its budgets, and the violation of each that does not."""
     metric = measure.track.rank_by
+    is_gap = metric in measure.percent
+    best = next(iter(entries.values())).figures[metric].mean
     cells = {}
     for name, entry in entries.items():
         if entry.keeps_budgets:
             power = entry.figures[metric].mean
-            text = f"{power:+z.1%}" if metric in measure.percent else f"{power:.3f}"
-            cells[name] = Cell(text, 0 if entry.rank == 1 else 1)
+            text = f"{power:+z.1%}" if is_gap else f"{power:.3f}"
+            shade = _shade(1 + power, 1 + best) if is_gap else _shade(power, best)
         else:
             over = worst_overshoot(measure, entry).mean
+            text = f"✗{_short(100 * over)}%"
             shade = max(_shade(over, measure.suite.tolerance), _FIRST_WARM_SHADE)
-            cells[name] = Cell(f"✗{_short(100 * over)}%", shade)
+        cells[name] = Cell(text, 0 if entry.rank == 1 else shade)
     return cells
 
 
