@@ -10,7 +10,7 @@ import pytest
 
 from asyougo_experiments.evaluation import evaluate
 from asyougo_experiments.leaderboard import merge, read, run_leaderboard
-from asyougo_experiments.leaderboard.reports.latex import escape
+from asyougo_experiments.leaderboard.reports.latex_text import escape
 from asyougo_gym import InputError
 
 SAMPLES = Path(__file__).parents[2] / "samples"
@@ -67,10 +67,11 @@ def test_adding_to_a_released_board_spares_the_users_own_tables(tmp_path):
 
 def test_no_character_of_a_name_is_left_for_latex_to_obey(board):
     typed = "".join(map(chr, range(0x250)))
-    commands = r"\\texttt\{\\char\d+\}|\\[&%#$ ]|\\text\w+\{\}|\$\\(pm|times)\$|\\.\{\\?\w\}"
+    commands = r"\\texttt\{\\char\d+\}|\\[&%#$ ]|\\text\w+\{\}|\$\\\w+\$|\\.\{\\?\w\}"
+    commands += r"|\{\\fontencoding\{T1\}\\selectfont \S\}"
     assert not set(re.sub(commands, "", escape(typed))) & set("\\{}$&#%_^~")
     text = Path("out/results.tex").read_text(encoding="utf-8")
-    assert escape(NAME) in text and text.count(r"\toprule") == text.count(r"\bottomrule") == 2
+    assert escape(NAME) in text and text.count(r"\toprule") == text.count(r"\bottomrule") == 3
 
 
 @pytest.mark.slow

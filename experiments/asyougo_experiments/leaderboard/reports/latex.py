@@ -1,11 +1,11 @@
 """The leaderboard as LaTeX tables, in the style of the booktabs package."""
 
 import re
-import unicodedata
+from collections.abc import Iterator
 
-from asyougo_experiments import files
 from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.reports import tables
+from asyougo_experiments.leaderboard.reports.latex_text import escape, spelt, typewriter
 
 # Inside a document, LaTeX has set `\@nodocument` to `\relax`.
 _START = r"""% AsYouGo leaderboard.
@@ -26,64 +26,77 @@ _COLUMN_WIDTH = 56  # of one column of a two-column paper
 _PAGE_WIDTH = 88  # of the narrowest common page
 _NAME_WIDTH = 26  # a longer name is wrapped
 _GAP_WIDTH = 2  # between two columns
-_MOST_ROWS = 40  # in one table, since a table cannot break across pages
-
-# Typewriter fonts have each of these at its ASCII code, which the usual roman font does not.
-_BY_CODE = '\\{}_^~<>|"'
-_SPECIAL = {
-    **{letter: rf"\texttt{{\char{ord(letter)}}}" for letter in _BY_CODE},
-    **{letter: rf"\{letter}" for letter in "&%#$"},
-    "'": r"\textquotesingle{}",
-    "`": r"\textasciigrave{}",
-    "±": r"$\pm$",
-    "×": r"$\times$",
-}
-# Accents that every font encoding has: grave, acute, circumflex, tilde, macron, breve, diaeresis,
-# ring, caron and cedilla.
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0308\u030a\u030c\u0327"
-_ACCENT_COMMANDS = dict(zip(_ACCENTS, "`'^~=u\"rvc", strict=True))
-_OTHER_LETTERS = "ßæÆøØœŒ"
+_CAPTION_WIDTH = 36  # the characters of a caption that take the room of one of a table's lines
+_PAGE_LINES = 50  # of a table with its caption, since a float cannot break across pages
+_LONGEST_CAPTION = 1200  # characters. A longer text is set as a paragraph, which can break
+_LONGEST_CELL = 260  # characters, or ten lines, so that a header and a row always fit
+_MOST_FLOATS = 16  # between page breaks, since LaTeX can hold only so many that wait for a place
+_MAY_BREAK = "\\hfil\\penalty0\\hfilneg%\n"  # ends a line here if need be, with no hyphen
 
 
 def render(board: Board) -> str:
     """The text of `results.tex`."""
     parts = [_START]
+    floats = 0
+    about = tables.caption(board)
     for table in tables.tables(board):
-        caption = f"{table.title}. {table.note} {tables.caption(board)} {table.aside}"
-        caption = re.sub(r'"([^"]*)"', "\u201c\\1\u201d", caption.strip())
-        header, *rows = [table.header, *table.rows]
+        title = _cell(table.title)
+        caption = spelt(f"{table.title}. {table.note} {about} {table.aside}".strip())
+        if len(caption) > _LONGEST_CAPTION:
+            parts.append(f"\\clearpage\n\\noindent {_prose(caption)}\n")
+            caption = f"{title}."
+        header, *rows = [[_cell(cell) for cell in row] for row in [table.header, *table.rows]]
         for columns in _column_groups(header, rows):
-            for first in range(0, len(rows), _MOST_ROWS):
-                some = [header, *rows[first : first + _MOST_ROWS]]
-                parts.append(_table(caption, [[row[each] for each in columns] for row in some]))
-                caption = f"{table.title}, continued."
+            titles, *body = [[row[each] for each in columns] for row in [header, *rows]]
+            room = _PAGE_LINES - _height(titles) - len(caption) // _CAPTION_WIDTH
+            for some in _row_groups(body, room):
+                if floats and floats % _MOST_FLOATS == 0:
+                    parts.append("\\clearpage\n")
+                parts.append(_table(caption, [titles, *some]))
+                floats += 1
+                caption = f"{title}, continued."
     return "\n".join([*parts, _END])
 
 
-def escape(text: str) -> str:
-    """Text that LaTeX prints as it is, with no package. A letter that it lacks becomes a code."""
-    escaped = "".join(map(_escape_letter, unicodedata.normalize("NFC", files.printable(text))))
-    escaped = re.sub(r"([-,])(?=\1)", r"\1{}", escaped)  # or two would join into one glyph
-    return re.sub(r"(?<= ) ", r"\\ ", escaped)
+def _cell(text: str) -> str:
+    """What is printed of a name. One that is too long loses its middle."""
+    text, half = spelt(text), _LONGEST_CELL // 2
+    return text if len(text) <= _LONGEST_CELL else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def _escape_letter(letter: str) -> str:
-    if letter in _SPECIAL:
-        return _SPECIAL[letter]
-    if letter.isascii() or letter in _OTHER_LETTERS:
-        return letter
-    if letter in "\u201c\u201d":
-        return "``" if letter == "\u201c" else "''"
-    parts = unicodedata.normalize("NFD", letter)
-    base, accent = parts[0], parts[1:]
-    if base.isascii() and base.isalpha() and accent in _ACCENT_COMMANDS:
-        dotless = rf"\{base}" if base in "ij" else base
-        return rf"\{_ACCENT_COMMANDS[accent]}{{{dotless}}}"
-    return f"(U+{ord(letter):04X})"
+def _prose(text: str) -> str:
+    """Escaped text with curly quotes, in which a word that is too long for a line may break."""
+    text = re.sub(r'"([^"]*)"', "\u201c\\1\u201d", text)
+    pieces = re.split(rf"(\S{{{_NAME_WIDTH},}})", text)  # every second one is such a word
+    return "".join(
+        _MAY_BREAK.join(map(escape, _cut(piece, _NAME_WIDTH // 2))) if place % 2 else escape(piece)
+        for place, piece in enumerate(pieces)
+    )
+
+
+def _cut(text: str, width: int = _NAME_WIDTH) -> list[str]:
+    return [text[start : start + width] for start in range(0, len(text), width)] or [""]
 
 
 def _width(cells: list[str]) -> int:
-    return min(max(map(len, cells)), _NAME_WIDTH) + _GAP_WIDTH
+    """Of a column. A capital counts twice, as it may be that wide."""
+    lines = [line for cell in cells for line in _cut(cell)]
+    return max(len(line) + sum(map(str.isupper, line)) for line in lines) + _GAP_WIDTH
+
+
+def _height(row: list[str]) -> int:
+    return max(len(_cut(cell)) for cell in row)
+
+
+def _row_groups(rows: list[list[str]], room: int) -> Iterator[list[list[str]]]:
+    """The rows of each table that a long one is cut into, which has room for so many lines."""
+    group: list[list[str]] = []
+    for row in rows:
+        if group and sum(map(_height, [*group, row])) > room:
+            yield group
+            group = []
+        group.append(row)
+    yield group
 
 
 def _column_groups(header: list[str], rows: list[list[str]]) -> list[list[int]]:
@@ -105,7 +118,7 @@ def _table(caption: str, cells: list[list[str]]) -> str:
     lines = [
         rf"\begin{{{kind}}}",
         r"  \centering\footnotesize\setlength{\tabcolsep}{4pt}",
-        rf"  \caption{{{escape(caption)}}}",
+        rf"  \caption{{{_prose(caption)}}}",
         r"  \smallskip",
         rf"  \begin{{tabular}}{{rl{'r' * (len(header) - 2)}}}",
         r"    \toprule",
@@ -113,7 +126,7 @@ def _table(caption: str, cells: list[list[str]]) -> str:
         r"    \midrule",
     ]
     for rank, name, *results in rows:
-        lines.append(_row([rank, rf"\texttt{{{_wrapped(name)}}}", *map(_number, results)]))
+        lines.append(_row([rank, typewriter(_wrapped(name)), *map(_number, results)]))
     lines += [r"    \bottomrule", r"  \end{tabular}", rf"\end{{{kind}}}"]
     return "\n".join(lines) + "\n"
 
@@ -126,8 +139,7 @@ def _wrapped(text: str) -> str:
     """Escaped text, on several lines if it is too long for a column."""
     if len(text) <= _NAME_WIDTH:
         return escape(text)
-    starts = range(0, len(text), _NAME_WIDTH)
-    lines = [f"{{{escape(text[start : start + _NAME_WIDTH])}}}" for start in starts]
+    lines = [f"{{{escape(line)}}}" for line in _cut(text)]
     return r"\begin{tabular}[t]{@{}l@{}}" + r"\\".join(lines) + r"\end{tabular}"
 
 
