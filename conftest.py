@@ -1,9 +1,9 @@
-import importlib.util
 import json
 import os
 import signal
 import sys
 import warnings
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import pytest
@@ -18,46 +18,29 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
-HAS_TORCH = bool(importlib.util.find_spec("torch"))
-collect_ignore_glob = [] if HAS_TORCH else ["agents/*/sb3/*", "experiments/*/training/*"]
-collect_ignore_glob += (
-    [] if importlib.util.find_spec("jax") else ["*functional.py", "*jax_interop.py"]
-)
+# Intel Macs and Windows on ARM have no torch or JAX. Doctests would import this source.
+collect_ignore_glob = []
+if not find_spec("torch"):
+    collect_ignore_glob += ["agents/*/sb3/*", "experiments/*/training/*"]
+if not find_spec("jax"):
+    collect_ignore_glob += ["asyougo_gym/*functional.py", "asyougo_gym/*jax_interop.py"]
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "needs(*packages): skipped where one is not installed")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     seen = set()
     for item in items:
+        for marker in item.iter_markers("needs"):
+            if absent := [package for package in marker.args if not find_spec(package)]:
+                item.add_marker(pytest.mark.skip(reason=f"needs {' and '.join(absent)}"))
         if item.get_closest_marker("slow_after_first"):
             if item.function in seen:
                 item.add_marker("slow")
             seen.add(item.function)
-
-
-def skipped_for_torch(report):
-    """On a platform without torch, what fails for the lack of it is skipped."""
-    lacks = (
-        "No module named 'torch'",
-        "No module named 'stable_",
-        "No module named 'sb3",
-        "sb3 extra",
-        "No module named 'jax'",
-        "jax extra",
-    )
-    if not HAS_TORCH and report.failed and any(words in str(report.longrepr) for words in lacks):
-        report.outcome, report.longrepr = "skipped", (report.nodeid, 0, "needs torch")
-    return report
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_make_collect_report():
-    return skipped_for_torch((yield))
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    return skipped_for_torch((yield))
 
 
 @pytest.fixture

@@ -72,6 +72,7 @@ def test_a_minari_dataset_reads_back(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "a2c", "dqn"])
+@pytest.mark.needs("torch")
 def test_the_zoo_learns_with_our_settings(tmp_path, algorithm):
     from asyougo_agents.sb3 import as_policy
 
@@ -95,6 +96,7 @@ print(*(-returns.mean(axis=1) / 200))
 """
 
 
+@pytest.mark.needs("jax")
 def test_rejaxs_own_ppo_learns(tmp_path):
     install(tmp_path, f"{ROOT}[jax]", "rejax")
     before, *_, after = map(float, run("venv/bin/python", "-c", REJAX, cwd=tmp_path).split())
@@ -112,17 +114,20 @@ print(*envs.step(np.array([0, 1, 0, 5]))[0][:, 0])
 """
 
 
+@pytest.mark.needs("jax")
 def test_gymnaxs_vector_wrapper_steps_it(tmp_path):
     install(tmp_path, f"{ROOT}[jax]", "gymnax")
     assert run("venv/bin/python", "-c", GYMNAX, cwd=tmp_path).split() == ["2.0", "1.0"] * 2
 
 
+@pytest.mark.needs("jax")
 def test_the_jax_example_comes_near_the_optimum():
     said = run(sys.executable, "examples/train_with_jax.py", cwd=ROOT).splitlines()[-1]
     *gaps, median = map(float, re.findall(r"([\d.]+)%", said))
     assert len(gaps) == 5 and max(gaps) < 2 and median <= 0.3
 
 
+@pytest.mark.needs("torch")
 def test_the_lower_bounds_work_together(tmp_path):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]

@@ -28,6 +28,9 @@ SMALLER = {
 }
 # These are only parsed here, and run by their own tests.
 TESTED_ELSEWHERE = "asyougo assumptions", "asyougo headline", "asyougo reproduce", "--dask"
+# What a page's code may use that needs each package.
+NEEDS = {"torch": r"asyougo train|torch|stable_baselines3|sb3|\.training", "jax": r"\bjax\b"}
+TORCH, JAX = pytest.mark.needs("torch"), pytest.mark.needs("jax")
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -38,6 +41,9 @@ def blocks(page, language):
 
 @every_page
 def test_code_and_commands_run(cli, page, monkeypatch):
+    for package, uses in NEEDS.items():
+        if re.search(uses, blocks(page, "sh") + blocks(page, "python")):
+            pytest.importorskip(package)
     monkeypatch.setattr(sys, "stdin", io.StringIO('{"rssi_dbm": -70}\n'))
     for protocol in PROTOCOLS.values():
         monkeypatch.setitem(protocol, "early", 2)
@@ -86,9 +92,9 @@ def test_links_lead_somewhere(page):
         ("own_site", "Exponent 3.5"),
         pytest.param("record_a_walk", "Wrote walk.gif", marks=pytest.mark.slow),
         pytest.param("record_a_crossing", "Wrote map.gif", marks=pytest.mark.slow),
-        pytest.param("train_with_jax 2 5000", "above the optimum", marks=pytest.mark.slow),
-        pytest.param("train_with_sb3", "above the optimum", marks=pytest.mark.slow),
-        ("train_with_torch", "above the optimum"),
+        pytest.param("train_with_jax 2 5000", "above the optimum", marks=[pytest.mark.slow, JAX]),
+        pytest.param("train_with_sb3", "above the optimum", marks=[pytest.mark.slow, TORCH]),
+        pytest.param("train_with_torch", "above the optimum", marks=TORCH),
     ],
 )
 def test_examples_run(name, printed, capsys, monkeypatch, tmp_path):

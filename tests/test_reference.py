@@ -12,6 +12,7 @@ import pytest
 
 PAGES = sorted(Path(__file__).parents[1].glob("docs/api/*.md"))
 MODULES = [name for page in PAGES for name in re.findall(r"^::: (\S+)", page.read_text(), re.M)]
+NEEDS = {"sb3": "torch", "training": "torch", "functional": "jax"}
 
 
 def public(module):
@@ -33,9 +34,12 @@ def public(module):
 
 @pytest.mark.parametrize("module", MODULES)
 def test_public_names_have_docstrings(module):
+    if package := NEEDS.get(module.rpartition(".")[2]):
+        pytest.importorskip(package)
     assert not [name for name, text in public(importlib.import_module(module)) if not text]
 
 
+@pytest.mark.needs("torch", "jax")
 def test_the_reference_has_every_public_name():
     def values(modules):
         loaded = map(importlib.import_module, modules)

@@ -31,6 +31,7 @@ def check(policy, act):
     return exact
 
 
+@pytest.mark.needs("torch")
 def test_a_policy_trained_with_torchrl():
     import torch
     from tensordict import TensorDict
@@ -71,6 +72,7 @@ def test_a_policy_trained_with_torchrl():
     assert check(actor, act) < untrained
 
 
+@pytest.mark.needs("torch")
 def test_a_normalised_model_from_the_zoo(tmp_path):
     from stable_baselines3 import PPO
     from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize

@@ -36,6 +36,7 @@ def test_clearances_equal_a_plain_profile_and_no_view_depends_on_the_radio():
     assert np.array_equal(views.look(np, deaf).places, views.look(np, state).places)
 
 
+@pytest.mark.needs("jax")
 def test_the_network_is_the_same_in_numpy_and_jax_and_obeys_the_mask():
     import jax
 
@@ -78,6 +79,7 @@ def test_other_grids_are_declined_and_a_stored_network_opens():
 @pytest.mark.parametrize(
     ("script", "steps"), [("train_map_student", 40_000), ("train_map_with_jax", 200_000)]
 )
+@pytest.mark.needs("jax")
 def test_each_example_learns(script, steps, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
     *_, (_, weights) = runpy.run_path(str(ROOT / f"examples/{script}.py"))["train"](
@@ -89,6 +91,7 @@ def test_each_example_learns(script, steps, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.needs("jax")
 def test_the_examples_command_writes_a_file_that_evaluate_takes(cli, monkeypatch):
     words = ["train_map_with_jax.py", "map-line", "--steps", "6000", "--out", "mine.safetensors"]
     monkeypatch.setattr(sys, "argv", words)
@@ -100,6 +103,7 @@ def test_the_examples_command_writes_a_file_that_evaluate_takes(cli, monkeypatch
 
 @pytest.mark.slow_after_first
 @pytest.mark.parametrize("algorithm", ["maskable-ppo", "ppo"])
+@pytest.mark.needs("torch")
 def test_sb3_learns_with_our_features(algorithm, tmp_path):
     from asyougo_experiments.training import train
 
@@ -113,6 +117,7 @@ def test_sb3_learns_with_our_features(algorithm, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:.*coordinate system")
+@pytest.mark.needs("torch")
 def test_a_checkpoint_knows_its_land_by_content_and_resumes_its_curriculum(cli):
     from asyougo_experiments.training import train
 

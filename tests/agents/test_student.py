@@ -41,6 +41,7 @@ def test_dead_and_perfect_links_leave_it_sane():
         assert np.isfinite(walks.at("cost").mean) and (not hop or walks.at("hop").mean > 2)
 
 
+@pytest.mark.needs("torch")
 def test_numpy_thinks_as_torch_does():
     import torch
 
@@ -56,6 +57,7 @@ def test_numpy_thinks_as_torch_does():
         assert np.arcsinh(walk) == pytest.approx(answer.clip(-30, 30), abs=1e-3)
 
 
+@pytest.mark.needs("torch")
 def test_it_never_trains_on_the_outside_case():
     from asyougo_experiments.training.lessons import grounds
 
@@ -67,6 +69,7 @@ def test_it_never_trains_on_the_outside_case():
 
 
 @pytest.mark.slow
+@pytest.mark.needs("torch")
 def test_it_learns_resumes_and_is_named_by_its_file(cli, monkeypatch):
     from asyougo_experiments import training
 

@@ -152,12 +152,20 @@ def test_each_agent_imports_the_modules_beside_itself(cli, helper, source):
         ("compare --scenario nowhere.toml", "TOML file that exists"),
         ("compare --steps 3", "from 5 to 100,000"),
         ("compare --set probe_packets=9", "exact measurements"),
-        ("headline --out mine.py", "not a folder"),
-        ("headline --out figures --seeds 0", "seeds must be"),
-        ("train pp0 --out model.zip", "Did you mean 'ppo'"),
-        ("train ppo --out mine.py", "--force"),
-        ("train ppo --out model.zip --steps 0", "steps must be"),
-        ("evaluate broken.zip", "not a Stable-Baselines3 model"),
+        pytest.param("headline --out mine.py", "not a folder", marks=pytest.mark.needs("torch")),
+        pytest.param(
+            "headline --out figures --seeds 0", "seeds must be", marks=pytest.mark.needs("torch")
+        ),
+        pytest.param(
+            "train pp0 --out model.zip", "Did you mean 'ppo'", marks=pytest.mark.needs("torch")
+        ),
+        pytest.param("train ppo --out mine.py", "--force", marks=pytest.mark.needs("torch")),
+        pytest.param(
+            "train ppo --out model.zip --steps 0", "steps must be", marks=pytest.mark.needs("torch")
+        ),
+        pytest.param(
+            "evaluate broken.zip", "not a Stable-Baselines3 model", marks=pytest.mark.needs("torch")
+        ),
         ("leaderboard lerning --out board", "Did you mean 'learning'"),
         ("leaderboard missing.py:Agent --out board", "no file 'missing.py'"),
         ("leaderboard --out mine.py", "not a folder"),

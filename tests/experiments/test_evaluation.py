@@ -138,6 +138,7 @@ class Sampler:
 """
 
 
+@pytest.mark.needs("torch")
 def test_one_seed_gives_one_result_and_the_callers_generators_stay(tmp_path):
     import torch
 

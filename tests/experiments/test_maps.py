@@ -8,6 +8,9 @@ import gymnasium as gym
 import minari
 import numpy as np
 import pytest
+
+pytest.importorskip("torch")
+
 import torch
 from scipy import stats
 

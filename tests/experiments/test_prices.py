@@ -72,7 +72,10 @@ def test_when_a_dead_hop_is_cheap(scenario, warns):
         "solve --env AsYouGoStepBack-v0",
         "evaluate spacing-2 spacing-3 --paths 2 --steps 5",
         "replay links.csv spacing-2 --tx-dbm 0",
-        pytest.param("train a2c --out a.zip --steps 1100 --memory", marks=pytest.mark.slow),
+        pytest.param(
+            "train a2c --out a.zip --steps 1100 --memory",
+            marks=[pytest.mark.slow, pytest.mark.needs("torch")],
+        ),
     ],
 )
 def test_commands_warn_once(cli, command):

@@ -9,6 +9,9 @@ import cloudpickle
 import joblib
 import numpy as np
 import pytest
+
+pytest.importorskip("torch")
+
 import torch
 
 from asyougo_experiments.evaluation import evaluate
@@ -46,7 +49,7 @@ def test_libraries_on_pythonpath(tmp_path):
 
 def in_jax(name):
     def convert(values):
-        import jax.numpy as jnp
+        jnp = pytest.importorskip("jax.numpy")
 
         return jnp.asarray(values, getattr(jnp, name))
 

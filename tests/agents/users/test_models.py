@@ -5,6 +5,9 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+
+pytest.importorskip("torch")
+
 import torch
 from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from stable_baselines3 import DQN, PPO

@@ -4,6 +4,9 @@ import random
 
 import numpy as np
 import pytest
+
+pytest.importorskip("torch")
+
 import torch
 
 from asyougo_agents import make_agent

@@ -153,6 +153,7 @@ def test_objects_enter_by_their_names_or_a_mapping():
             run(wrong)
 
 
+@pytest.mark.needs("torch")
 def test_a_saved_model_is_scored_anew_when_its_statistics_change():
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_util import make_vec_env

@@ -8,6 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
+pytest.importorskip("torch")
+
 import torch
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 

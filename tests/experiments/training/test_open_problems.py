@@ -1,4 +1,7 @@
 import pytest
+
+pytest.importorskip("torch")
+
 from stable_baselines3 import PPO
 
 BUDGETS = "--set", "outage_budget=0.0044", "--set", "relay_budget=0.4376"

@@ -7,6 +7,9 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+
+pytest.importorskip("torch")
+
 from stable_baselines3 import A2C
 
 from asyougo_experiments import files, training

@@ -1,10 +1,13 @@
 """The map's JAX form against the numpy one."""
 
 import gymnasium as gym
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
+
+pytest.importorskip("jax")
+
+import jax
+import jax.numpy as jnp
 from flax import serialization
 from scipy import stats
 

@@ -148,6 +148,7 @@ def test_a_partial_reset_pins_only_its_paths():
     assert envs.terrain()["shadowing_db"].tolist() == [6, 8]
 
 
+@pytest.mark.needs("torch")
 def test_stable_baselines_pins_by_path():
     from asyougo_agents.sb3 import AsYouGoVecEnv
 

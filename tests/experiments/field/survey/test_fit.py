@@ -59,6 +59,7 @@ def test_public_workbook(cli, surveys):
     assert fit["path_loss_exponent"] == pytest.approx(2.13, abs=0.03)
 
 
+@pytest.mark.needs("torch")
 def test_the_forest_survey_goes_all_the_way(cli, surveys):
     survey = surveys / "lora-forest-gps.csv", *FOREST.split(), "--tx-dbm", 20
     assert "likely cause is the radio" in cli("fit", *survey).err
