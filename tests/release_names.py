@@ -1,14 +1,20 @@
 """Lists a release's names, parameters and flags: `python tests/release_names.py`."""
 
+import ast
 import dataclasses
 import importlib
 import inspect
 import json
 import pkgutil
+import re
+from pathlib import Path
 
 import typer
 
 PACKAGES = "asyougo_gym", "asyougo_agents", "asyougo_experiments"
+ROOT = Path(__file__).parents[1]
+# Private by their spelling, but the manual tells subclasses to write them.
+HOOKS = "_act", "_forget", "_update_values"
 
 
 def parameters(function):
@@ -27,13 +33,13 @@ def parameters(function):
 
 
 def members(cls):
-    """The public attributes that our own classes give `cls`."""
+    """The public attributes and hooks that our own classes give `cls`."""
     names = set()
     for base in cls.__mro__:
         if base.__module__.startswith(PACKAGES):
             names |= {*vars(base), *getattr(base, "model_fields", ())}
     names |= {each.name for each in dataclasses.fields(cls)} if is_record(cls) else set()
-    return sorted(name for name in names if not name.startswith(("_", "model_")))
+    return sorted(name for name in names if name in HOOKS or not name.startswith(("_", "model_")))
 
 
 def is_record(cls):
@@ -55,7 +61,12 @@ def flags():
     from asyougo_experiments.cli import app
 
     return {
-        name: sorted(flag for each in command.params for flag in each.opts if flag.startswith("-"))
+        name: sorted(
+            flag
+            for each in command.params
+            for flag in (*each.opts, *each.secondary_opts)
+            if flag.startswith("-")
+        )
         for name, command in typer.main.get_command(app).commands.items()
     }
 
@@ -67,12 +78,28 @@ def modules():
             yield each.name
 
 
+def shown():
+    """Each `(module, name)` that the manual or an example imports from our packages."""
+    codes = [path.read_text("utf-8") for path in ROOT.glob("examples/*.py")]
+    for page in ROOT / "README.md", *ROOT.glob("docs/*.md"):
+        codes += re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    return {
+        (node.module, alias.name)
+        for code in codes
+        for node in ast.walk(ast.parse(code))
+        if isinstance(node, ast.ImportFrom) and node.module.startswith(PACKAGES)
+        for alias in node.names
+    }
+
+
 if __name__ == "__main__":
     loaded = {name: importlib.import_module(name) for name in modules()}
+    public = {(path, name) for path in loaded for name in getattr(loaded[path], "__all__", ())}
+    paths = {f"{path}.{name}" for path, name in shown()} & loaded.keys()
+    public |= {(path, name) for path, name in shown() if f"{path}.{name}" not in paths}
     names = {
-        f"{path}:{name}": describe(getattr(module, name))
-        for path, module in loaded.items()
-        for name in getattr(module, "__all__", ())
+        f"{path}:{name}": describe(getattr(loaded[path], name)) for path, name in sorted(public)
     }
-    rows = {"modules": list(loaded), **{f"asyougo {k}": v for k, v in flags().items()}, **names}
+    paths |= {path for path, _ in public}
+    rows = {"modules": sorted(paths), **{f"asyougo {k}": v for k, v in flags().items()}, **names}
     print("{\n" + ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in rows.items()) + "\n}")

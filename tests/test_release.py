@@ -4,19 +4,21 @@ import importlib
 import json
 import runpy
 import shutil
+import tomllib
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from asyougo_agents import Pretrained, pretrained
-from asyougo_experiments.evaluation import evaluate
+from asyougo_agents import BatchAgent, Pretrained, pretrained
+from asyougo_experiments.evaluation import evaluate, trail_seed
+from asyougo_experiments.leaderboard import read, run_leaderboard
 from asyougo_gym import Scenario
 from asyougo_gym.solver import score
 
 SAMPLES = Path(__file__).with_name("samples")
-VERSIONS = "0.1", "0.2", "0.3"
+VERSIONS = "0.1", "0.2", "0.3", "0.4"
 TRAILS = {
     key: rows
     for version in ("0.1", "0.2")
@@ -26,6 +28,9 @@ TRAILS_WITH_REWARDS = json.loads((SAMPLES / "trails-0.3.json").read_text())
 # Modules that had no public name and no mention in a manual, and whose code is gone.
 DELETED = {"asyougo_experiments.leaderboard.sources", "asyougo_experiments.leaderboard.watching"}
 DELETED |= {"asyougo_experiments._moved"}
+EPISODES = json.loads((SAMPLES / "episodes-0.4.json").read_text())
+MAP = "AsYouGoMap-v0"
+episodes = runpy.run_path(str(Path(__file__).with_name("release_episodes.py")))
 listing = runpy.run_path(str(Path(__file__).with_name("release_names.py")))
 
 
@@ -62,6 +67,7 @@ def test_the_check_sees_each_kind_of_break(new):
     assert breaks(["a", "b=1"], new) and not breaks(["a", "b=1"], ["a=0", "b=1", "* c=2", "**d"])
 
 
+@pytest.mark.needs("torch", "jax")
 def test_public_names_keep_their_members_and_parameters(release):
     broken = {}
     for key, released in release.items():
@@ -75,6 +81,7 @@ def test_public_names_keep_their_members_and_parameters(release):
     assert not broken
 
 
+@pytest.mark.needs("torch", "jax")
 def test_modules_keep_their_import_paths(release):
     assert all(importlib.import_module(module) for module in set(release["modules"]) - DELETED)
 
@@ -108,6 +115,75 @@ def test_hills_and_steps_back_are_pinned_with_their_rewards(key):
     assert np.array(rows) == pytest.approx(np.array(TRAILS_WITH_REWARDS[key]), rel=3e-4)
 
 
+@pytest.mark.parametrize("form", ["single", "vector"])
+@pytest.mark.parametrize("key", EPISODES)
+def test_every_ids_seeded_episodes_are_pinned(key, form):
+    found, pinned = episodes["rows"](*json.loads(key), form), np.array(EPISODES[key])
+    is_height = np.abs(pinned) > 1
+    is_height[..., 0] = False  # the reward
+    # As on hills, and a height is the difference of two float32 numbers of some 500 m.
+    assert found[~is_height] == pytest.approx(pinned[~is_height], rel=1e-3)
+    assert found[is_height] == pytest.approx(pinned[is_height], abs=0.002)
+
+
+def test_a_subclass_that_writes_the_manuals_hooks_runs():
+    class EveryThird(BatchAgent):
+        def _forget(self):
+            self.calls = 0
+
+        def _act(self, observations, info):
+            self.calls += 1
+            return np.full(len(observations), 5 if self.calls % 3 == 0 else 0)
+
+    assert evaluate(EveryThird, paths=2, steps=30).at("hop").mean == 3
+    assert evaluate(EveryThird, env=MAP, paths=2).at("relays").mean == 5
+
+
+def test_the_version_is_the_same_everywhere(cli):
+    root = Path(__file__).parents[1]
+    version = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert cli("--version").out == f"asyougo {version}\n"
+    assert f"version: {version}\n" in (root / "CITATION.cff").read_text("utf-8")
+
+
+def test_a_map_leaderboard_opens_and_its_suite_gives_the_same_figures(tmp_path):
+    old = read(SAMPLES / "results-4-map.json")
+    new = run_leaderboard([], tmp_path / "new", suite=SAMPLES / "suite-1-map.toml")
+    assert old.scores["small"]["even"].figures["over_optimum"].mean == pytest.approx(9.081, 1e-4)
+    for name, entry in old.scores["small"].items():
+        for metric, figure in entry.figures.items():
+            today = new.scores["small"][name].figures[metric]
+            assert today.mean == pytest.approx(figure.mean, rel=1e-3), (name, metric)
+    shutil.copy(SAMPLES / "results-4-map.json", tmp_path / "results.json")
+    added = run_leaderboard(["random"], tmp_path, suite=SAMPLES / "suite-1-map.toml", only=True)
+    assert set(added.agents) == {*old.agents, "random"}
+
+
+def test_a_map_data_set_opens_and_replays():
+    import minari
+
+    data = minari.MinariDataset(SAMPLES / "set-2-map/data")
+    episode, env = data[0], data.recover_environment()
+    env.reset(seed=trail_seed(1, 0))
+    assert [env.step(a)[1] for a in episode.actions] == pytest.approx(episode.rewards, rel=1e-3)
+
+
+def test_a_map_model_opens_and_resumes(tmp_path):
+    torch = pytest.importorskip("torch")
+    from sb3_contrib import MaskablePPO
+
+    from asyougo_experiments.training import train
+
+    site, out = SAMPLES / "scenario-1-map.toml", shutil.copy(SAMPLES / "model-map.zip", tmp_path)
+    observations, _ = gym.make_vec(MAP, 3, scenario=site).reset(seed=0)
+    values = MaskablePPO.load(out).policy.predict_values(torch.as_tensor(observations))
+    assert values.ravel().tolist() == pytest.approx([-0.4264, -0.3833, -0.5460], abs=1e-3)
+    assert evaluate(out, site, env=MAP).at("cost").mean == pytest.approx(81.468, rel=1e-3)
+    settings = {"layers": [8], "paths": 16, "n_steps": 16, "batch_size": 64}
+    run = train("maskable-ppo", site, env=MAP, steps=2304, out=out, resume=True, **settings)
+    assert [score["steps"] for score in run.scores][-2:] == [2048, 2304]
+
+
 def test_weights_of_format_1_open(monkeypatch, tmp_path):
     shutil.copy(SAMPLES / "weights-1.safetensors", tmp_path / "dqn.safetensors")
     monkeypatch.setattr(pretrained, "WEIGHTS", tmp_path)
@@ -127,6 +203,7 @@ def test_a_scenario_file_with_hills_opens():
     assert Scenario.load(SAMPLES / "scenario-1-hills.toml") == expected
 
 
+@pytest.mark.needs("torch")
 def test_a_trained_model_with_summaries_opens():
     walks = evaluate(SAMPLES / "model-summaries.zip", "terrains", paths=20, steps=100)
     assert walks.at("cost").mean == pytest.approx(1.8052, rel=0.01)

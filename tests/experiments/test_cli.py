@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from asyougo_experiments.cli import app
+from asyougo_experiments.cli import app, output
 from asyougo_experiments.studies import paper
 from asyougo_gym.problems import PROBLEMS
 
@@ -229,3 +229,10 @@ def test_reproduce(cli, monkeypatch):
     assert cli("reproduce", "--out", "study").out.count("does not hold") == sum(
         not verdict for verdict in holds.values()
     )
+
+
+def test_a_piped_table_folds_nothing_and_its_headings_stay_text(capsys):
+    names = [f"{number}".ljust(100, "x") for number in range(100)]
+    output.table(["\x1b[2J", *names], [["agent", *names]])
+    printed = capsys.readouterr().out
+    assert "\x1b" not in printed and all(printed.count(name) == 2 for name in names)

@@ -1,14 +1,17 @@
 """The `asyougo` command. Commands import what they need when they run, so that help is quick."""
 
+import importlib.metadata
+import logging
 import sys
 import warnings
 from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
 from asyougo_experiments.cli import collect, evaluate, leaderboard, solve, train
 from asyougo_experiments.cli.field import fit, plan, replay, walk
-from asyougo_experiments.cli.output import say
+from asyougo_experiments.cli.output import line, say
 from asyougo_experiments.cli.studies import assumptions, compare, headline, reproduce
 from asyougo_gym import InputError
 
@@ -47,9 +50,25 @@ for _command, _example in _EXAMPLES.items():
     app.command(epilog=f"\b\nExample: asyougo {_command.__name__} {_example}")(_command)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        line(f"asyougo {importlib.metadata.version('asyougo-gym')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     """Run the command in `sys.argv`. Bad input prints one message, and exits with 2."""
     warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # its notices are about its own caches
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")  # a legacy console may lack ± or a user's letters
     try:

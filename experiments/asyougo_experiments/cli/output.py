@@ -5,10 +5,12 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Literal
 
 from asyougo_experiments.files import printable, strict_json
 
 _WIDEST_PARAGRAPH = 90  # characters
+_PIPED_WIDTH = 20_000  # enough for a suite's most cases with the longest names, so no cell folds
 
 
 def say(message: str) -> None:
@@ -44,11 +46,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Sequence[i
 
     grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for column, title in enumerate(header):
-        grid.add_column(Text(title), justify="left" if column in left else "right", overflow="fold")
+        side: Literal["left", "right"] = "left" if column in left else "right"
+        grid.add_column(Text(printable(title)), justify=side, overflow="fold")
     for row in rows:
         grid.add_row(*(Text(printable(cell)) for cell in row))
     line()
-    Console(width=None if sys.stdout.isatty() else 500).print(grid)
+    Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH).print(grid)
     line()
 
 
