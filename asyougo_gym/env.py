@@ -19,11 +19,12 @@ import numpy as np
 
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.ground import Simulated
+from asyougo_gym.ground.hills import with_pinned_file
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.rendering import METADATA, View
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.stepping.arguments import Configured, GroundMaker, scenario_from
+from asyougo_gym.stepping.arguments import Configured, GroundMaker, with_keywords
 from asyougo_gym.stepping.episodes import OneSeed
 from asyougo_gym.stepping.moves import Move, OneMove, PlainRules, is_ours
 from asyougo_gym.stepping.one_path import Walker
@@ -168,8 +169,8 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
             problem = fields.pop("problem", problem)
             render_mode = fields.pop("render_mode", render_mode)
         self.render_mode = render_mode
-        self.ground = ground
-        self._set_up(Problem(scenario_from(scenario, fields), problem))
+        self.ground = with_pinned_file(ground)
+        self._set_up(Problem(Problem.completed(with_keywords(scenario, fields)), problem))
         self.observation_space = self.problem.observation_space()
         self.action_space = self.problem.action_space()
         self._seed = OneSeed()

@@ -29,7 +29,7 @@ from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
 from asyougo_gym.problems.task import MAP
 from asyougo_gym.scenario import VARIABLE, ScenarioLike
-from asyougo_gym.stepping.arguments import scenario_from
+from asyougo_gym.stepping.arguments import with_keywords
 from asyougo_gym.tasks import scenario_for, task_for
 
 require("jax")
@@ -151,15 +151,15 @@ class Env:
     @property
     def num_actions(self) -> int:
         """One to walk on, and one for each power level of the default parameters."""
-        return 1 + _levels(self.default_params)
+        return 1 + jax_interop.levels(self.default_params)
 
     def action_space(self, params: Params | None = None) -> Any:
         """The actions under `params`: gymnax's `Discrete` if it is installed, or a stand-in."""
-        return jax_interop.discrete(1 + _levels(params or self.default_params))
+        return jax_interop.discrete(1 + jax_interop.levels(params or self.default_params))
 
     def observation_space(self, params: Params | None = None) -> Any:
         """The observations under `params`: gymnax's `Box` if it is installed, or a stand-in."""
-        width = 1 + _levels(params or self.default_params)
+        width = 1 + jax_interop.levels(params or self.default_params)
         high = jnp.ones(width, jnp.float32).at[0].set(self.max_hop)
         return jax_interop.box(jnp.zeros_like(high), high)
 
@@ -353,11 +353,6 @@ def _choose(condition: jax.Array, first: Any, second: Any) -> Any:
     return jax.tree.map(functools.partial(jnp.where, condition), first, second)
 
 
-def _levels(params: Params) -> int:
-    """How many power levels there are, in parameters that may be batched."""
-    return jnp.atleast_1d(jnp.asarray(params.powers_dbm)).shape[-1]
-
-
 def _checked(params: Params) -> Params:
     """The parameters as arrays, if their shapes are right. Under `jit` this costs no time."""
     arrays = {}
@@ -402,8 +397,7 @@ def _check_shape(name: str, value: Any) -> None:
 
 def _check_step(state: State, action: Any, params: Params) -> None:
     """Refuse a batch, and parameters that randomise other fields than those at `reset` did."""
-    if jnp.shape(action) != () or jnp.shape(state.distance) != ():
-        raise InputError("step takes one state and one action. For many, use jax.vmap(env.step).")
+    jax_interop.check_one_action(action, state.distance)
     randomised_in_only_one = state.terrain.keys() ^ _ranges(params).keys()
     if randomised_in_only_one:
         raise InputError(
@@ -428,8 +422,8 @@ def make(
         max_episode_steps: The steps after which an episode is truncated.
         full_info: False leaves the links to older nodes out, which is faster.
         one_done: Whether `step` gives five values, as Rejax and PureJaxRL expect.
-        env: `AsYouGo-v0` or `AsYouGoMap-v0`. On a map, episodes have one length and `info` is
-            small, so `max_episode_steps` and `full_info` do not apply.
+        env: `AsYouGo-v0` or `AsYouGoMap-v0`. A map has no links to older nodes, so `full_info`
+            changes nothing there.
         **fields: Scenario fields to override.
     """
     # What the numpy environments take, and this one does not.
@@ -440,7 +434,7 @@ def make(
     for keyword in ("ground", "render_mode"):
         if fields.pop(keyword, None):
             unsupported.append(keyword)
-    site = scenario_from(scenario_for(scenario, env_id), fields)
+    site = scenario_for(with_keywords(scenario, fields), env_id)
     if site.hills:
         unsupported.append("hills")
     if site.probe_packets is not None and site.probe_packets > _MOST_PROBE_PACKETS:
@@ -451,15 +445,15 @@ def make(
             f"{MAP}. It does not cover {unsupported[0]}. Use gym.make_vec."
         )
     task = task_for(site, env_id)  # which refuses the fields that this id does not cover
+    steps = whole_number("max_episode_steps", max_episode_steps, 1, _MOST_EPISODE_STEPS)
     if isinstance(task, MapProblem):
-        return make_map(task, bool(one_done))
+        return make_map(task, steps, bool(one_done))
 
     values = dict(site) | (site.vary or {})  # a randomised field's range replaces its number
     arrays = {}
     for field in dataclasses.fields(Params):
         value = values.get(field.name)
         arrays[field.name] = None if value is None else jnp.float32(value)
-    steps = whole_number("max_episode_steps", max_episode_steps, 1, _MOST_EPISODE_STEPS)
     params = Params(**arrays).replace(max_steps_in_episode=steps)
     functions = Env(
         max_hop=site.max_hop,

@@ -1,8 +1,21 @@
 """The first steps in reading any user's file."""
 
 import codecs
+import hashlib
 import os
 from pathlib import Path
+
+
+def absolute(path: str | os.PathLike[str], folder: str | os.PathLike[str] = ".") -> Path:
+    """The file that `path` names from `folder`, in a form that names it from anywhere."""
+    expanded = os.path.expanduser(path)  # noqa: PTH111 (Path's own fails on an unknown user)
+    return Path(folder, expanded).absolute()
+
+
+def hash_of_file(path: Path) -> bytes:
+    """The SHA-256 of a file's bytes."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def read_within(path: Path, limit: int) -> bytes | None:

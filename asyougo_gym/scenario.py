@@ -19,6 +19,7 @@ from pydantic import (
 
 from asyougo_gym import scenario_file
 from asyougo_gym.errors import InputError, brief, unknown
+from asyougo_gym.reading import absolute
 
 MAX_HOP = 200
 MAX_LEVELS = 64
@@ -249,12 +250,14 @@ class Scenario(BaseModel):
         """Read a built-in name, a TOML file or a dict of fields. A `Scenario` stays as it is.
 
         Args:
-            name_or_path: Any of those four.
+            name_or_path: Any of those four. A dict changes the forest, or else the scenario that
+                its key `scenario` gives.
         """
         if isinstance(name_or_path, Scenario):
             return name_or_path
         if isinstance(name_or_path, Mapping):
-            return cls(**{str(name): value for name, value in name_or_path.items()})
+            base, fields = as_keywords(name_or_path)
+            return cls.load(base).replace(**fields)
         if not isinstance(name_or_path, str | os.PathLike):
             raise InputError(
                 "scenario must be a name, a TOML file, a dict of fields or a Scenario, "
@@ -277,7 +280,7 @@ class Scenario(BaseModel):
         Args:
             **fields: Their new values.
         """
-        new = Scenario(**{**dict(self), **fields}) if fields else self
+        new = Scenario(**spelt_out(self) | fields) if fields else self
         for name in sorted(fields.keys() & (new.vary or ())) if "vary" not in fields else ():
             warnings.warn(
                 f"{name} is drawn from vary, so setting it changes only what agents start from. "
@@ -297,7 +300,7 @@ class Scenario(BaseModel):
         """The scenario, with a relative path in `land` taken from `folder`."""
         if self.land is None or self.land in LANDS:
             return self
-        return self.replace(land=Path(folder, self.land).absolute())
+        return self.replace(land=absolute(self.land, folder))
 
     @property
     def has_budget(self) -> bool:
@@ -319,3 +322,27 @@ class Scenario(BaseModel):
 
 
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+
+def spelt_out(scenario: Scenario) -> dict[str, Any]:
+    """The fields that a scenario was given, whether or not their values are the defaults."""
+    return {name: value for name, value in scenario if name in scenario.model_fields_set}
+
+
+def as_keywords(scenario: ScenarioLike) -> tuple[ScenarioLike, dict[str, Any]]:
+    """The scenario to start from, and the fields to change in it.
+
+    A dict stands for the keywords of `gym.make`, so it may name the first under `scenario`.
+    """
+    if not isinstance(scenario, Mapping):
+        return scenario, {}
+    fields = {str(name): value for name, value in scenario.items()}
+    return fields.pop("scenario", "forest"), fields
+
+
+def with_fields(scenario: ScenarioLike, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """The dict of keywords that stands for `scenario` with these `fields` changed."""
+    for name in fields:
+        if name not in Scenario.model_fields:
+            raise InputError(unknown("scenario field", name, Scenario.model_fields))
+    return {"scenario": scenario, **fields}

@@ -17,7 +17,7 @@ def read(path: Path) -> dict[str, Any]:
     """The fields that a scenario file sets."""
     fields = read_toml(path, FORMAT)
     if not fields:
-        warnings.warn(f"{path} sets no field, so it is the default forest.", stacklevel=3)
+        warnings.warn(f"{path} sets no field, so it is the default scenario.", stacklevel=3)
     return fields
 
 

@@ -14,7 +14,7 @@ def task_for(scenario: ScenarioLike, env: str = AS_YOU_GO) -> Task:
 
 
 def scenario_for(scenario: ScenarioLike, env: str) -> Scenario:
-    """The scenario that a name stands for under an id, before any of its fields are changed."""
+    """The scenario that a name, file or dict of keywords stands for under an id."""
     return _kind(env).completed(scenario)  # type: ignore[no-any-return]
 
 

@@ -16,11 +16,12 @@ from gymnasium.vector import AutoresetMode
 from asyougo_gym.arrays import Array, Info, keep_freed_memory
 from asyougo_gym.errors import InputError, whole_number
 from asyougo_gym.ground import Simulated
+from asyougo_gym.ground.hills import with_pinned_file
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS, Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.rendering import View
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.stepping.arguments import Configured, GroundMaker, scenario_from
+from asyougo_gym.stepping.arguments import Configured, GroundMaker, with_keywords
 from asyougo_gym.stepping.autoreset import Autoresetting, with_final, with_masks
 from asyougo_gym.stepping.episodes import path_seeds
 from asyougo_gym.stepping.many_paths import Walkers
@@ -77,9 +78,9 @@ class AsYouGoVectorEnv(Configured, Autoresetting):
         self.num_envs = whole_number("num_envs", num_envs, 1)
         keep_freed_memory()
         self.render_mode = render_mode
-        self.ground = ground
+        self.ground = with_pinned_file(ground)
         self._full_info = full_info
-        self._set_up(Problem(scenario_from(scenario, fields), problem))
+        self._set_up(Problem(Problem.completed(with_keywords(scenario, fields)), problem))
         self._prepare(self.problem, max_episode_steps, autoreset_mode)
         self._at_end = np.zeros(self.num_envs, dtype=bool)  # the trail ends where the path stands
         self._must_place = np.zeros(self.num_envs, dtype=bool)  # walking on is masked there

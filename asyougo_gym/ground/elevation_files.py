@@ -1,9 +1,11 @@
 """Reads a user's elevation file as metres, with its voids filled."""
 
 import functools
+import hashlib
 import math
 import os
 import warnings
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,10 +16,11 @@ from asyougo_gym.errors import InputError, brief
 from asyougo_gym.ground.elevation_formats import (
     arcinfo_height_unit,
     check_ascii_values,
-    check_local,
     open_elevations,
+    prj_files,
 )
 from asyougo_gym.ground.relief import Relief
+from asyougo_gym.reading import absolute, hash_of_file
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
@@ -68,18 +71,70 @@ def read_elevations(path: str | os.PathLike[str]) -> Elevations:
     return Elevations(np.ascontiguousarray(elevation_m), cell_m, voids)
 
 
+@dataclass(frozen=True)
+class PinnedFile:
+    """The path of an elevation file, which is refused if the file has come to hold other land.
+
+    Attributes:
+        path: Absolute.
+        identity: What `identity_of_file` gave for it.
+    """
+
+    path: str
+    identity: str
+
+    def __fspath__(self) -> str:
+        return self.path
+
+
+def pinned_file(path: str | os.PathLike[str]) -> PinnedFile:
+    """The file that `path` names from here, with the land that it holds now."""
+    if isinstance(path, PinnedFile):
+        return path
+    identity = identity_of_file(path)
+    return PinnedFile(str(absolute(path)), identity)
+
+
 def relief_of_file(path: str | os.PathLike[str]) -> Relief:
-    """The land in a file, which is read again only if its size or modification time changes."""
+    """The land in a file."""
+    return _land(path).relief
+
+
+def identity_of_file(path: str | os.PathLike[str]) -> str:
+    """What an elevation file is known by, wherever it is kept: a hash of its heights and cells."""
+    return _land(path).identity
+
+
+class _Land(NamedTuple):
+    relief: Relief
+    identity: str
+
+
+def _land(path: str | os.PathLike[str]) -> _Land:
+    """A file's land, which is decoded again only if a byte of it, or of its .prj, has changed."""
     file = as_path(path)
-    check_local(file)
-    status = file.stat()
-    return _relief(file.absolute(), status.st_size, status.st_mtime_ns)
+    with open_elevations(file) as dataset:
+        check_elevations(dataset, file)
+        _check_size(dataset, file)  # before a huge file is hashed
+        parts = [file, *prj_files(file)] if dataset.driver == "AAIGrid" else [file]
+        hashes = tuple(map(hash_of_file, parts))
+    land = _decoded(file.absolute(), hashes)
+    if isinstance(path, PinnedFile) and land.identity != path.identity:
+        raise InputError(
+            f"{file} holds other land than it did when it was named. Put the first file back, or "
+            "name this one afresh."
+        )
+    return land
 
 
 @functools.lru_cache(maxsize=4)  # each takes up to 200 MB
-def _relief(file: Path, size: int, modified_ns: int) -> Relief:
+def _decoded(file: Path, hashes: tuple[bytes, ...]) -> _Land:
     elevations = read_elevations(file)
-    return Relief(elevations.elevation_m, elevations.cell_m)
+    heights = np.ascontiguousarray(elevations.elevation_m, dtype="<f4")
+    cell = ", ".join(f"{metres:.5g}" for metres in elevations.cell_m)  # machines agree on five
+    digest = hashlib.sha256(f"{heights.shape} {cell}".encode() + heights.tobytes()).hexdigest()
+    relief = Relief(elevations.elevation_m, elevations.cell_m)
+    return _Land(relief, f"elevations with hash {digest[:16]}")
 
 
 def as_path(path: object) -> Path:

@@ -178,10 +178,14 @@ def check_ascii_values(path: Path, cells: int) -> None:
         )
 
 
+def prj_files(path: Path) -> list[Path]:
+    """The files that may hold an ASCII grid's coordinate system. GDAL reads the first."""
+    return [prj for prj in (path.with_suffix(".prj"), path.with_suffix(".PRJ")) if prj.is_file()]
+
+
 def arcinfo_height_unit(path: Path) -> str:
     """The `Zunits` in an ASCII grid's .prj of ArcInfo's kind, which GDAL ignores, or ""."""
-    for prj in path.with_suffix(".prj"), path.with_suffix(".PRJ"):
-        if prj.is_file():
-            unit = re.search(r"(?im)^zunits\s+(?!no\b)(\S+)", prj.read_text("latin-1"))
-            return unit[1] if unit else ""
+    for prj in prj_files(path):
+        unit = re.search(r"(?im)^zunits\s+(?!no\b)(\S+)", prj.read_text("latin-1"))
+        return unit[1] if unit else ""
     return ""

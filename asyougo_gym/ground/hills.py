@@ -1,5 +1,7 @@
 """The ground of the `hills` scenario, over elevations of your own."""
 
+import functools
+import inspect
 import math
 import os
 import warnings
@@ -11,7 +13,13 @@ from numpy.typing import ArrayLike
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
-from asyougo_gym.ground.elevation_files import HIGHEST_M, LOWEST_LAND_M, MOST_CELLS, relief_of_file
+from asyougo_gym.ground.elevation_files import (
+    HIGHEST_M,
+    LOWEST_LAND_M,
+    MOST_CELLS,
+    pinned_file,
+    relief_of_file,
+)
 from asyougo_gym.ground.relief import Relief, jacksboro
 from asyougo_gym.ground.simulated import Simulated
 from asyougo_gym.scenario import Scenario
@@ -55,6 +63,19 @@ class Hills(Simulated):
             self.relief = relief_of_file(elevation_file)
         else:
             self.relief = jacksboro()
+
+
+def elevation_file_of(ground: Any) -> Any:
+    """The `elevation_file` that a `functools.partial` gives to `Hills`, or None."""
+    maker = getattr(ground, "func", None)
+    is_hills = inspect.isclass(maker) and issubclass(maker, Hills)
+    return ground.keywords.get("elevation_file") if is_hills else None
+
+
+def with_pinned_file(ground: Any) -> Any:
+    """The ground, such that building it later, or in another process, cannot read a namesake."""
+    file = elevation_file_of(ground)
+    return ground if file is None else functools.partial(ground, elevation_file=pinned_file(file))
 
 
 def _checked_elevation_m(given: Any) -> Array:

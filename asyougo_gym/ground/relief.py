@@ -27,6 +27,12 @@ class Relief:
         knots = spline_filter(elevation_m, 3, mode="mirror") / 36  # see `spline_weights`
         self.knots = np.pad(knots.astype(np.float32), (1, 2), "reflect")
 
+    def is_same_as(self, other: "Relief") -> bool:
+        """Whether both are the same land."""
+        if self is other:
+            return True
+        return np.array_equal(self.cell_m, other.cell_m) and np.array_equal(self.knots, other.knots)
+
     def heights_m(self, keys: Array, first: Array, steps: int, step_m: float) -> Array:
         """The profile from each trail's position `first` for `steps` steps, by point and path."""
         *start, turn = streams.uniform(streams.place(keys, 0, [[0], [1], [2]]))

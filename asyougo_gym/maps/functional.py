@@ -62,7 +62,7 @@ class MapState(NamedTuple):
     Attributes:
         known: All that the observation shows, as a record: `walker`, `last_node`, `relays_left`,
             `outages` and `heights`.
-        shadowing_key: The episode's shadowing is drawn from it. It is a key's raw data.
+        shadowing_key: The episode's shadowing is drawn from it. It is a Threefry key's raw data.
     """
 
     known: rules.State
@@ -100,7 +100,7 @@ class MapEnv:
     def step_env(
         self, key: jax.Array, state: MapState, action: Any, params: MapParams | None = None
     ) -> Any:
-        """`step` without the automatic reset, so `key` is unused. An ended episode stays ended."""
+        """`step` without the automatic reset, so `key` is unused. A terminated episode stays so."""
         return self._step(key, state, action, params or self.default_params, False)
 
     def get_obs(self, state: MapState, params: Any = None, key: Any = None) -> jax.Array:
@@ -120,13 +120,15 @@ class MapEnv:
         return self.problem.action_count
 
     def action_space(self, params: MapParams | None = None) -> Any:
-        """The actions: gymnax's `Discrete` if it is installed, or a stand-in."""
-        return jax_interop.discrete(self.num_actions)
+        """The actions under `params`: gymnax's `Discrete` if it is installed, or a stand-in."""
+        return jax_interop.discrete(_action_count(params or self.default_params))
 
     def observation_space(self, params: MapParams | None = None) -> Any:
-        """The observations: gymnax's `Box` if it is installed, or a stand-in."""
-        space = self.problem.observation_space()
-        return jax_interop.box(jnp.asarray(space.low), jnp.asarray(space.high))
+        """The observations under `params`: gymnax's `Box` if it is installed, or a stand-in."""
+        params = params or self.default_params
+        stock = jnp.max(jnp.asarray(params.relay_stock))
+        bounds = self.problem.bounds(jnp, stock, jax_interop.levels(params))
+        return jax_interop.box(*bounds)
 
     @functools.partial(jax.jit, static_argnums=0)
     def _start(self, key: jax.Array, params: MapParams) -> MapState:
@@ -135,32 +137,43 @@ class MapEnv:
         heights = params.heights
         if heights is None:
             heights = params.relief * self._lay_grid(land_key, params)
-        return MapState(rules.start(jnp, params, heights), jax.random.key_data(shadowing_key))
+        raw_key = jax.random.key_data(shadowing_key)
+        if raw_key.shape != (2,):  # it is of another generator than Threefry
+            raw_key = jax.random.bits(shadowing_key, (2,), jnp.uint32)
+        return jax_interop.in_32_bits(MapState(rules.start(jnp, params, heights), raw_key))
 
     @functools.partial(jax.jit, static_argnums=(0, 5))
     def _step(
         self, key: jax.Array, state: MapState, action: Any, params: MapParams, resets: bool
     ) -> Any:
         params = self._checked(params)
-        if jnp.shape(action) != () or jnp.shape(state.known.relays_left) != ():
-            raise InputError("step takes one state and one action. For many, use jax.vmap.")
+        jax_interop.check_one_action(action, state.known.relays_left)
+        if state.known.outages.shape != params.powers_dbm.shape:
+            raise InputError(
+                "The number of params.powers_dbm cannot change in mid-episode. Call reset with "
+                "these params first."
+            )
 
         def shadowing_db(pair_number: jax.Array) -> Any:
             if params.pair_shadowing_db is not None:
                 return params.pair_shadowing_db.reshape(-1)[pair_number]
-            pair_key = jax.random.fold_in(state.shadowing_key, pair_number)
+            episode_key = jax.random.wrap_key_data(state.shadowing_key, impl="threefry2x32")
+            pair_key = jax.random.fold_in(episode_key, pair_number)
             return params.shadowing_db * jax.random.normal(pair_key, dtype=jnp.float32)
 
         action = jnp.asarray(action).astype(int)
-        known, outcome = rules.step(jnp, params, state.known, action, shadowing_db)
-        is_valid = (action >= 0) & (action < self.num_actions)
+        stepped = rules.step(jnp, params, state.known, action, shadowing_db)
+        known, outcome = jax_interop.in_32_bits(stepped)
+        is_valid = (action >= 0) & (action < _action_count(params))
         reward = jnp.where(is_valid, outcome.reward, jnp.nan)  # compiled code cannot raise an error
-        terminated, truncated = outcome.terminated, jnp.zeros((), bool)
+        terminated = outcome.terminated
+        truncated = ~terminated & (rules.position(known.walker) >= params.max_steps_in_episode)
+        done = terminated | truncated
 
         state = state._replace(known=known)
         final_observation = self.get_obs(state)
         if resets:
-            state = _restart_if(self._start)(terminated, key, state, params)
+            state = _restart_if(self._start)(done, key, state, params)
         info = self.get_info(state) | {
             "hop": outcome.hop,
             "hop_m": outcome.hop_m,
@@ -172,7 +185,7 @@ class MapEnv:
             "final_observation": final_observation,
         }
         if self.one_done:
-            return self.get_obs(state), state, reward, terminated, info
+            return self.get_obs(state), state, reward, done, info
         return self.get_obs(state), state, reward, terminated, truncated, info
 
     def _lay_grid(self, key: jax.Array, params: MapParams) -> jax.Array:
@@ -201,7 +214,7 @@ class MapEnv:
         """The parameters as arrays, if their shapes are right. Under `jit` this costs no time."""
         rows, columns = self.problem.rows, self.problem.columns
         shapes = {
-            "powers_dbm": self.problem.powers_mw.shape,
+            "powers_dbm": (max(jax_interop.levels(params), 1),),
             "cell_m": (2,),
             "land_knots": jnp.shape(params.land_knots)[-2:],
             "heights": (rows, columns),
@@ -222,7 +235,13 @@ class MapEnv:
         return params.replace(**arrays)
 
 
-def make_map(problem: MapProblem, one_done: bool) -> tuple[MapEnv, MapParams]:
+def _action_count(params: MapParams) -> int:
+    return 2 * (jax_interop.levels(params) + 1)
+
+
+def make_map(
+    problem: MapProblem, max_episode_steps: int, one_done: bool
+) -> tuple[MapEnv, MapParams]:
     """The environment, and its parameters."""
     relief = land.relief_of(problem.land)
     site = dict(problem.scenario)
@@ -231,7 +250,7 @@ def make_map(problem: MapProblem, one_done: bool) -> tuple[MapEnv, MapParams]:
     arrays["relay_stock"] = jnp.int32(problem.relay_stock)
     params = MapParams(
         **arrays,
-        max_steps_in_episode=problem.crossing_steps,
+        max_steps_in_episode=min(max_episode_steps, problem.crossing_steps),
         land_knots=jnp.asarray(relief.knots),
         cell_m=jnp.float32(relief.cell_m),
     )

@@ -1,15 +1,13 @@
 """The land that episodes are laid on, and the heights that a user gives in its place."""
 
 import functools
-import hashlib
-import os
 from typing import Any
 
 import numpy as np
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
-from asyougo_gym.ground.elevation_files import HIGHEST_M, read_elevations, relief_of_file
+from asyougo_gym.ground.elevation_files import HIGHEST_M, PinnedFile, relief_of_file
 from asyougo_gym.ground.relief import JACKSBORO_CELL_M, Relief, jacksboro_m
 from asyougo_gym.scenario import LANDS
 
@@ -17,23 +15,35 @@ from asyougo_gym.scenario import LANDS
 _HALVES = {"west": slice(0, 201), "east": slice(202, None)}
 
 
-def relief_of(land: str) -> Relief:
+def relief_of(land: str | PinnedFile) -> Relief:
     """The elevations of `west`, `east` or an elevation file, mirrored at their edges."""
-    if land in LANDS:
+    if isinstance(land, str) and land in LANDS:
         return _half(land)
     return relief_of_file(land)
 
 
-def identity_of_file(path: str | os.PathLike[str]) -> str:
-    """What an elevation file is known by, wherever it is kept: a hash of its heights and cells."""
-    elevations = read_elevations(path)
-    heights = np.ascontiguousarray(elevations.elevation_m, dtype="<f4")
-    cell = ", ".join(f"{metres:.5g}" for metres in elevations.cell_m)  # machines agree on five
-    digest = hashlib.sha256(f"{heights.shape} {cell}".encode() + heights.tobytes()).hexdigest()
-    return f"elevations with hash {digest[:16]}"
+class ByPath(dict[int, Any]):
+    """A `heights` option with a grid, or None, for some of the paths. The others keep theirs."""
 
 
-def checked_heights(given: Any, paths: int, rows: int, columns: int) -> Array:
+def with_heights(before: Array, asked: Any) -> Array:
+    """Each path's given heights after `reset`'s option `heights`. NaN stands for random land.
+
+    Args:
+        before: In metres, shape (paths, rows, columns).
+        asked: One grid, a grid for each path, None, or a `ByPath`.
+    """
+    if asked is None:
+        return np.full(before.shape, np.nan)
+    if not isinstance(asked, ByPath):
+        return _checked_heights(asked, *before.shape)
+    after = before.copy()
+    for path, grid in asked.items():
+        after[path] = with_heights(before[path, None], grid)[0]
+    return after
+
+
+def _checked_heights(given: Any, paths: int, rows: int, columns: int) -> Array:
     """The `heights` of `reset`'s options in metres, with the shape (paths, rows, columns)."""
     try:
         heights: Array = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)

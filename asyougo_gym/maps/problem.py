@@ -1,5 +1,9 @@
 """`MapProblem`: the scenario, spaces and masks of `AsYouGoMap-v0`, for agents and tools."""
 
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 from gymnasium import spaces
 
@@ -8,7 +12,14 @@ from asyougo_gym.errors import InputError
 from asyougo_gym.maps import rules
 from asyougo_gym.physics import channel
 from asyougo_gym.problems.task import MAP, Task
-from asyougo_gym.scenario import BUILT_IN, MAP_FIELDS, Scenario, ScenarioLike
+from asyougo_gym.scenario import (
+    BUILT_IN,
+    MAP_FIELDS,
+    Scenario,
+    ScenarioLike,
+    as_keywords,
+    spelt_out,
+)
 
 # What the map does not model. Each must be left at its default.
 _NOT_COVERED = (
@@ -20,6 +31,7 @@ _NOT_COVERED = (
     "relay_budget",
     "hills",
 )
+_RADIO = "path_loss_exponent", "reference_gain_db", "sensitivity_dbm"
 _HEIGHT_BOUND_M = 200_000  # of the observation space: more than any land at the greatest relief
 
 
@@ -62,12 +74,21 @@ class MapProblem(Task):
 
     @classmethod
     def completed(cls, scenario: ScenarioLike) -> Scenario:
-        """`map-line` for the forest. Any other scenario takes the map fields that it lacks."""
-        site = Scenario.load(scenario)
-        if site == Scenario():
-            return Scenario.load("map-line")
+        """The scenario with every field spelt out, and its land's file by an absolute path.
+
+        The default, which spells out no field, is `map-line`. Any other name, file or `Scenario`
+        takes only the grid, the stock and the land that it lacks from there.
+        """
+        site = _loaded(scenario)
+        if spelt_out(site).keys().isdisjoint(_RADIO):
+            warnings.warn(
+                f"This scenario gives none of {', '.join(_RADIO)}, so it has the forest's radio, "
+                "which reaches about 100 m. Give them, or start from map-line and add keywords.",
+                stacklevel=2,
+            )
         lacking = [name for name in MAP_FIELDS if getattr(site, name) is None]
-        return site.replace(**{name: BUILT_IN["map-line"][name] for name in lacking})
+        whole = dict(site) | {name: BUILT_IN["map-line"][name] for name in lacking}
+        return Scenario(**whole).with_land_in(".")
 
     @property
     def action_count(self) -> int:
@@ -80,13 +101,18 @@ class MapProblem(Task):
         return pairs * (self.relay_stock + 1)
 
     def observation_space(self) -> spaces.Box:
+        low, high = self.bounds(np, self.relay_stock, len(self.powers_mw))
+        return spaces.Box(low, high, dtype=np.float32)
+
+    def bounds(self, xp: Any, relay_stock: Any, levels: int) -> tuple[Any, Any]:
+        """The least and the greatest observation, as float32 arrays of the library `xp`."""
         place = [self.rows - 1, self.columns - 1]
-        counts = np.maximum([*place, *place, self.relay_stock], 1)  # a Box must have some width
-        outages = np.ones(len(self.powers_mw))
-        heights = np.full(self.rows * self.columns, _HEIGHT_BOUND_M)
-        low = np.concatenate([np.zeros_like(counts), np.zeros_like(outages), -heights])
-        high = np.concatenate([counts, outages, heights])
-        return spaces.Box(low.astype(np.float32), high.astype(np.float32), dtype=np.float32)
+        counts = xp.asarray([*place, *place, relay_stock]).clip(1)  # a Box must have some width
+        outages = xp.ones(levels)
+        heights = xp.full(self.rows * self.columns, _HEIGHT_BOUND_M)
+        low = xp.concatenate([xp.zeros_like(counts), xp.zeros_like(outages), -heights])
+        high = xp.concatenate([counts, outages, heights])
+        return low.astype(xp.float32), high.astype(xp.float32)
 
     def state(self, observations: Array) -> rules.State:
         """What observations of shape (paths, width) show."""
@@ -105,3 +131,13 @@ class MapProblem(Task):
 
     def _action_help(self) -> str:
         return f"{len(self.powers_mw) + 1} for south, plus a power level or 0 to place nothing"
+
+
+def _loaded(scenario: ScenarioLike) -> Scenario:
+    """`Scenario.load`, with `map-line` as the default that a dict's keywords change."""
+    if isinstance(scenario, Mapping):
+        base, fields = as_keywords(scenario)
+        return _loaded(base).replace(**fields)
+    site = Scenario.load(scenario)
+    is_default = all(value is None for value in spelt_out(site).values())
+    return Scenario.load("map-line") if is_default else site

@@ -1,18 +1,19 @@
 """The numpy side of the map problem: draws the land and the shadowing, and runs the rules."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.errors import InputError, brief
+from asyougo_gym.errors import InputError
 from asyougo_gym.ground import Simulated
+from asyougo_gym.ground.elevation_files import PinnedFile, identity_of_file
+from asyougo_gym.ground.relief import Relief
 from asyougo_gym.maps import land, rules
 from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.physics import streams
-from asyougo_gym.scenario import Scenario, ScenarioLike
-from asyougo_gym.stepping.arguments import HasScenario, scenario_from
+from asyougo_gym.scenario import LANDS, ScenarioLike
+from asyougo_gym.stepping.arguments import HasScenario, with_keywords
 
 _SHADOWING = 3  # the branch of an episode's random stream that its shadowing is drawn from
 # The keys of `info` that describe the last action, with their types. After a reset they are all 0.
@@ -23,13 +24,14 @@ class Walkers:
     """The state of a batch of parallel environments ("paths").
 
     Attributes:
+        relief: The land that episodes are laid on.
         state: With a leading path axis. Its arrays are never given to the user.
         given_heights: Heights from `reset` in metres, (paths, rows, columns), or NaN where free.
     """
 
-    def __init__(self, problem: MapProblem, paths: int) -> None:
+    def __init__(self, problem: MapProblem, relief: Relief, paths: int) -> None:
         self._problem = problem
-        self._relief = land.relief_of(problem.land)
+        self.relief = relief
         self._shadowing_keys = np.zeros(paths, np.uint64)
         shape = paths, problem.rows, problem.columns
         self.state = rules.start(np, problem.scenario, np.zeros(shape))
@@ -38,7 +40,7 @@ class Walkers:
     def start(self, paths: Array, keys: Array) -> None:
         """Put the paths with these indices at the sink of the episodes that `keys` name."""
         problem, site = self._problem, self._problem.scenario
-        heights = self._relief.grid_m(keys, problem.rows, problem.columns, site.step_m)
+        heights = self.relief.grid_m(keys, problem.rows, problem.columns, site.step_m)
         heights = problem.relief * heights.astype(float)
         is_given = ~np.isnan(self.given_heights[paths, 0, 0])
         heights[is_given] = self.given_heights[paths[is_given]]
@@ -101,46 +103,60 @@ class OnMap(HasScenario):
                 f"{MapProblem.id} takes no ground. Give land=FILE, or heights in reset's options."
             )
         fields.pop("problem", None)  # the id, which tools pass to every environment
+        known_as = fields.pop("land_identities", {})  # from `_lasting`
+        problem = MapProblem(with_keywords(scenario, fields))
+        file = problem.land
+        relief = land.relief_of(PinnedFile(file, known_as[file]) if file in known_as else file)
         self._views = []
-        self._set_up(MapProblem(scenario_from(MapProblem.completed(scenario), fields)), paths)
+        self._set_up(problem, relief, paths)
 
-    def _set_up(self, problem: MapProblem, paths: int) -> None:
-        walkers = Walkers(problem, paths)  # first, since a land's file may be refused
+    def _lasting(self, arguments: Info) -> Info:
+        """A land's file is recorded by its absolute path, and by what it holds."""
+        arguments = super()._lasting(arguments)
+        file = self.problem.land
+        if file not in LANDS:
+            if "land" in arguments:
+                arguments["land"] = file
+            else:
+                arguments["scenario"] = {**arguments["scenario"], "land": file}
+            arguments["land_identities"] = {file: identity_of_file(file)}
+        return arguments
+
+    def _set_up(self, problem: MapProblem, relief: Relief, paths: int) -> None:
         self._close_views()
         if self.render_mode:
             from asyougo_gym.maps.view import MapView
 
             self._views = [MapView(problem, self.render_mode) for _ in range(paths)]
         self.problem = problem
-        self._walkers = walkers
+        self._walkers = Walkers(problem, relief, paths)
 
     def _apply(self, options: Info | None, chosen: Array) -> None:
         """Apply `reset`'s options to the `chosen` paths. A refusal changes nothing."""
         if not options:
             return
-        if not isinstance(options, Mapping):
-            raise InputError(f"options must be one dict, not {brief(options)}.")
+        old = self.problem
+        new = MapProblem(self._scenario_in(options))
         if options.get("terrain"):
             raise InputError(f"{MapProblem.id} has no terrain to pin. Give heights instead.")
-        old = self.problem
-        fields = {name: options[name] for name in Scenario.model_fields if name in options}
-        new = MapProblem(old.completed(options.get("scenario", old.scenario)).replace(**fields))
         if not new.has_spaces_of(old):
             raise InputError(
                 f"reset cannot change {old.shaping_fields}, which shape the spaces. Make a new "
                 "environment instead."
             )
         given = self._walkers.given_heights.copy()
-        if options.get("heights") is not None:
-            given[chosen] = land.checked_heights(options["heights"], *given.shape)[chosen]
-        elif "heights" in options:
-            given[chosen] = np.nan
-        if new.scenario != old.scenario:
+        if "heights" in options:
+            given[chosen] = land.with_heights(given, options["heights"])[chosen]
+        # The land stays as it was read, unless it is named again.
+        relief = self._walkers.relief
+        if "land" in options or "scenario" in options:
+            relief = land.relief_of(new.land)
+        if new.scenario != old.scenario or not relief.is_same_as(self._walkers.relief):
             if not chosen.all():
                 raise InputError(
                     "The parallel environments share one scenario. To change it, reset them all."
                 )
-            self._set_up(new, len(chosen))
+            self._set_up(new, relief, len(chosen))
         self._walkers.given_heights = given
 
     def _show(self, observations: Array, info: Info, arrived: Array | None = None) -> None:

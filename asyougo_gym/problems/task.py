@@ -48,7 +48,10 @@ class Task:
 
     @classmethod
     def completed(cls, scenario: ScenarioLike) -> Scenario:
-        """The `Scenario` that a name, file or dict stands for under this id."""
+        """The `Scenario` that a name, file or dict of keywords stands for under this id.
+
+        Every function that takes a `scenario` and an id comes here, so that they all agree.
+        """
         return Scenario.load(scenario)
 
     @property

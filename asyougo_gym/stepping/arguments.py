@@ -17,7 +17,7 @@ from asyougo_gym.errors import InputError, brief, unknown
 from asyougo_gym.ground import Ground, Simulated
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.task import Task
-from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.scenario import BUILT_IN, Scenario, ScenarioLike, as_keywords, spelt_out
 from asyougo_gym.stepping.many_paths import Walkers
 from asyougo_gym.stepping.one_path import Walker
 from asyougo_gym.stepping.pins import pinned
@@ -34,13 +34,14 @@ class UnknownKeyword(InputError, TypeError):
     """Also a `TypeError`, since libraries such as TorchRL try a keyword, and drop it on that."""
 
 
-def scenario_from(scenario: ScenarioLike, fields: Mapping[str, Any]) -> Scenario:
-    """The scenario, with these fields overridden: an environment's remaining keyword arguments."""
-    for name in fields:
+def with_keywords(scenario: ScenarioLike, fields: Mapping[str, Any]) -> dict[str, Any]:
+    """An environment's `scenario` and its remaining keyword arguments, as one dict of keywords."""
+    base, earlier = as_keywords(scenario)
+    for name in (*earlier, *fields):
         if name not in Scenario.model_fields:
             refusal = unknown("scenario field", name, Scenario.model_fields)
             raise UnknownKeyword(f"Got an unexpected keyword argument {brief(name)}. {refusal}")
-    return Scenario.load(scenario).replace(**fields)
+    return {"scenario": base, **earlier, **fields}
 
 
 def problem_of(env: Any) -> Problem:
@@ -85,17 +86,43 @@ class HasScenario:
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
-            spec = dataclasses.replace(spec, kwargs=_plain(spec.kwargs))
+            spec = dataclasses.replace(spec, kwargs=plain(self._lasting(dict(spec.kwargs))))
         self._spec = spec
+
+    def _lasting(self, arguments: Info) -> Info:
+        """The arguments that made the environment, in a form that means the same anywhere."""
+        given = arguments.get("scenario", "forest")
+        base, _ = as_keywords(given)
+        if not (isinstance(base, str) and base in BUILT_IN):  # a file may change, or be missing
+            spelt = spelt_out(self.scenario)
+            is_keywords = isinstance(given, Mapping)
+            arguments["scenario"] = {**given, "scenario": spelt} if is_keywords else spelt
+        return arguments
+
+    def _scenario_in(self, options: Info) -> Scenario:
+        """The scenario that `reset`'s options ask for."""
+        if not isinstance(options, Mapping):
+            raise InputError(
+                "options must be one dict, which all the parallel environments share, "
+                f"not {brief(options)}."
+            )
+        fields = {name: options[name] for name in Scenario.model_fields if name in options}
+        return self.problem.completed({"scenario": options.get("scenario", self.scenario)} | fields)
 
 
 class Configured(HasScenario):
     """The trail environments' base: `reset`'s options, and the true state for scoring."""
 
     problem: Problem
+    ground: GroundMaker
     _walk: Walker | Walkers
     _ground: Ground
     _pins: Mapping[str, Array] = {}  # the channel parameters that `reset` has fixed
+
+    def _lasting(self, arguments: Info) -> Info:
+        if "ground" in arguments:
+            arguments["ground"] = self.ground  # which has any elevation file pinned
+        return super()._lasting(arguments)
 
     def true_observation(self) -> Array:
         """The observation as exact measurements would give it. For scoring, not for agents."""
@@ -144,13 +171,7 @@ class Configured(HasScenario):
         """The problem on the scenario that `reset`'s options ask for, or None if it is the same."""
         if not options:
             return None
-        if not isinstance(options, Mapping):
-            raise InputError(
-                "options must be one dict, which all the parallel environments share, "
-                f"not {brief(options)}."
-            )
-        fields = {name: options[name] for name in Scenario.model_fields if name in options}
-        scenario = Scenario.load(options.get("scenario", self.scenario)).replace(**fields)
+        scenario = self._scenario_in(options)
         if scenario == self.scenario:
             return None
         old = self.problem
@@ -163,14 +184,14 @@ class Configured(HasScenario):
         return new
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """An argument in the types that JSON can hold, so that `spec.to_json()` works."""
-    if isinstance(value, Scenario | os.PathLike):
-        return Scenario.load(value).model_dump(mode="json", exclude_defaults=True)
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(each) for key, each in value.items()}
+        return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(each) for each in value]
+        return [plain(each) for each in value]
     return value.value if isinstance(value, enum.Enum) else value

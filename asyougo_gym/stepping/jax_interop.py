@@ -1,11 +1,15 @@
-"""What lets the JAX form work with gymnax and flax, neither of which it depends on."""
+"""What the two JAX forms share, to work with gymnax and flax. They depend on neither."""
 
 import dataclasses
 import importlib.util
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
+
+from asyougo_gym.errors import InputError
+
+_Arrays = TypeVar("_Arrays")
 
 
 class Tree:
@@ -48,6 +52,28 @@ def box(low: jax.Array, high: jax.Array) -> Any:
     if importlib.util.find_spec("gymnax"):
         return importlib.import_module("gymnax.environments.spaces").Box(low, high, high.shape)
     return Space(low, high, shape=high.shape, dtype=jnp.float32)
+
+
+def levels(params: Any) -> int:
+    """How many power levels there are, in parameters that may be batched."""
+    return jnp.atleast_1d(jnp.asarray(params.powers_dbm)).shape[-1]
+
+
+def check_one_action(action: Any, of_state: Any) -> None:
+    """Refuse a batch, and an action that is no integer. `of_state` is any number in the state."""
+    if jnp.shape(action) != () or jnp.shape(of_state) != ():
+        raise InputError("step takes one state and one action. For many, use jax.vmap(env.step).")
+    if jnp.issubdtype(jnp.result_type(action), jnp.floating):
+        raise InputError("An action must be an integer, and not a float. Use astype(int).")
+
+
+def in_32_bits(arrays: _Arrays) -> _Arrays:
+    """A record of arrays, with the same types in JAX's 64-bit mode as without it."""
+    narrower = {"float64": jnp.float32, "int64": jnp.int32}
+    narrowed: _Arrays = jax.tree.map(
+        lambda each: each.astype(narrower.get(each.dtype.name, each.dtype)), arrays
+    )
+    return narrowed
 
 
 def register_with_flax(record: type) -> None:

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from asyougo_gym.arrays import Array
-from asyougo_gym.ground import Hills
-from asyougo_gym.maps import land
+from asyougo_gym.ground.elevation_files import identity_of_file
+from asyougo_gym.ground.hills import elevation_file_of
 from asyougo_gym.physics import streams
 from asyougo_gym.problems import Problem
 from asyougo_gym.stepping.arguments import GroundMaker
@@ -65,10 +65,8 @@ def ground_arguments(ground: GroundMaker) -> dict[str, Any]:
     if _is_class_or_function(ground):
         return {}
     parts = _parts(ground)
-    maker = getattr(ground, "func", None)
-    is_hills = inspect.isclass(maker) and issubclass(maker, Hills)
-    if is_hills and parts.get("elevation_file") is not None:
-        parts["elevation_file"] = land.identity_of_file(parts["elevation_file"])
+    if (file := elevation_file_of(ground)) is not None:
+        parts["elevation_file"] = identity_of_file(file)
     return {name: content(value) for name, value in parts.items()}
 
 

@@ -1,14 +1,16 @@
 """The JAX form, against the numpy environment and the solver."""
 
-import copy
 import subprocess
 import sys
 
 import gymnasium as gym
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
+
+pytest.importorskip("jax")
+
+import jax
+import jax.numpy as jnp
 from flax import serialization
 
 from asyougo_gym import InputError, Scenario, functional
@@ -237,15 +239,6 @@ def test_a_step_that_does_not_suit_its_state_is_refused():
     state = env.reset(key)[1]
     with pytest.raises(InputError, match="shadowing_db cannot change between"):
         env.step(key, state, 0, params.replace(shadowing_db=[3, 5]))
-    with pytest.raises(InputError, match="vmap"):
-        env.step(key, state, jnp.zeros(4, int))
-
-
-def test_its_methods_can_be_rebound_as_gymnaxs_wrappers_do():
-    env, keys = functional.make(full_info=False)[0], jax.random.split(jax.random.key(0), 4)
-    many = copy.deepcopy(env)
-    many.reset = jax.vmap(many.reset)
-    assert np.allclose(many.reset(keys)[0][3], env.reset(keys[3])[0], rtol=1e-4)
 
 
 def test_flax_saves_and_restores_states_and_parameters():

@@ -22,7 +22,10 @@ from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.tasks import task_for
 
 FORMAT = 4  # of weights files: 1 to 3 hold the networks for trails
-CAVEAT = "The training of student-map saw the optimum's action values. That of ppo-map did not."
+CAVEAT = (
+    "The training of student-map saw the optimum's action values. That of ppo-map did not, but "
+    "it had features made for the map, an easier radio at first, and its power chosen for it."
+)
 _SHIPPED_FOR = "map-line", "map-grid"
 _PLACES_AT_ONCE = 10_000  # over all paths, which keeps the arrays in the processor's cache
 
@@ -91,7 +94,8 @@ def shipped(scenario: ScenarioLike, name: str, *, env: str = MAP) -> MapNetwork:
 def to_bytes(weights: Mapping[str, Any], scenario: Scenario, **about: Any) -> bytes:
     """The content of a `.safetensors` file, for weights that were trained on `scenario`."""
     about |= {"format": FORMAT, "shape": _shape(scenario)}
-    arrays = {name: np.asarray(array, np.float32) for name, array in weights.items()}
+    # safetensors copies an array's memory as it lies, and reads it back in C order.
+    arrays = {name: np.asarray(array, np.float32, order="C") for name, array in weights.items()}
     return save(arrays, {"about": json.dumps(about)})
 
 

@@ -73,7 +73,7 @@ class ModelAgent(BatchAgent):
             statistics = _statistics(statistics)
         if isinstance(model, str | os.PathLike):
             path = os.fspath(model)
-            model = _load(path)
+            model = load(path, Imports(str(Path(path).resolve().parent)))
             if statistics is None:
                 statistics = _find_statistics(model, path, self.problem)
         self.training_steps = getattr(model, "num_timesteps", None)
@@ -91,14 +91,15 @@ class ModelAgent(BatchAgent):
         return self._model(observations, starts, info)
 
 
-def _load(path: str) -> SimpleNamespace:
-    """A stand-in for a saved model: its policy and saved attributes, whatever its algorithm."""
+def load(path: str, imports: Imports) -> SimpleNamespace:
+    """A stand-in for a saved model: its policy and saved attributes, whatever its algorithm.
+
+    The model may refer to the user's own classes, which `imports` finds in the files beside it.
+    """
     refusal = InputError(f"{path} is not a Stable-Baselines3 model. Give a file from model.save().")
     if not zipfile.is_zipfile(path):
         raise refusal
     skipped = dict.fromkeys(_SCHEDULES)  # each is loaded as None
-    # The model may refer to the user's own classes, in files beside it.
-    imports = Imports(str(Path(path).resolve().parent))
     with imports(), blame(f"Loading {path}"):
         data, weights, _ = load_from_zip_file(path, custom_objects=skipped, device="cpu")
         if not data or "policy_class" not in data or "policy" not in weights:

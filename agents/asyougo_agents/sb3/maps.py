@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from asyougo_agents.maps import views
 from asyougo_gym.arrays import Array
 from asyougo_gym.maps import rules
+from asyougo_gym.maps.problem import MapProblem
 
 _WIDTH = 32  # of the hidden layers of the MLP that looks at a place
 _CHANNELS = 8  # its outputs
@@ -83,7 +84,12 @@ class MapCurriculum(VecEnvWrapper):
         """Start new episodes, with the radio that is due."""
         eased_db = self._head_start_db * max(1 - self._steps / self._curriculum_steps, 0)
         self._is_eased = eased_db > 0
-        self.venv.unwrapped.set_options({"sensitivity_dbm": self._true_dbm - eased_db})
+        envs = self.venv.unwrapped
+        asked = envs._options[0]  # what the user's `set_options` left for this reset
+        if "scenario" in asked:
+            self._true_dbm = MapProblem.completed(asked["scenario"]).sensitivity_dbm
+        self._true_dbm = asked.get("sensitivity_dbm", self._true_dbm)
+        envs.set_options(asked | {"sensitivity_dbm": self._true_dbm - eased_db})
         return self.venv.reset()
 
     def step_wait(self) -> Any:

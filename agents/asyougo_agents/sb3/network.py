@@ -64,7 +64,7 @@ def export(model: Any, **about: Any) -> bytes:
     if hasattr(model.policy, "lstm_actor"):
         raise InputError("A recurrent model cannot be exported. Keep it with model.save().")
     tensors = {
-        f"{number}.{name}": tensor
+        f"{number}.{name}": tensor.contiguous()  # safetensors takes no other layout
         for number, layer in enumerate(acting_layers(model.policy))
         for name, tensor in layer.state_dict().items()
     }

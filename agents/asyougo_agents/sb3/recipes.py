@@ -214,8 +214,13 @@ def _map_model(
     if algorithm not in MAP_ALGORITHMS:
         raise InputError(f"Under {task.id}, train {' or '.join(MAP_ALGORITHMS)}, not {algorithm}.")
     settings = overrides if stock else _from_file(algorithm, False, False, on_map=True) | overrides
-    paths = settings.pop("paths", 1)
-    envs: VecEnv = AsYouGoVecEnv(paths, env=task.id, full_info=False, scenario=task.scenario)
+    envs: VecEnv = AsYouGoVecEnv(
+        settings.pop("paths", 1),
+        env=task.id,
+        full_info=False,
+        scenario=task.scenario,
+        max_episode_steps=settings.pop("episode_steps", EPISODE_STEPS),
+    )
     envs = VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
     walk_on_bias = settings.pop("walk_on_bias", 0)
     if not stock:
@@ -234,7 +239,9 @@ def _map_model(
         settings.setdefault("policy_kwargs", network)
         settings["learning_rate"] = _falling(settings["learning_rate"])
 
+    entropy_span = settings.pop("entropy_span", 1)
     model = ALGORITHMS[algorithm]("MlpPolicy", envs, seed=seed, device="cpu", **settings)
+    model.entropy_span = entropy_span  # for `FadeEntropy`
     placing_nothing = [0, task.action_count // 2]  # going east, and going south
     model.policy.action_net.bias.data[placing_nothing] += walk_on_bias
     seed_trails(model)

@@ -12,12 +12,13 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 
-from asyougo_gym import InputError
+from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.ground import Simulated
+from asyougo_gym.maps.land import ByPath
 from asyougo_gym.problems import AS_YOU_GO
-from asyougo_gym.stepping.arguments import SET_AT_RESET, GroundMaker
-from asyougo_gym.tasks import task_for
+from asyougo_gym.stepping.arguments import SET_AT_RESET, GroundMaker, plain
+from asyougo_gym.tasks import scenario_for, task_for
 from asyougo_gym.wrappers.infos import of_last_action
 from asyougo_gym.wrappers.summaries import VectorSummariseLinks
 
@@ -52,7 +53,8 @@ class AsYouGoVecEnv(VecEnv):
         **arguments: Any,
     ) -> None:
         arguments["full_info"] = full_info or memory  # the statistics are made from the full info
-        task = task_for(arguments.setdefault("scenario", "forest"), env)
+        keywords = [name for name in ("scenario", *Scenario.model_fields) if name in arguments]
+        task = task_for(scenario_for({name: arguments.pop(name) for name in keywords}, env), env)
         envs = task.make_vector(
             num_envs, autoreset_mode=AutoresetMode.SAME_STEP, ground=ground, **arguments
         )
@@ -72,11 +74,15 @@ class AsYouGoVecEnv(VecEnv):
         """Give the next `reset` its options, such as a new `scenario`, which all paths share.
 
         Args:
-            options: One dict, or a list with one for each path. Those may differ only in the values
-                under `terrain`, which are the channel parameters.
+            options: One dict, or a list with one for each path. Those may differ only in `terrain`,
+                which has the channel parameters, and in a map's `heights`.
         """
-        if isinstance(options, list) and any(each != options[0] for each in options):
-            options = _merged(options)
+        if isinstance(options, list):
+            if len(options) != self.num_envs:
+                raise InputError(
+                    f"Give one dict of options or a list of {self.num_envs}, not {len(options)}."
+                )
+            options = _merged([each or {} for each in options])
         super().set_options(options)
 
     def reset(self) -> Array:
@@ -202,13 +208,20 @@ def _row(info: Info, path: Any) -> Info:
 
 
 def _merged(options: list[Info]) -> Info:
-    """Each path's reset options as one dict, whose `terrain` has a list for each parameter."""
-    shared = [{key: each[key] for key in each if key != "terrain"} for each in options]
-    if any(each != shared[0] for each in shared):
+    """Each path's reset options as one dict, for our vector environment."""
+    shared = [{key: each[key] for key in each.keys() - {"terrain", "heights"}} for each in options]
+    if any(plain(each) != plain(shared[0]) for each in shared):
         raise InputError(
             "These environments share one scenario. Give them all the same options, or use vary."
         )
-    terrains = [each.get("terrain") or {} for each in options]
-    names = {name for terrain in terrains for name in terrain}
-    by_name = {name: [terrain.get(name) for terrain in terrains] for name in names}
-    return shared[0] | {"terrain": by_name}
+    merged = shared[0]
+    if heights := {path: each["heights"] for path, each in enumerate(options) if "heights" in each}:
+        merged["heights"] = ByPath(heights)
+    terrains = [each.get("terrain", {}) for each in options]
+    if any(plain(each) != plain(terrains[0]) for each in terrains):
+        terrains = [terrain or {} for terrain in terrains]
+        names = {name for terrain in terrains for name in terrain}
+        merged["terrain"] = {name: [terrain.get(name) for terrain in terrains] for name in names}
+    elif "terrain" in options[0]:
+        merged["terrain"] = terrains[0]
+    return merged

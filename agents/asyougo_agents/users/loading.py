@@ -204,7 +204,7 @@ def _reset(agent: Any, seed: int | None, **arguments: int) -> None:
 class Batch:
     """An agent that takes batches, whether or not it takes a seed, among its own imports if any."""
 
-    def __init__(self, agent: Any, imports: Imports | None = None) -> None:
+    def __init__(self, agent: Any, imports: Callable[[], Any] | None = None) -> None:
         self._agent, inherited = agent, getattr(agent, "_own_imports", contextlib.nullcontext)
         self._own_imports: Any = imports or inherited
 

@@ -10,6 +10,7 @@ from typer import Option
 from asyougo_experiments.hindsight import HINDSIGHT
 from asyougo_gym import Scenario
 from asyougo_gym.errors import InputError, brief
+from asyougo_gym.scenario import with_fields
 from asyougo_gym.tasks import scenario_for
 
 DEFAULT_ENV = "AsYouGo-v0"
@@ -113,4 +114,4 @@ def guesses(assignments: list[str] | None) -> dict[str, Any]:
 
 def world(name: str, settings: list[str] | None, env: str = DEFAULT_ENV) -> Scenario:
     """Read `--scenario` and `--set`."""
-    return scenario_for(name, env).replace(**fields(settings))
+    return scenario_for(with_fields(name, fields(settings)), env)

@@ -26,10 +26,10 @@ from asyougo_gym.policies.generators import seeded
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.problems.task import Task
-from asyougo_gym.scenario import ScenarioLike
+from asyougo_gym.scenario import ScenarioLike, spelt_out
 from asyougo_gym.solver.prices import optimum_of as optimum_of, require_simulated, tariff_for
 from asyougo_gym.stepping.arguments import GroundMaker
-from asyougo_gym.tasks import task_for
+from asyougo_gym.tasks import scenario_for, task_for
 from asyougo_gym.vector import AsYouGoVectorEnv
 from asyougo_gym.wrappers import VectorRecordRegret
 
@@ -78,7 +78,7 @@ def believe(scenario: Scenario, /, **guesses: Any) -> Scenario:
 
     A guess of `shadowing_db` means normal shadowing, so it drops any shadowing samples.
     """
-    fields = dict(scenario)
+    fields = spelt_out(scenario)
     if "shadowing_db" in guesses:
         fields["shadowing_samples_db"] = None
     return Scenario(**fields | guesses)
@@ -240,7 +240,8 @@ def evaluate_all(
         env: The environment's id.
         **walk: `evaluate`'s other keywords.
     """
-    check_belief(Scenario.load(scenario), belief, env)
+    scenario = scenario_for(scenario, env)
+    check_belief(scenario, belief, env)
     seed = whole_number("seed", walk.get("seed", 0), 0)
     agents = {name: build_agent(name, scenario, belief, env, seed) for name in names}
     results = {}

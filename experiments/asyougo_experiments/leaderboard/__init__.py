@@ -28,6 +28,7 @@ from asyougo_experiments.leaderboard.suites import Suite, choose, protocol, stre
 from asyougo_gym import InputError
 from asyougo_gym.errors import whole_number
 from asyougo_gym.ground import Simulated
+from asyougo_gym.ground.hills import with_pinned_file
 from asyougo_gym.stepping.arguments import GroundMaker
 
 __all__ = ["Board", "merge", "read", "run_leaderboard"]
@@ -95,6 +96,7 @@ def run_leaderboard(
     Returns:
         The ranked leaderboard.
     """
+    ground = with_pinned_file(ground)
     chosen = choose(quick, seed, paths, suite, ground)
     try:
         check_suite(chosen)
@@ -102,11 +104,17 @@ def run_leaderboard(
         raise InputError(f"{os.fspath(suite)}: {error}") from None
     jobs = whole_number("jobs", jobs, 1)
     board = _open(Path(out), chosen, overwrite)
-    ours = {} if only else protocol(suite).agents
+    file = protocol(suite)
+    ours = [] if only else file.settings.agents
+    envs = {track.env.rpartition(":")[2] for track in chosen.rules.tracks.values()}
     with workers.Cores(jobs) as cores:
-        entrants = enter_all(agents, ours, functools.partial(enter, trial=cores.try_out))
+        entrants = enter_all(
+            agents, ours, file.folder, functools.partial(enter, trial=cores.try_out, envs=envs)
+        )
         if dask is not None:
-            entrants = {name: [*map(packed, seeds)] for name, seeds in entrants.items()}
+            entrants = {
+                name: [packed(each, envs) for each in seeds] for name, seeds in entrants.items()
+            }
         folder = Path(out, "pieces").absolute()
         files.claim(folder / "piece", True)
         by_digest = {entrant.digest: entrant for seeds in entrants.values() for entrant in seeds}

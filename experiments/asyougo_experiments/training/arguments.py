@@ -11,7 +11,7 @@ from asyougo_experiments import contents
 from asyougo_gym import Scenario
 from asyougo_gym.errors import brief
 from asyougo_gym.ground import Simulated
-from asyougo_gym.maps import land
+from asyougo_gym.ground.elevation_files import identity_of_file
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.task import Task
 from asyougo_gym.scenario import LANDS
@@ -37,7 +37,7 @@ class Arguments:
         ground = self.settings["ground"]
         record["ground"] = contents.name_of(ground)
         if record.get("land", LANDS[0]) not in LANDS:
-            record["land"] = land.identity_of_file(record["land"])
+            record["land"] = identity_of_file(record["land"])
         if ground is not Simulated and isinstance(self.problem, Problem):
             ground(self.problem.scenario, 1, self.problem.directions)  # refuses a bad map unread
             for name, value in contents.ground_arguments(ground).items():

@@ -10,7 +10,8 @@ import secrets
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+import zipfile
+from collections.abc import Callable, Iterable, Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from asyougo_gym import InputError
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.libraries import is_installed
 from asyougo_gym.problems import AS_YOU_GO
-from asyougo_gym.reading import read_within
+from asyougo_gym.reading import absolute, hash_of_file, read_within
 
 MAX_BYTES = 200_000_000
 
@@ -39,8 +40,10 @@ class Entrant:
         parts: The name for `make_agent`, cut so that each path is a part.
         digest: A fingerprint of `parts`, `files`, and any files that its arguments name.
         files: The content of its code, or of its model and statistics. Ours have none.
-        luggage: Attached files that its code may need, for a worker that lacks them.
+        attached: Other files that its code may need, for a worker that lacks them.
         folders: The user's working folder, then their import path.
+        home: The folder of the suite that names it, from which it finds its files. Empty for the
+            working folder.
         live: The agent itself, if no other process could load it. It stays in this one.
     """
 
@@ -48,8 +51,9 @@ class Entrant:
     parts: tuple[str, ...]
     digest: str
     files: dict[str, bytes] = dataclasses.field(default_factory=dict)
-    luggage: dict[str, bytes] = dataclasses.field(default_factory=dict)
+    attached: dict[str, bytes] = dataclasses.field(default_factory=dict)
     folders: tuple[str, ...] = ()
+    home: str = ""
     live: Any = None
 
     @property
@@ -58,11 +62,19 @@ class Entrant:
         return self.live is None and catalogue.is_shipped("".join(self.parts))
 
 
-def try_out(name: str) -> list[str]:
-    """Load and build `file.py:Name` or `module:Name`, for the user's files that this imports.
+def try_out(name: str, home: str = "") -> list[str]:
+    """Load and build a user's code or model, for the user's modules that this imports.
 
     Only a fault in the name raises. What the agent does wrong is left for its pieces to report.
     """
+    with at_home(home):
+        model = catalogue.model_path(name)
+        own = _try_model(model) if model else _try_code(name)
+    files = [getattr(each, "__file__", "") for each in own.modules.values()]
+    return [file for file in files if file and os.path.isfile(file)]  # noqa: PTH113
+
+
+def _try_code(name: str) -> imports.Imports:
     own = loading.imports_of(name)
     with seeded(0), contextlib.suppress(loading.AgentError, NotApplicable):
         found = loading.find(name, own)
@@ -72,60 +84,115 @@ def try_out(name: str) -> list[str]:
         if isinstance(found, type) or not callable(found):  # a function would be called
             with own(), loading.blame("Building", but=NotApplicable):
                 make_agent(found)
-    files = [getattr(each, "__file__", "") for each in own.modules.values()]
-    return [file for file in files if file and os.path.isfile(file)]  # noqa: PTH113
+    return own
 
 
-def enter(agent: Any, trial: Callable[[str], list[str]] = try_out) -> Entrant:
-    """Gather an agent's files, refusing a name that points to nothing. `trial` runs `try_out`."""
+def _try_model(path: str) -> imports.Imports:
+    """An SB3 model may be made of the user's own classes, which it names by their modules."""
+    own = imports.Imports(str(Path(path).resolve().parent))
+    with seeded(0), contextlib.suppress(InputError):
+        from asyougo_agents.sb3 import adapter  # imported late, since it loads torch
+
+        adapter.load(path, own)
+    return own
+
+
+def enter(
+    agent: Any,
+    trial: Callable[[str, str], list[str]] = try_out,
+    envs: Iterable[str] = (AS_YOU_GO,),
+    home: str = "",
+) -> Entrant:
+    """Gather an agent's files, refusing a name that points to nothing.
+
+    Args:
+        agent: A name or an object.
+        trial: Runs `try_out`.
+        envs: The ids that it will act in, by which the RL Zoo files a model's statistics.
+        home: As for `Entrant`.
+    """
     if not isinstance(agent, str | os.PathLike):
         loading.check_form(agent)
         title = str(getattr(agent, "__name__", type(agent).__name__))
         return Entrant(title, (title,), secrets.token_hex(8), live=agent)
     name = os.fspath(agent)
-    model = catalogue.model_path(name)
-    if catalogue.is_shipped(name) or not (model or ":" in name):
+    if catalogue.is_shipped(name):
         with contextlib.suppress(NotApplicable):
-            make_agent(name)  # which refuses an unknown name
+            make_agent(name)  # which refuses a wrong number in it
         return Entrant(name, (name,), name)
-    reference = references.Reference("", "") if model else references.parse(name)
-    source, attribute = reference.source, reference.name + reference.call
-    if not model and _is_only_here(source):
-        try_out(name)
-        return Entrant(name, (name,), secrets.token_hex(8), live=name)
-    paths = [] if model else trial(name)
+    folders = tuple(map(_whole, [".", *sys.path]))
+    with at_home(home):
+        model, statistics = catalogue.model_path(name), catalogue.statistics_path(name)
+        if not model and ":" not in name:
+            make_agent(name)  # which refuses it, and lists the choices
+        model = model and _whole(model)
+        statistics = statistics and _whole(statistics)
+
     if model:
-        given = catalogue.statistics_path(name)
-        parts = (_whole(model), "+", _whole(given)) if given else (_whole(model),)
-        paths += [model, *map(str, [given] if given else model_files.beside(model, AS_YOU_GO))]
-    elif source.endswith(".py"):
-        parts = Path(source).resolve().as_posix(), ":", attribute
+        parts = (model, "+", statistics) if statistics else (model,)
+        beside = [statistics] if statistics else _statistics_beside(model, envs)
+        modules = trial(model, home) if zipfile.is_zipfile(model) else []
+        files = _read([model, *beside, *sorted(map(_whole, modules))])
+        # A model is its content, wherever it is kept. What a file beside it is for is in its name.
+        roles = [] if statistics else [os.path.relpath(path, Path(model).parent) for path in beside]
+        marks = [*files.values(), *(ascii(role).encode() for role in roles)]
+        return Entrant(name, parts, digest(*marks), files, folders=folders)
+
+    reference = references.parse(name)
+    source, attribute = reference.source, reference.name + reference.call
+    if _is_only_here(source):
+        try_out(name, home)
+        return Entrant(name, (name,), secrets.token_hex(8), home=home, live=name)
+    paths = trial(name, home)
+    if source.endswith(".py"):
+        parts = Path(home, source).resolve().as_posix(), ":", attribute
         paths.append(parts[0])
     else:
         parts = (f"{source}:{attribute}",)
     files = _read(sorted(map(_whole, paths)))
-    # A model is its content. Code is also its place, since it may read what lies beside it.
-    marks = [*files.values()] if model else [ascii((parts, [*files])).encode(), *files.values()]
-    marks += map(_file_hash, _files_named_by(reference.arguments))
-    folders = tuple(map(_whole, [".", *sys.path]))
-    return Entrant(name, parts, digest(*marks), files, folders=folders)
+    # Code is also its place, since it may read what lies beside it.
+    marks = [ascii((parts, [*files], home)).encode(), *files.values()]
+    marks += map(_file_hash, _files_named_by(reference.arguments, home, envs))
+    return Entrant(name, parts, digest(*marks), files, folders=folders, home=home)
 
 
-def _files_named_by(argument: Any) -> list[str]:
-    """The files that an agent's arguments name, such as its weights, at any depth."""
+@contextlib.contextmanager
+def at_home(home: str) -> Iterator[None]:
+    """Find files and modules from an `Entrant`'s home. Other modules are found as before."""
+    if not home:
+        yield
+        return
+    before = sys.path[:]
+    sys.path[:] = [home, *map(_whole, [*before, "."])]
+    try:
+        with contextlib.chdir(home):
+            yield
+    finally:
+        sys.path[:] = before
+
+
+def _statistics_beside(model: str, envs: Iterable[str]) -> list[str]:
+    return sorted({path.as_posix() for env in envs for path in model_files.beside(model, env)})
+
+
+def _files_named_by(argument: Any, home: str, envs: Iterable[str]) -> list[str]:
+    """The files that an agent's arguments name at any depth, such as its weights or a model."""
     if isinstance(argument, str):
-        return [argument] if os.path.isfile(argument) else []  # noqa: PTH113 (however long)
+        path = str(absolute(argument, home))
+        model = catalogue.model_path(path)
+        if model and model.endswith(".zip"):
+            return [model, *_statistics_beside(model, envs)]
+        return [path] if os.path.isfile(path) else []  # noqa: PTH113 (however long)
     if isinstance(argument, dict):
         argument = [argument[key] for key in sorted(argument, key=repr)]
     if isinstance(argument, list | tuple):
-        return [path for each in argument for path in _files_named_by(each)]
+        return [path for each in argument for path in _files_named_by(each, home, envs)]
     return []
 
 
 def _file_hash(path: str) -> bytes:
     try:
-        with Path(path).open("rb") as file:
-            return hashlib.file_digest(file, "sha256").digest()
+        return hash_of_file(Path(path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its name.") from None
 
@@ -140,40 +207,43 @@ def _is_only_here(source: str) -> bool:
     )
 
 
-def packed(entrant: Entrant) -> Entrant:
+def packed(entrant: Entrant, envs: Iterable[str] = (AS_YOU_GO,)) -> Entrant:
     """The entrant for a cluster: with the modules beside its code, and the files that it names."""
     found: set[str] = set()
     name = "".join(entrant.parts)
     arguments = None if catalogue.model_path(name) else references.parse(name).arguments
-    in_arguments = _files_named_by(arguments)
+    in_arguments = _files_named_by(arguments, entrant.home, envs)
     for code in (Path(path) for path in entrant.files if path.endswith(".py")):
         text = entrant.files[code.as_posix()].decode(errors="replace")
         names = [*re.findall(r"""["']([\w .\-/]+)["']""", text), *code.parent.glob("*.py")]
         names += in_arguments
-        for home in code.parent, Path.cwd():
-            paths = filter(os.path.isfile, (_whole(str(home / name)) for name in names))
-            found |= {path for path in paths if Path(path).is_relative_to(home)}
-    return dataclasses.replace(entrant, luggage=_read(sorted(found - {*entrant.files})))
+        for folder in code.parent, absolute(entrant.home):
+            paths = filter(os.path.isfile, (_whole(str(folder / name)) for name in names))
+            found |= {path for path in paths if Path(path).is_relative_to(folder)}
+    return dataclasses.replace(entrant, attached=_read(sorted(found - {*entrant.files})))
 
 
 @contextlib.contextmanager
-def unpacked(entrant: Entrant) -> Iterator[Any]:
-    """What to give `make_agent`: the agent in place if its files are here, else a copy of them."""
+def unpacked(entrant: Entrant) -> Iterator[tuple[Any, str]]:
+    """What to give `make_agent`, and its home: in place if its files are here, or else a copy."""
+    home = entrant.home
     if not entrant.folders:
-        yield entrant.name if entrant.live is None else entrant.live
+        yield entrant.name if entrant.live is None else entrant.live, home
         return
     with contextlib.ExitStack() as stack:
         parts, (start, *folders), files = entrant.parts, entrant.folders, entrant.files
         if not all(map(_holds, files, files.values())):
             root = stack.enter_context(tempfile.TemporaryDirectory())
-            places = *files, *entrant.luggage, *entrant.folders
+            places = *files, *entrant.attached, *entrant.folders, home
             moved = {path: f"{root}/{path.partition('/')[2]}" for path in places}
-            for path, data in (files | entrant.luggage).items():
+            for path, data in (files | entrant.attached).items():
                 Path(moved[path]).parent.mkdir(parents=True, exist_ok=True)
                 Path(moved[path]).write_bytes(data)
             parts = tuple(moved[part] if part in files else part for part in parts)
             start, *folders = (moved[folder] for folder in entrant.folders)
-            Path(start).mkdir(parents=True, exist_ok=True)
+            home = home and moved[home]
+            for folder in filter(None, [start, home]):
+                Path(folder).mkdir(parents=True, exist_ok=True)
             if any(path.endswith(".py") for path in files):
                 warnings.warn(
                     f"The files of {entrant.name} have changed, or are not on a worker's disk. It "
@@ -184,7 +254,7 @@ def unpacked(entrant: Entrant) -> Iterator[Any]:
         stack.callback(sys.path.__setitem__, slice(None), sys.path[:])
         known = [*map(_whole, sys.path)]
         sys.path[:0] = [each for each in folders if each not in known and not is_installed(each)]
-        yield "".join(parts)
+        yield "".join(parts), home
 
 
 @functools.cache

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from asyougo_experiments.leaderboard.board import free_name
@@ -13,12 +14,13 @@ from asyougo_gym import InputError
 
 def enter_all(
     agents: Iterable[Any] | Mapping[str, Any],
-    ours: Mapping[str, str],
-    enter: Callable[[Any], Entrant],
+    ours: Iterable[str],
+    home: Path,
+    enter: Callable[..., Entrant],
 ) -> dict[str, list[Entrant]]:
     """Each entry's agent, or its training seeds, by its name on the board.
 
-    `ours` has the suite's own agents, by the names that it lists them under.
+    `ours` has the suite's own agents, whose files are found from the suite's folder, `home`.
     """
     if isinstance(agents, str) or callable(agents) or not isinstance(agents, Iterable):
         raise InputError("Give the agents as a list, such as [agent], or as {name: agent}.")
@@ -27,7 +29,9 @@ def enter_all(
     else:
         entered = [(entrant.name, [entrant]) for entrant in map(enter, agents)]
     with at_key("agents"):
-        entered += [(name, [enter(ours[name])]) for name in ours if name not in dict(entered)]
+        for name in ours:
+            if name not in dict(entered):
+                entered.append((name, [enter(name, home=home.as_posix())]))
     entrants: dict[str, list[Entrant]] = {}
     for name, seeds in entered:
         if name == REFERENCE and [(e.name, e.is_ours) for e in seeds] != [(REFERENCE, True)]:

@@ -8,7 +8,7 @@ import os
 import random
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -17,12 +17,19 @@ import numpy as np
 from asyougo_agents import Agent, catalogue, make_agent
 from asyougo_agents.base import NotApplicable
 from asyougo_agents.users import references
-from asyougo_agents.users.loading import blame
+from asyougo_agents.users.loading import Batch, blame
 from asyougo_experiments import files
 from asyougo_experiments.leaderboard.measures import measure_of
-from asyougo_experiments.leaderboard.running.entrants import Entrant, library_digest, unpacked
-from asyougo_experiments.leaderboard.suites import REFERENCE, Stretch, Suite
+from asyougo_experiments.leaderboard.running.entrants import (
+    Entrant,
+    at_home,
+    library_digest,
+    unpacked,
+)
+from asyougo_experiments.leaderboard.suites import REFERENCE, Stretch, Suite, record_of
+from asyougo_experiments.leaderboard.suites.comparing import same_links
 from asyougo_gym import InputError
+from asyougo_gym.ground.elevation_files import PinnedFile, relief_of_file
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.solver import NoExactOptimum
 from asyougo_gym.solver.prices import require_simulated
@@ -65,7 +72,12 @@ class Piece:
     @cached_property
     def key(self) -> str:
         """A fingerprint of all that shapes the outcome, which names its file."""
-        return hashlib.sha256(repr((self, versions())).encode()).hexdigest()[:24]
+        text = repr((self, versions()))
+        for track in self.suite.rules.tracks.values():
+            for case in track.cases.values():
+                if case.land:  # a file counts by its content, and not by its place
+                    text = text.replace(repr(case.world.land), "")
+        return hashlib.sha256(text.encode()).hexdigest()[:24]
 
     def kept(self, folder: Path) -> Outcome | None:
         """The outcome that an earlier run left, if it is whole."""
@@ -107,11 +119,12 @@ def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
         raise InputError("its copy of AsYouGo differs from this one")
     # Seeded, so that an agent which draws on the global generators is repeatable too.
     seed = random.Random(repr((piece.suite.seed, piece.stretch.paths))).getrandbits(32)
-    with seeded(seed), variables(dict(os.environ)), unpacked(entrant) as agent:
+    with seeded(seed), variables(dict(os.environ)), unpacked(entrant) as (agent, home):
         try:
             outcome = {"status": "ok", "paths": len(piece.stretch.paths)}
+            _check_files(piece)
             with blame("The agent"):
-                return outcome | _measure(agent, piece.suite, piece.stretch)
+                return outcome | _measure(agent, home, piece.suite, piece.stretch)
         except NotApplicable as error:
             return _without_figures("not applicable", str(error))
         except InputError as error:
@@ -137,10 +150,22 @@ def variables(wanted: dict[str, str]) -> Iterator[None]:
         put(before)
 
 
-def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
+def _check_files(piece: Piece) -> None:
+    """Refuse land or a channel model that is not, here and now, what the suite recorded."""
+    rules, stretch = piece.suite.rules, piece.stretch
+    if identity := rules.tracks[stretch.track].cases[stretch.case].land:
+        relief_of_file(PinnedFile(str(stretch.world.land), identity))
+    if rules.ground and not same_links(rules.ground, record_of(stretch.ground, rules)):
+        raise InputError(
+            f"The ground {rules.ground.name} gives other links in this job than when the run "
+            "began. Give its files by absolute paths that every worker shares."
+        )
+
+
+def _measure(given: Any, home: str, suite: Suite, stretch: Stretch) -> Outcome:
     """Build the agent, and take the track's metrics on each block of the shard."""
     is_ours = isinstance(given, str) and catalogue.is_shipped(given)
-    agent = _build_ours(given, stretch) if is_ours else _build(given, stretch)
+    agent = _build_ours(given, stretch) if is_ours else _build(given, stretch, home)
     trained = getattr(agent, "training_steps", 0 if is_ours else None)
     about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
 
@@ -160,9 +185,12 @@ def _measure(given: Any, suite: Suite, stretch: Stretch) -> Outcome:
     return about | {"exact": False, "figures": by_block}
 
 
-def _build(given: Any, stretch: Stretch) -> Agent:
+def _build(given: Any, stretch: Stretch, home: str = "") -> Agent:
     world = stretch.priced or stretch.world
-    return make_agent(given, world, belief=stretch.belief, env=stretch.env)
+    with at_home(home):
+        agent = make_agent(given, world, belief=stretch.belief, env=stretch.env)
+    # Only the agent works from its home. A user's ground stays in the working folder.
+    return Batch(agent, partial(contextlib.chdir, home)) if home and type(agent) is Batch else agent
 
 
 def _build_ours(name: str, stretch: Stretch) -> Agent:

@@ -207,7 +207,7 @@ def choose(
     short_name = Path(name).name
     rules = _rules(short_name, read)
     if ground is not Simulated:
-        rules.ground = _record_of(ground, rules)
+        rules.ground = record_of(ground, rules)
     metrics = {track.rank_by for track in read.tracks.values()}
     return Suite(
         version=read.settings.version,
@@ -246,7 +246,8 @@ def _check_size(size: reading.Size, paths: int, tracks: dict[str, Track]) -> Non
         raise InputError(f"paths must be a multiple of {unit}, not {paths}.")
 
 
-def _record_of(ground: GroundMaker, rules: Rules) -> GroundRecord:
+def record_of(ground: GroundMaker, rules: Rules) -> GroundRecord:
+    """What a user's channel model is known by, in a suite with these rules."""
     if not callable(ground):
         raise InputError(
             f"ground must be a Ground class, or a partial of one, not {brief(ground)}."

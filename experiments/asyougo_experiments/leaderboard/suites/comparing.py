@@ -69,8 +69,12 @@ def _first_difference(key: str, ours: Any, theirs: Any) -> str:
 def _same_ground(ours: GroundRecord | None, theirs: GroundRecord | None) -> bool:
     if ours is None or theirs is None:
         return ours is theirs
-    if (ours.name, ours.arguments) != (theirs.name, theirs.arguments):
-        return False
+    same_call = (ours.name, ours.arguments) == (theirs.name, theirs.arguments)
+    return same_call and same_links(ours, theirs)
+
+
+def same_links(ours: GroundRecord, theirs: GroundRecord) -> bool:
+    """Whether two channel models gave the same links on the fixed episodes, or both gave none."""
     if ours.links_db is None or theirs.links_db is None:
         return ours.links_db is theirs.links_db
     same_count = len(ours.links_db) == len(theirs.links_db)

@@ -3,22 +3,22 @@
 import contextlib
 import json
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from asyougo_agents.catalogue import is_shipped, model_path
-from asyougo_agents.users import references
 from asyougo_experiments.cases import two_humped_shadowing_db
 from asyougo_experiments.evaluation import MAX_PATHS, believe, check_belief
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES, Case, Metric, Track
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import brief, unknown
-from asyougo_gym.maps import land
+from asyougo_gym.ground.elevation_files import identity_of_file
 from asyougo_gym.problems import AS_YOU_GO
-from asyougo_gym.scenario import BUILT_IN, LANDS
+from asyougo_gym.reading import absolute
+from asyougo_gym.scenario import BUILT_IN, LANDS, ScenarioLike, as_keywords, with_fields
 from asyougo_gym.tasks import scenario_for, task_for
 
 FORMAT = 1
@@ -94,12 +94,12 @@ class Protocol(NamedTuple):
     Attributes:
         settings: The file's plain keys, such as `version` and `sizes`.
         tracks: By name, with every scenario read.
-        agents: By the name in the file, the name that loads it from any folder.
+        folder: The file's, from which its agents' files are found.
     """
 
     settings: _File
     tracks: dict[str, Track]
-    agents: dict[str, str]
+    folder: Path
 
 
 def read(data: dict[str, Any], folder: Path) -> Protocol:
@@ -111,9 +111,7 @@ def read(data: dict[str, Any], folder: Path) -> Protocol:
     if file.headline and file.headline not in file.tracks:
         raise InputError(f"headline: {unknown('track', file.headline, file.tracks)}")
     tracks = {name: _track(name, table, folder) for name, table in file.tracks.items()}
-    with at_key("agents"):
-        agents = {name: _agent_beside(name, folder) for name in file.agents}
-    return Protocol(file, tracks, agents)
+    return Protocol(file, tracks, folder.resolve())
 
 
 @contextlib.contextmanager
@@ -156,11 +154,22 @@ def _case(track: str, name: str, defaults: _TrackTable, folder: Path) -> Case:
             return at_key("tracks", track, key)
         return at_key("tracks", track, "cases", name, key)
 
+    for key in "set", "guess":
+        if dropped := [
+            field for field in getattr(defaults, key) if field not in getattr(table, key)
+        ]:
+            warnings.warn(
+                f"{_dotted(['tracks', track, 'cases', name, key])} replaces its track's {key}, "
+                f"and so drops {', '.join(dropped)}. To keep a field, repeat it in the case.",
+                stacklevel=1,
+            )
+
     env = defaults.env
     with at("world"):
-        world = _scenario(table.world, env, folder)
+        given = _beside(table.world, folder)
+        Scenario.load(given)  # so that a fault of its own is not blamed on `set`
     with at("set"):
-        world = world.replace(**table.set).with_land_in(folder)
+        world = scenario_for(with_fields(given, _with_land_in(table.set, folder)), env)
     if table.two_humps:
         with at("two_humps"):
             world = world.replace(shadowing_samples_db=two_humped_shadowing_db())
@@ -168,29 +177,28 @@ def _case(track: str, name: str, defaults: _TrackTable, folder: Path) -> Case:
         task_for(world, env)  # which refuses the fields that the id does not cover
         land_hash = None
         if world.land and world.land not in LANDS:
-            land_hash = land.identity_of_file(world.land)
+            land_hash = identity_of_file(world.land)
     with at("belief"):
-        belief = None if table.belief is None else _scenario(table.belief, env, folder)
+        belief = None if table.belief is None else scenario_for(_beside(table.belief, folder), env)
         check_belief(world, belief, env)
     with at("guess"):
         check_belief(world, believe(belief or world.without_variation(), **table.guess), env)
     return Case(world=world, belief=belief, guess=table.guess, draw=table.draw, land=land_hash)
 
 
-def _scenario(given: Any, env: str, folder: Path) -> Scenario:
-    """From a built-in name, a table of fields, or the path of a scenario file."""
+def _beside(given: Any, folder: Path) -> ScenarioLike:
+    """A built-in name, a file or a table of keywords, with its files found from `folder`."""
+    if isinstance(given, dict):
+        base, fields = as_keywords(given)
+        return with_fields(_beside(base, folder), _with_land_in(fields, folder))
     is_file = isinstance(given, str) and given not in BUILT_IN
-    return scenario_for(folder / given if is_file else given, env).with_land_in(folder)
+    return Scenario.load(absolute(given, folder) if is_file else given)
 
 
-def _agent_beside(name: str, folder: Path) -> str:
-    """The name of an agent, with its file found from the suite's folder."""
-    if is_shipped(name):
-        return name
-    is_file = model_path(str(folder / name)) or references.parse(name).source.endswith(".py")
-    if not is_file or Path(name).is_absolute():
-        return name
-    return f"{folder.as_posix()}/{name}"  # as text, since a Path would respell the arguments
+def _with_land_in(fields: dict[str, Any], folder: Path) -> dict[str, Any]:
+    land = fields.get("land")
+    is_file = isinstance(land, str) and land and land not in LANDS
+    return fields | {"land": absolute(str(land), folder)} if is_file else fields
 
 
 def _first_fault(error: ValidationError) -> str:
