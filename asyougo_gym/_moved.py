@@ -64,12 +64,27 @@ _SPLIT = {
     "asyougo_gym.problems.rule": ".problems.tariff",
     "asyougo_gym.rendering": ".rendering.sketch",
     "asyougo_gym.wrappers": ".wrappers.infos",
+    "asyougo_agents.bayes": ".bayes.agent",
+    "asyougo_agents.paper": ".paper.opt_as_you_go",
+    "asyougo_agents.scout": ".scout.agent",
+    "asyougo_agents.student": ".student.agent",
+    "asyougo_experiments.evaluation": ".evaluation.evaluating",
+    "asyougo_experiments.leaderboard": ".leaderboard.run",
+    "asyougo_experiments.leaderboard.suites": ".leaderboard.suites.suite",
     "asyougo_agents.sb3.vec_env": ".sb3.centring",
     "asyougo_experiments.leaderboard.board": ".leaderboard.records",
     "asyougo_experiments.leaderboard.scoring": ".leaderboard.ranking",
     "asyougo_experiments.field.survey.choosing.readings": ".field.tables.reading",
     "asyougo_experiments.field.survey.choosing.review": ".field.tables.values.corrections",
     "asyougo_experiments.field.survey.fitting.line": ".field.survey.sampling",
+}
+# Classes that pickles of agents and wrappers name: by module, each old name and the present one.
+_RENAMED = {
+    "asyougo_gym.solver.maps.planner": {"Planner": "MapPlanner"},
+    "asyougo_agents.bayes.planner": {"Planner": "BayesPlanner"},
+    "asyougo_agents.scout": {"Doubt": "Prior", "_Habits": "_Habits"},
+    "asyougo_agents.scout.planner": {"Planner": "ScoutPlanner"},
+    "asyougo_agents.scout.terrain": {"Doubt": "Prior"},
 }
 
 
@@ -81,7 +96,9 @@ def _home(name: str) -> str:
 
 
 def _forward(module: str, name: str) -> Any:
-    other = module.partition(".")[0] + _SPLIT[module]
+    other = module.partition(".")[0] + _SPLIT[module] if module in _SPLIT else module
+    if renamed := _RENAMED.get(module, {}).get(name):
+        return getattr(importlib.import_module(other), renamed)
     if not name.startswith("_") and name in vars(found := importlib.import_module(other)):
         return getattr(found, name)
     raise AttributeError(f"module {module!r} has no attribute {name!r}")
@@ -96,7 +113,7 @@ class Aliases:
         if (home := _home(name)) != name:
             real = importlib.util.find_spec(home)
             return real and ModuleSpec(name, self, origin=home)  # type: ignore[arg-type]
-        if name not in _SPLIT or not (spec := PathFinder.find_spec(name, path)):
+        if name not in _SPLIT | _RENAMED or not (spec := PathFinder.find_spec(name, path)):
             return None
 
         def create_module(_: ModuleSpec) -> ModuleType:

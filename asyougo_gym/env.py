@@ -22,7 +22,8 @@ from asyougo_gym.ground import Simulated
 from asyougo_gym.ground.hills import with_pinned_file
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.tariff import Tariff
-from asyougo_gym.rendering import METADATA, View
+from asyougo_gym.rendering import View
+from asyougo_gym.rendering.showing import METADATA
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import Configured, GroundMaker, with_keywords
 from asyougo_gym.stepping.episodes import OneSeed
@@ -187,7 +188,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
                 `vary` would randomise, or None to free them all. Other keys are ignored.
         """
         if options:
-            self._configure(options, self._asked_for(options), chosen=np.ones(1, bool))
+            self._apply(options, chosen=np.ones(1, bool))
         super().reset(seed=seed)
         self._walk.start(self._seed.next_key(self, seed))
         return self._observe_after(_WALK_ON)
@@ -220,7 +221,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
             action = full_power
         elif goes_back_to_last_node:
             action -= full_power  # the same power, but here
-        self._taken = action  # the regret wrappers read this
+        self.action_carried_out = action
 
         # The reward.
         places_relay = action > 0
@@ -314,7 +315,7 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
     def _step_by(self, rules: PlainRules, action: Any) -> tuple[Array, float, bool, bool, Info]:
         """`step` for a user's own problem, whose methods may change any rule."""
         move = rules.move_one(action, self._must_place)
-        self._taken = move.action
+        self.action_carried_out = move.action
         reward = 0.0 - move.cost  # unlike -cost, never -0.0
         terminated = self._at_end
         truncated = False
@@ -324,10 +325,8 @@ class AsYouGoEnv(Configured, gym.Env[Array, Any]):
 
     def _set_up(self, problem: Problem) -> None:
         """Build all that depends on the scenario: at first, and whenever `reset` changes it."""
-        paths = 1  # how many walkers the channel model serves
-        # `directions` is 1, or 2 if each link is also drawn in reverse (AsYouGoTwoWay-v0).
-        self._ground = self.ground(problem.scenario, paths, problem.directions)
-        trails = Trails(self._ground, paths)
+        self._ground = problem.make_ground(self.ground)
+        trails = Trails(self._ground, 1)
         self.close()
         self.problem = problem
         self._walk = Walker(problem, trails)

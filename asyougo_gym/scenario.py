@@ -340,6 +340,16 @@ def as_keywords(scenario: ScenarioLike) -> tuple[ScenarioLike, dict[str, Any]]:
     return fields.pop("scenario", "forest"), fields
 
 
+def load_over(default: str, scenario: ScenarioLike) -> Scenario:
+    """`Scenario.load`, where the built-in `default` stands in for one that spells out no field."""
+    if isinstance(scenario, Mapping):
+        base, fields = as_keywords(scenario)
+        return load_over(default, base).replace(**fields)
+    site = Scenario.load(scenario)
+    is_blank = all(value is None for value in spelt_out(site).values())
+    return Scenario.load(default) if is_blank else site
+
+
 def with_fields(scenario: ScenarioLike, fields: Mapping[str, Any]) -> dict[str, Any]:
     """The dict of keywords that stands for `scenario` with these `fields` changed."""
     for name in fields:

@@ -1,4 +1,4 @@
-"""From an environment id to its `Task`. Only this file knows both kinds."""
+"""From an environment id to its `Task`. This is where it is decided which kind it is."""
 
 from typing import Any
 
@@ -6,6 +6,8 @@ from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.problems.task import Task
 from asyougo_gym.scenario import Scenario, ScenarioLike
+
+KINDS: dict[str, type[Task]] = {MapProblem.id: MapProblem}  # any other id is a trail's
 
 
 def task_for(scenario: ScenarioLike, env: str = AS_YOU_GO) -> Task:
@@ -19,4 +21,4 @@ def scenario_for(scenario: ScenarioLike, env: str) -> Scenario:
 
 
 def _kind(env: str) -> Any:
-    return MapProblem if str(env).rpartition(":")[2] == MapProblem.id else Problem
+    return KINDS.get(str(env).rpartition(":")[2], Problem)

@@ -6,7 +6,6 @@ draws. `Walkers` holds the state of all paths.
 """
 
 import functools
-from collections.abc import Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -14,7 +13,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from asyougo_gym.arrays import Array, Info, keep_freed_memory
-from asyougo_gym.errors import InputError, whole_number
+from asyougo_gym.errors import whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.ground.hills import with_pinned_file
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS, Problem
@@ -22,8 +21,7 @@ from asyougo_gym.problems.tariff import Tariff
 from asyougo_gym.rendering import View
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import Configured, GroundMaker, with_keywords
-from asyougo_gym.stepping.autoreset import Autoresetting, with_final, with_masks
-from asyougo_gym.stepping.episodes import path_seeds
+from asyougo_gym.stepping.autoreset import Autoresetting
 from asyougo_gym.stepping.many_paths import Walkers
 from asyougo_gym.stepping.moves import Move, Moves, PlainRules, Situation, is_ours
 from asyougo_gym.stepping.trails import Trails
@@ -61,7 +59,6 @@ class AsYouGoVectorEnv(Configured, Autoresetting):
     """
 
     _walk: Walkers
-    _views: Sequence[View] = ()
 
     def __init__(
         self,
@@ -85,45 +82,20 @@ class AsYouGoVectorEnv(Configured, Autoresetting):
         self._at_end = np.zeros(self.num_envs, dtype=bool)  # the trail ends where the path stands
         self._must_place = np.zeros(self.num_envs, dtype=bool)  # walking on is masked there
 
-    def reset(
-        self, *, seed: int | Sequence[int | None] | None = None, options: Info | None = None
-    ) -> tuple[Array, Info]:
-        """Start new episodes, on all paths or on some.
+    def action_masks(self) -> Array:
+        """Which actions each path is allowed: booleans, shape (paths, actions)."""
+        return self.problem.allowed(self._walk.distance, self._must_place).astype(bool)
 
-        Args:
-            seed: One seed, which path `i` adds `i` to, or a list with one for each path.
-            options: `reset_mask` is booleans that pick the paths to reset, if not all. The others
-                hold from this episode on. `scenario`, or any field of one, changes it for all
-                paths. `terrain` is a dict that fixes channel parameters which `vary` would
-                randomise, each to one value or one for each path; None frees them.
-        """
-        new_problem = self._asked_for(options)
-        chosen = self._reset_mask(options)
-        seeds = path_seeds(seed, self.num_envs)
-        if new_problem and not chosen.all():
-            raise InputError(
-                "The parallel environments share one scenario. To change it, reset them all."
-            )
-        self._configure(options, new_problem, chosen)
-        self._seed_and_restart(seeds, chosen)
+    def terrain(self) -> dict[str, Array]:
+        """Each path's current channel parameters, of those in `vary`. For scoring, not agents."""
+        if self._episodes is None:
+            raise gym.error.ResetNeeded("Call reset() before terrain().")
+        return self._walk.terrain()
 
-        no_hops: Info = {key: np.zeros(self.num_envs, dtype) for key, dtype in self._hop.items()}
-        observations, info = self._observe(no_hops, chosen)
-        return observations, with_masks(info, chosen)
-
-    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, Info]:
-        """On each path walk on or place a relay, then move one step and measure from there.
-
-        Args:
-            actions: Integers, shape (paths,). 0 walks on, and `j` places at power level `j`.
-
-        Returns:
-            Observations of shape (paths, width); rewards (minus the cost in mW), terminated and
-            truncated, each of shape (paths,); and info, whose arrays start with the path axis.
-        """
+    def _advance(self, actions: Array) -> tuple[Array, Array, Array, Info]:
+        """On each path walk on or place a relay, and then move one step."""
         problem = self.problem
         walkers = self._walk
-        restarting = self._paths_to_restart()
 
         # The rewards.
         if self._plain_rules:  # only for a user's own subclass of `Problem`
@@ -131,7 +103,7 @@ class AsYouGoVectorEnv(Configured, Autoresetting):
             moves = self._plain_rules.move(asked, self._must_place)
         else:
             moves = self._move(problem.check_actions(actions, self.num_envs))
-        self._taken = moves.action  # the regret wrappers read this
+        self.action_carried_out = moves.action
         rewards = _ZERO - moves.cost  # unlike -cost, never -0.0
         hops = {
             "hop": moves.hop,
@@ -146,40 +118,7 @@ class AsYouGoVectorEnv(Configured, Autoresetting):
         terminated = self._at_end  # the walker acted at the trail's end
         truncated = walkers.position >= self._max_steps  # an episode's n-th action is at position n
         walkers.move_on(moves.hop)  # distance' = distance - hop + 1
-        if restarting is not None:  # these paths spend the step on a reset, so it counts for 0
-            self._restart(restarting)
-            for array in (rewards, terminated, truncated, *hops.values()):
-                array[restarting] = 0
-        observations, info = self._observe(hops)
-
-        self.awaiting_reset = terminated | truncated
-        resets_at_once = self.autoreset_mode is AutoresetMode.SAME_STEP
-        if resets_at_once and self.awaiting_reset.any():
-            observations, info = self._reset_ended(observations, info)
-        else:
-            info = with_masks(info)
-        return observations, rewards, terminated, truncated, info
-
-    def action_masks(self) -> Array:
-        """Which actions each path is allowed: booleans, shape (paths, actions)."""
-        return self.problem.allowed(self._walk.distance, self._must_place).astype(bool)
-
-    def terrain(self) -> dict[str, Array]:
-        """Each path's current channel parameters, of those in `vary`. For scoring, not agents."""
-        if self._episodes is None:
-            raise gym.error.ResetNeeded("Call reset() before terrain().")
-        return self._walk.terrain()
-
-    def render(self) -> tuple[Any, ...] | None:
-        """An image or a text for each path, as `render_mode` asks."""
-        if not self._views:
-            return None
-        return tuple(view.render() for view in self._views)
-
-    def close_extras(self, **kwargs: Any) -> None:
-        """Close any windows. `kwargs` are ignored."""
-        for view in self._views:
-            view.close()
+        return rewards, terminated, truncated, hops
 
     def _move(self, asked: Array) -> Moves:
         """The hops that the `asked` actions make, and their costs, under a built-in id.
@@ -220,12 +159,12 @@ class AsYouGoVectorEnv(Configured, Autoresetting):
         observations = problem.observe(walkers, exact=False)
         return Situation(observations, at_end, must_place, action_mask)
 
-    def _observe(self, hops: Info, chosen: Array | None = None) -> tuple[Array, Info]:
+    def _observe(self, hops: Info, arrived: Array | None = None) -> tuple[Array, Info]:
         """The observations and `info` where the paths stand. Also notes what is masked there.
 
         Args:
             hops: The part of `info` that describes the last actions.
-            chosen: Booleans for the paths that have just arrived, if not all have.
+            arrived: Booleans for the paths that have just arrived, if not all have.
         """
         links = self._walk.survey()
         situation = self._plain_rules.situation() if self._plain_rules else self._situation()
@@ -236,7 +175,7 @@ class AsYouGoVectorEnv(Configured, Autoresetting):
             info |= links
         info |= hops
         if self._views:
-            self._record_for_rendering(info | links, chosen)
+            self._record_for_rendering(info | links, arrived)
         return situation.observations, info
 
     def _record_for_rendering(self, info: Info, chosen: Array | None) -> None:
@@ -245,23 +184,12 @@ class AsYouGoVectorEnv(Configured, Autoresetting):
             if chosen is None or chosen[path]:
                 view.record(_of_path(info, path), self._at_end[path], _of_path(terrain, path))
 
-    def _reset_ended(self, last_observations: Array, last_info: Info) -> tuple[Array, Info]:
-        """Same-step autoreset: start the next episodes, and put the old ones' ends in `info`."""
-        ended = self.awaiting_reset
-        ended_paths = ended.nonzero()[0]
-        self._restart(ended_paths)
-        hops = {key: last_info[key].copy() for key in self._hop}
-        for values in hops.values():
-            values[ended_paths] = 0  # a new episode has made no hop
-        observations, info = self._observe(hops, ended)
-        return observations, with_final(info, ended, last_observations, last_info)
-
     def _start(self, paths: Array, keys: Array) -> None:
         self._walk.start(paths, keys)
 
     def _set_up(self, problem: Problem) -> None:
         """Build all that depends on the scenario: at first, and whenever `reset` changes it."""
-        self._ground = self.ground(problem.scenario, self.num_envs, problem.directions)
+        self._ground = problem.make_ground(self.ground, self.num_envs)
         self.close_extras()
         self.problem = problem
         trails = Trails(self._ground, self.num_envs)

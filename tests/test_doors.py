@@ -16,7 +16,7 @@ from hypothesis import given, settings, strategies as st
 from asyougo_agents import make_agent
 from asyougo_experiments.cli import options
 from asyougo_experiments.evaluation import believe, evaluate, evaluate_all
-from asyougo_experiments.leaderboard import suites
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.problems import PROBLEMS
 from asyougo_gym.solver import solve

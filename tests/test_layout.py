@@ -82,3 +82,25 @@ def test_the_tree_in_the_manual_has_every_folder(layer):
     assert shown == {n for n, path in FILES.items() if path.stem == "__init__" and "." in n} - {
         name for name in FILES if not name.startswith(f"{layer}.")
     }
+
+
+def test_code_lives_in_named_files():
+    lines = {}
+    for name, path in FILES.items():
+        if path.stem == "__init__":
+            body = ast.parse(path.read_bytes()).body
+            code = [node for node in body if isinstance(node, ast.FunctionDef | ast.ClassDef)]
+            lines[name] = sum(node.end_lineno - node.lineno + 1 for node in code)
+    assert 0 < max(lines.values()) <= 80, lines
+
+
+def test_few_lines_ask_which_kind_of_task_they_have():
+    asking = re.compile(r"isinstance\(.*(Problem|[kK]ind)\b|\.crossing_steps|[=!]= MAP\b|in _FORMS")
+    found = [
+        f"{name}: {line.strip()}"
+        for name, path in FILES.items()
+        if not {"problems", "maps", "tasks"} & set(name.split(".")[1:2])
+        for line in path.read_text("utf-8").splitlines()
+        if asking.search(line)
+    ]
+    assert 0 < len(found) <= 12, found

@@ -13,7 +13,7 @@ import pytest
 from typer.main import get_command
 
 from asyougo_experiments.cli import app
-from asyougo_experiments.leaderboard.suites import PROTOCOLS
+from asyougo_experiments.leaderboard.suites.suite import PROTOCOLS
 from asyougo_gym.problems import PROBLEMS
 
 ROOT = Path(__file__).parents[1]

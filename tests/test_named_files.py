@@ -13,9 +13,10 @@ from gymnasium.envs.registration import EnvSpec
 from rasterio.crs import CRS
 
 from asyougo_experiments.collecting import collect
-from asyougo_experiments.leaderboard import run_leaderboard, suites
+from asyougo_experiments.leaderboard import run_leaderboard
 from asyougo_experiments.leaderboard.running.entrants import enter, library_digest, packed
 from asyougo_experiments.leaderboard.running.pieces import Piece, run_piece
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError
 from asyougo_gym.ground import Hills, Simulated
 

@@ -54,3 +54,17 @@ def test_the_site_builds_with_no_broken_link(tmp_path):
     build = sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path
     subprocess.run(build, cwd=Path(__file__).parents[1], check=True)
     assert "asyougo_agents.Scout.belief" in (tmp_path / "api" / "agents.html").read_text("utf-8")
+
+
+@pytest.mark.needs("torch", "jax")
+def test_what_the_manual_and_the_examples_import_is_public():
+    listing = runpy.run_path(str(Path(__file__).with_name("release_names.py")))
+    shown, modules = listing["shown"](), set(listing["modules"]())
+
+    def is_public(module, name):
+        if f"{module}.{name}" in modules:  # a whole module, which must say what it offers
+            return hasattr(importlib.import_module(f"{module}.{name}"), "__all__")
+        return name in getattr(importlib.import_module(module), "__all__", ())
+
+    assert ("asyougo_gym.maps.rules", "State") in shown and not is_public("asyougo_gym", "tasks")
+    assert not [each for each in shown if not is_public(*each)]

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import pickle
 import runpy
 import shutil
 import tomllib
@@ -137,6 +138,13 @@ def test_a_subclass_that_writes_the_manuals_hooks_runs():
 
     assert evaluate(EveryThird, paths=2, steps=30).at("hop").mean == 3
     assert evaluate(EveryThird, env=MAP, paths=2).at("relays").mean == 5
+
+
+@pytest.mark.needs("jax")
+def test_the_classes_that_pickles_name_load():
+    """They are those in pickles of 0.4's agents, wrapped environments, results and parameters."""
+    for path in json.loads((SAMPLES / "pickled-classes-0.4.json").read_text()):
+        assert callable(pickle.loads("c{}\n{}\n.".format(*path.split(":")).encode())), path
 
 
 def test_the_version_is_the_same_everywhere(cli):

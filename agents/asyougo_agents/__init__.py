@@ -7,22 +7,22 @@ methods of `Agent`, or subclass `BatchAgent`.
 
 from asyougo_agents.base import Agent, BatchAgent, NotApplicable
 from asyougo_agents.baselines import FixedSpacing, RandomAgent
-from asyougo_agents.bayes import Bayes, BayesBudget
+from asyougo_agents.bayes.agent import Bayes, BayesBudget
 from asyougo_agents.catalogue import AGENT_NAMES, make_agent
-from asyougo_agents.paper import (
+from asyougo_agents.paper.explore_forward import (
+    ExploreForwardAdaptiveLearning,
+    ExploreForwardLearning,
+)
+from asyougo_agents.paper.opt_as_you_go import (
     OptAsYouGo,
     OptAsYouGoAdaptiveLearning,
     OptAsYouGoLearning,
     ThresholdAgent,
 )
-from asyougo_agents.paper.explore_forward import (
-    ExploreForwardAdaptiveLearning,
-    ExploreForwardLearning,
-)
 from asyougo_agents.paper.step_sizes import StepSize
 from asyougo_agents.pretrained import Pretrained
 from asyougo_agents.q_learning import QLearning
-from asyougo_agents.scout import Scout
+from asyougo_agents.scout.agent import Scout
 
 __all__ = [
     "AGENT_NAMES",

@@ -5,16 +5,17 @@ observations. An agent learns in each path separately, so that paths are indepen
 """
 
 import secrets
-from typing import Any, ClassVar, Protocol, cast
+from typing import Any, ClassVar, Generic, Protocol, get_args, get_origin
 
 import numpy as np
 
-from asyougo_gym import InputError
+from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import whole_number
 from asyougo_gym.physics import streams
-from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.problems.task import Task, TaskT
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.tasks import task_for
 
@@ -57,11 +58,14 @@ class NotApplicable(InputError):
     """
 
 
-class BatchAgent:
+class BatchAgent(Generic[TaskT]):
     """A base class for agents that act in many parallel environments, or paths, at once.
 
     A subclass sets up each path's state in `_forget()`, which `reset` calls. It learns and decides
     in `_act(observations, info)`, which takes the shape (paths, width) and returns (paths,).
+
+    One that is only for trails subclasses `BatchAgent[Problem]`, and one for maps
+    `BatchAgent[MapProblem]`. Its `problem` then has that type, and other ids do not apply to it.
 
     Args:
         scenario: The agent's assumed model: the radio, the prices (cost weights) and the channel.
@@ -75,47 +79,35 @@ class BatchAgent:
 
     stationary = False
     environments: ClassVar[tuple[str, ...]] = ()
-    _needs_a_trail = False  # whether it suits every `Problem`, but not a map
+    _kind: ClassVar[Any] = Task  # what stands in the brackets of `BatchAgent[...]`
     _decided: Array | None = None  # see `_taken`
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        for base in vars(cls).get("__orig_bases__", ()):
+            if get_origin(base) is BatchAgent and hasattr(get_args(base)[0], "kind_name"):
+                (cls._kind,) = get_args(base)
+
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> None:
-        # On a map it is a `MapProblem`, which has only what a `Task` has in common with this type.
-        self.problem = cast(Problem, task_for(scenario, env))
-        self.scenario = self.problem.scenario
+        task = task_for(scenario, env)
+        refusal = f"{type(self).__name__} does not apply to {task.id}."
+        if self.environments and task.id not in self.environments:
+            raise NotApplicable(f"{refusal} It works on {', '.join(self.environments)}.")
+        if not isinstance(task, self._kind):
+            raise NotApplicable(f"{refusal} It is for {self._kind.kind_name}.")
+        self.problem: TaskT = task
+        self.scenario: Scenario = task.scenario
         self._tariff = Tariff.of(self.scenario)  # gives a hop's cost, from powers and prices
         self._num_paths = 1
-        if self.environments and self.problem.id not in self.environments:
-            raise NotApplicable(
-                f"{type(self).__name__} does not apply to {self.problem.id}. "
-                f"It works on {', '.join(self.environments)}."
-            )
-        if self._needs_a_trail and self.problem.crossing_steps:
-            raise NotApplicable(
-                f"{type(self).__name__} does not apply to {self.problem.id}. It is for trails."
-            )
 
     def reset(self, num_paths: int = 1, seed: int | None = None) -> None:
-        """Forget all that was learned.
-
-        Args:
-            num_paths: How many parallel environments it will act in.
-            seed: For its random numbers. Path `i` draws from `seed + i`.
-        """
+        """Forget all that was learned, and take on `num_paths` paths. See `Agent.reset`."""
         self._num_paths = whole_number("num_paths", num_paths, 1)
         self._seed = secrets.randbits(63) if seed is None else whole_number("seed", seed, 0)
         self._forget()
 
     def act(self, observation: Array, info: Info | None = None) -> Any:
-        """Learn from a step, and choose the next actions.
-
-        Args:
-            observation: Shape (paths, width), or (width,) for one path.
-            info: What the environment returned with it. Learners need `measured`, which says
-                which links were measured, and those links' `link_outages`.
-
-        Returns:
-            An action for each path, or one int for one observation.
-        """
+        """Learn from a step, and choose the next actions. See `Agent.act`."""
         observations = np.asarray(observation)
         single = observations.ndim == 1
         observations = np.atleast_2d(observations)
@@ -166,7 +158,7 @@ class BatchAgent:
             shape (paths, max_hop, levels).
         """
         paths = self._num_paths
-        max_hop = self.problem.max_hop
+        max_hop = self.scenario.max_hop
         if np.size(info.get("measured", ())) != paths * max_hop:
             raise InputError(
                 "A learner needs the step's info, from an environment whose max_hop is "
@@ -193,10 +185,6 @@ class Dice:
         """One uniform draw from 0 to 1 for each path."""
         self._thrown += 1
         return streams.uniform(streams.at(self._keys, self._thrown))
-
-    def allowed_action(self, problem: Problem, observations: Array) -> Array:
-        """For each path, an action drawn uniformly from those that `problem` allows."""
-        return self.pick(problem.masks_for(observations))
 
     def pick(self, masks: Array) -> Array:
         """For each path, an action drawn uniformly from the 1s of `masks`, (paths, actions)."""

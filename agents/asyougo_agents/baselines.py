@@ -11,11 +11,11 @@ from asyougo_agents.base import BatchAgent, Dice, NotApplicable
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import whole_number
 from asyougo_gym.physics import channel
-from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 
 
-class FixedSpacing(BatchAgent):
+class FixedSpacing(BatchAgent[Problem]):
     """Places a relay every `spacing` steps, at the cheapest power for the link it finds there.
 
     Args:
@@ -24,7 +24,6 @@ class FixedSpacing(BatchAgent):
         env: The environment's id.
     """
 
-    _needs_a_trail = True
     stationary = True
 
     def __init__(self, scenario: ScenarioLike, spacing: int, *, env: str = AS_YOU_GO) -> None:
@@ -42,7 +41,7 @@ class FixedSpacing(BatchAgent):
         return np.where(places, place_here, 0)
 
 
-class Breadcrumb(BatchAgent):
+class Breadcrumb(BatchAgent[Problem]):
     """The practitioners' rule: place a relay as soon as the link to the last node is weak.
 
     A link is weak if its mean signal at full power is less than `margin_db` above the receiver's
@@ -50,7 +49,6 @@ class Breadcrumb(BatchAgent):
     relay one step back, before the link became weak.
     """
 
-    _needs_a_trail = True
     stationary = True
 
     def __init__(self, scenario: ScenarioLike, margin_db: float, *, env: str = AS_YOU_GO) -> None:
@@ -99,4 +97,4 @@ class RandomAgent(BatchAgent):
     def _act(self, observations: Array, info: Info) -> Array:
         if "action_mask" in info:  # a user's problem may mask by more than the observation shows
             return self._dice.pick(np.atleast_2d(info["action_mask"]))
-        return self._dice.allowed_action(self.problem, observations)
+        return self._dice.pick(self.problem.masks_for(observations))

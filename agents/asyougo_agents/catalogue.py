@@ -10,22 +10,27 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from asyougo_agents import pretrained, student
+from asyougo_agents import pretrained
 from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import Breadcrumb, FixedSpacing, RandomAgent
-from asyougo_agents.bayes import Bayes, BayesBudget
+from asyougo_agents.bayes.agent import Bayes, BayesBudget
 from asyougo_agents.maps import trained
 from asyougo_agents.maps.planners import MapOnly, MapOptimal
 from asyougo_agents.maps.simple import Even, Farthest
 from asyougo_agents.oracle import Oracle
-from asyougo_agents.paper import OptAsYouGo, OptAsYouGoAdaptiveLearning, OptAsYouGoLearning
 from asyougo_agents.paper.explore_forward import (
     ExploreForwardAdaptiveLearning,
     ExploreForwardLearning,
 )
+from asyougo_agents.paper.opt_as_you_go import (
+    OptAsYouGo,
+    OptAsYouGoAdaptiveLearning,
+    OptAsYouGoLearning,
+)
 from asyougo_agents.q_learning import QLearning
 from asyougo_agents.retrace import Retrace
-from asyougo_agents.scout import Scout
+from asyougo_agents.scout.agent import Scout
+from asyougo_agents.student import agent as student
 from asyougo_agents.users import loading
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import unknown
@@ -56,17 +61,17 @@ def fixed(belief: Scenario, env: str, warn: Callable[[str], object] = warnings.w
 
 
 def _optimal(world: Scenario, env: str) -> Agent:
-    """The optimal policy for the true scenario."""
-    if task_for(world, env).crossing_steps:
-        return MapOptimal(world, env=env)
+    """The optimal policy for a trail's true scenario."""
     require_flat(world)  # hills have no exact optimum
     if world.vary:
         return Oracle(world, env=env)
     return OptAsYouGo(world, env=env)
 
 
-def _either(usual: type[BatchAgent], other: type[BatchAgent], belief: Scenario, env: str) -> Agent:
-    """One name for two classes: `other` in the environments it is made for, and else `usual`."""
+def _either(
+    usual: Callable[..., Agent], other: type[BatchAgent[Any]], belief: Scenario, env: str
+) -> Agent:
+    """One name for two agents: `other` in the environments it is made for, and else `usual`."""
     if task_for(belief, env).id in other.environments:
         return other(belief, env=env)
     return usual(belief, env=env)
@@ -74,7 +79,7 @@ def _either(usual: type[BatchAgent], other: type[BatchAgent], belief: Scenario, 
 
 # Each is called as `build(scenario, env=env)`.
 _SHIPPED: dict[str, Callable[..., Agent]] = {
-    "optimal": _optimal,
+    "optimal": partial(_either, _optimal, MapOptimal),
     "fixed": fixed,
     "learning": partial(_either, OptAsYouGoLearning, ExploreForwardLearning),
     "learning-tuned": partial(OptAsYouGoLearning, step_size="tuned"),

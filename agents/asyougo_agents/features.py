@@ -7,6 +7,8 @@ from typing import Any
 
 from asyougo_gym.policies.summaries import WIDTH
 
+__all__ = ["features"]
+
 _FLOOR = 1e-5  # added before the logarithm, since an outage counted from packets is often exactly 0
 # The logarithm runs from -11.5 to 0. These two bring it to between -2.6 and 2.
 _LOG_SCALE = 2.5

@@ -8,20 +8,18 @@ from typing import Any
 from asyougo_agents.base import BatchAgent
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.problems import AS_YOU_GO, rule
+from asyougo_gym.problems import AS_YOU_GO, Problem, rule
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.solver.referee import Referee
 from asyougo_gym.solver.terrains import TerrainSolver
 
 
-class Oracle(BatchAgent):
+class Oracle(BatchAgent[Problem]):
     """In each parallel environment, takes the optimal action for the current channel parameters.
 
     It acts as if they would never change. It gets their optimal values from a `Referee`, the
     object that also measures regret.
     """
-
-    _needs_a_trail = True
 
     def __init__(self, scenario: ScenarioLike, *, env: str = AS_YOU_GO) -> None:
         super().__init__(scenario, env=env)

@@ -16,7 +16,7 @@ from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import unknown
 from asyougo_gym.policies.summaries import Summaries
-from asyougo_gym.problems import AS_YOU_GO, STEP_BACK
+from asyougo_gym.problems import AS_YOU_GO, STEP_BACK, Problem
 from asyougo_gym.scenario import ScenarioLike
 
 # The formats of a weights file.
@@ -29,7 +29,7 @@ _CAN_STEP_BACK = "ppo", "ppo-hills"  # these have a second network, trained with
 WEIGHTS = Path(__file__).with_name("weights")
 
 
-class Pretrained(BatchAgent):
+class Pretrained(BatchAgent[Problem]):
     """A trained network that takes the action with the highest score. It does not learn.
 
     It reads neither the scenario's channel, nor its prices (cost weights) or budgets (constraints).

@@ -9,7 +9,7 @@ import numpy as np
 
 from asyougo_agents.base import BatchAgent, Dice
 from asyougo_gym.arrays import Array, Info, Policy
-from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import ScenarioLike
 
 # A link's outage, as a mean over the power levels, falls in one of these bins. Their edges are
@@ -32,7 +32,7 @@ class _Step(NamedTuple):
     cost: Array  # mW
 
 
-class QLearning(BatchAgent):
+class QLearning(BatchAgent[Problem]):
     """Differential Q-learning, the form for average cost, with epsilon-greedy exploration.
 
     A state `s` is the distance from the last node and the link's binned outage. `Q(s, a)` is a
@@ -117,6 +117,6 @@ class QLearning(BatchAgent):
         visits = self._updates[paths, state].sum(axis=1)  # n(s)
         epsilon = (1 + visits) ** -_EXPLORATION_DECAY
         explores = self._dice.throw() < epsilon
-        random_actions = self._dice.allowed_action(self.problem, observations)
+        random_actions = self._dice.pick(self.problem.masks_for(observations))
         greedy_actions = self._q[paths, state].argmin(axis=1)
         return np.where(explores, random_actions, greedy_actions)

@@ -7,7 +7,7 @@ import numpy as np
 
 from asyougo_agents.base import BatchAgent, NotApplicable
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.problems import STEP_BACK, rule
+from asyougo_gym.problems import STEP_BACK, Problem, rule
 from asyougo_gym.scenario import ScenarioLike
 
 # A prior's weight: the steps that the initial rate counts for, and the imagined rises of 0 that
@@ -19,7 +19,7 @@ _HOPE = 0.3  # in rates: the credit for walking on, since the link may yet recov
 _COSTLY_RETURN = 1.5  # in rates: above this return price, a fall in cost counts as a rise of 0
 
 
-class Retrace(BatchAgent):
+class Retrace(BatchAgent[Problem]):
     """Walks on until a step adds more to the hop's cost than a step is worth, and then goes back.
 
     It has no model of the channel, and learns two running means:

@@ -9,7 +9,7 @@ import numpy as np
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.maps import rules
 from asyougo_gym.maps.walkers import OnMap, hops_of, no_hops
-from asyougo_gym.rendering import METADATA
+from asyougo_gym.rendering.showing import METADATA
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.episodes import OneSeed
 
@@ -121,7 +121,7 @@ class AsYouGoMapEnv(OnMap, gym.Env[Array, Any]):
         if not self._seed.has_begun:
             raise gym.error.ResetNeeded("Call reset() before step().")
         outcome = self._walkers.step(np.array([self.problem.check_action(action)]))
-        self._taken = outcome.action.item()  # the regret wrappers read this
+        self.action_carried_out = outcome.action.item()
         observation, info = self._observe(hops_of(outcome))
         return observation, outcome.reward.item(), outcome.terminated.item(), False, info
 

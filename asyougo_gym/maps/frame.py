@@ -1,7 +1,6 @@
 """Draws one frame of a crossing: the whole land, the current link's profile, and its outages."""
 
 import math
-import time
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -101,43 +100,6 @@ def paint(scene: Scene) -> Array:
         canvas: Any = FigureCanvasAgg(figure)
         canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()
-
-
-class Window:
-    """A window for frames.
-
-    Attributes:
-        has_display: Whether matplotlib can open one here.
-    """
-
-    def __init__(self) -> None:
-        from matplotlib import pyplot
-
-        callers_figure = pyplot.gcf() if pyplot.get_fignums() else None
-        self._figure: Any = pyplot.figure(figsize=_INCHES, dpi=_DPI)
-        canvas: Any = self._figure.canvas
-        canvas.manager.set_window_title("AsYouGo")
-        self.has_display = canvas.required_interactive_framework is not None
-        if not self.has_display:
-            self.close()
-        if callers_figure is not None:
-            pyplot.figure(callers_figure)  # so that their next plot does not land in ours
-
-    def show(self, scene: Scene, seconds: float) -> None:
-        """Show the frame, and take at least this long."""
-        until = time.monotonic() + seconds
-        self._figure.clear()
-        self._figure.figimage(paint(scene), origin="upper")
-        canvas = self._figure.canvas
-        canvas.manager.show()
-        canvas.draw_idle()
-        canvas.start_event_loop(max(until - time.monotonic(), 0.01))
-
-    def close(self) -> None:
-        """Close it."""
-        from matplotlib import pyplot
-
-        pyplot.close(self._figure)
 
 
 def _draw_heading(figure: Figure, scene: Scene) -> None:

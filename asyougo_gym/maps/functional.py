@@ -240,9 +240,9 @@ def _action_count(params: MapParams) -> int:
 
 
 def make_map(
-    problem: MapProblem, max_episode_steps: int, one_done: bool
+    problem: MapProblem, max_episode_steps: int, full_info: bool, one_done: bool
 ) -> tuple[MapEnv, MapParams]:
-    """The environment, and its parameters."""
+    """The environment, and its parameters. `info` is small here, with `full_info` or without."""
     relief = land.relief_of(problem.land)
     site = dict(problem.scenario)
     names = [field.name for field in dataclasses.fields(MapParams) if field.name in site]

@@ -1,7 +1,6 @@
 """`MapProblem`: the scenario, spaces and masks of `AsYouGoMap-v0`, for agents and tools."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,10 @@ from asyougo_gym.scenario import (
     MAP_FIELDS,
     Scenario,
     ScenarioLike,
-    as_keywords,
     spelt_out,
 )
+
+__all__ = ["MapProblem"]
 
 # What the map does not model. Each must be left at its default.
 _NOT_COVERED = (
@@ -49,7 +49,12 @@ class MapProblem(Task):
     id = MAP
     env_class = "asyougo_gym.maps.env:AsYouGoMapEnv"
     vector_class = "asyougo_gym.maps.vector:AsYouGoMapVectorEnv"
+    referee_class = "asyougo_gym.solver.maps.referee:MapReferee"
+    solver_function = "asyougo_gym.solver.maps:mean_optimum"
+    kind_name = "maps"
+    default_scenario = "map-line"
     first_position = 0
+    idle_last_steps = 1  # the node at the source is placed without a move
     shaping_fields = "map_rows, map_columns, relay_stock or the number of powers_dbm"
     crossing_steps: int
 
@@ -79,7 +84,7 @@ class MapProblem(Task):
         The default, which spells out no field, is `map-line`. Any other name, file or `Scenario`
         takes only the grid, the stock and the land that it lacks from there.
         """
-        site = _loaded(scenario)
+        site = super().completed(scenario)
         if spelt_out(site).keys().isdisjoint(_RADIO):
             warnings.warn(
                 f"This scenario gives none of {', '.join(_RADIO)}, so it has the forest's radio, "
@@ -87,8 +92,15 @@ class MapProblem(Task):
                 stacklevel=2,
             )
         lacking = [name for name in MAP_FIELDS if getattr(site, name) is None]
-        whole = dict(site) | {name: BUILT_IN["map-line"][name] for name in lacking}
+        whole = dict(site) | {name: BUILT_IN[cls.default_scenario][name] for name in lacking}
         return Scenario(**whole).with_land_in(".")
+
+    def rollout_steps(self, asked: int) -> int:
+        """One whole episode, whatever was asked."""
+        return self.crossing_steps
+
+    def tuning_tags(self, ground: Any) -> list[str]:
+        return ["map"]
 
     @property
     def action_count(self) -> int:
@@ -131,13 +143,3 @@ class MapProblem(Task):
 
     def _action_help(self) -> str:
         return f"{len(self.powers_mw) + 1} for south, plus a power level or 0 to place nothing"
-
-
-def _loaded(scenario: ScenarioLike) -> Scenario:
-    """`Scenario.load`, with `map-line` as the default that a dict's keywords change."""
-    if isinstance(scenario, Mapping):
-        base, fields = as_keywords(scenario)
-        return _loaded(base).replace(**fields)
-    site = Scenario.load(scenario)
-    is_default = all(value is None for value in spelt_out(site).values())
-    return Scenario.load("map-line") if is_default else site

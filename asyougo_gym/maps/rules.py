@@ -13,6 +13,8 @@ from asyougo_gym.maps import links
 from asyougo_gym.maps.links import Place
 from asyougo_gym.problems.tariff import Tariff
 
+__all__ = ["State"]
+
 COUNTS = 5  # an observation starts with two places and the relays left
 
 

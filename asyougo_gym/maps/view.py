@@ -1,34 +1,24 @@
 """Shows a crossing as text or frames. Matplotlib loads with the first frame."""
 
-from typing import Any
-
 import numpy as np
 
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.errors import InputError, unknown
 from asyougo_gym.maps import links, rules
 from asyougo_gym.maps.links import Place
 from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.problems.tariff import Tariff
-from asyougo_gym.rendering import METADATA
+from asyougo_gym.rendering.showing import Showing
 
 
-class MapView:
-    """Remembers one walker's episode, and shows it.
-
-    Args:
-        problem: The map and the radio.
-        mode: `rgb_array`, `ansi` or `human`.
-    """
+class MapView(Showing):
+    """Remembers one walker's episode, and shows it."""
 
     _state: rules.State
+    _keeps_unseen_window = False
 
     def __init__(self, problem: MapProblem, mode: str) -> None:
-        if mode not in METADATA["render_modes"]:
-            raise InputError(unknown("render_mode", mode, METADATA["render_modes"]))
+        super().__init__(mode)
         self._problem = problem
-        self._mode = mode
-        self._window: Any = None
         self._forget()
 
     def record(self, observation: Array, info: Info) -> None:
@@ -41,39 +31,15 @@ class MapView:
             self._nodes.append(self._state.last_node)
             self._powers_mw.append(float(info["power_mw"]))
             self._outages.append(float(info["outage"]))
-        if self._mode == "human":
-            self.render()
+        self._moved()
 
-    def render(self) -> Any:
-        """A string, uint8 pixels of shape (480, 880, 3), or None in `human` mode."""
-        if not self._route:
-            raise InputError("There is nothing to show yet. Call reset() before render().")
-        if self._mode == "ansi":
-            return self._text()
-
+    def paint(self) -> Array:
         from asyougo_gym.maps import frame
 
         scene = frame.Scene(
             self._problem, self._state, self._route, self._nodes, self._outages, self._summary()
         )
-        if self._mode == "rgb_array":
-            return frame.paint(scene)
-        if self._window is None:
-            self._window = frame.Window()
-        if self._window.has_display:
-            self._window.show(scene, seconds=1 / METADATA["render_fps"])
-        else:
-            print(self._text())
-        return None
-
-    def close(self) -> None:
-        """Close the window, if there is one."""
-        if self._window is not None:
-            self._window.close()
-        self._window = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_window": None}  # windows cannot be copied
+        return frame.paint(scene)
 
     def _forget(self) -> None:
         self._route: list[Place] = []
@@ -91,7 +57,7 @@ class MapView:
             f"relays left {self._state.relays_left} of {problem.relay_stock}"
         )
 
-    def _text(self) -> str:
+    def text(self) -> str:
         site, state = self._problem.scenario, self._state
         lines = [self._summary(), *self._map_in_text()]
         lines.append("(S sink, R relay, @ walker, * route, X source)")

@@ -1,5 +1,6 @@
 """The numpy side of the map problem: draws the land and the shadowing, and runs the rules."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from asyougo_gym.maps import land, rules
 from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.physics import streams
 from asyougo_gym.scenario import LANDS, ScenarioLike
-from asyougo_gym.stepping.arguments import HasScenario, with_keywords
+from asyougo_gym.stepping.arguments import HasScenario, require_all, with_keywords
 
 _SHADOWING = 3  # the branch of an episode's random stream that its shadowing is drawn from
 # The keys of `info` that describe the last action, with their types. After a reset they are all 0.
-_HOP = {"hop": np.int64, "hop_m": float, "power_mw": float, "outage": float, "forced": np.bool_}
+HOP = {"hop": np.int64, "hop_m": float, "power_mw": float, "outage": float, "forced": np.bool_}
 
 
 class Walkers:
@@ -72,12 +73,12 @@ class Walkers:
 
 def hops_of(outcome: rules.Outcome) -> Info:
     """The part of `info` that describes the last actions."""
-    return {key: getattr(outcome, key) for key in _HOP}
+    return {key: getattr(outcome, key) for key in HOP}
 
 
 def no_hops(paths: int) -> Info:
     """That part after a reset."""
-    return {key: np.zeros(paths, dtype) for key, dtype in _HOP.items()}
+    return {key: np.zeros(paths, dtype) for key, dtype in HOP.items()}
 
 
 def _arrays(state: rules.State) -> list[Array]:
@@ -88,10 +89,10 @@ class OnMap(HasScenario):
     """What the single and the vector environment share: their arguments and `reset`'s options."""
 
     problem: MapProblem
-    ground = Simulated  # the channel model is always the scenario's own
+    ground = Simulated  # always the scenario's own. It and `terrain` are for released programs
     render_mode: str | None
     _walkers: Walkers
-    _views: list[Any]
+    _views: Sequence[Any]
 
     def terrain(self) -> dict[str, Array]:
         """Nothing, since no channel parameter is hidden here."""
@@ -152,10 +153,7 @@ class OnMap(HasScenario):
         if "land" in options or "scenario" in options:
             relief = land.relief_of(new.land)
         if new.scenario != old.scenario or not relief.is_same_as(self._walkers.relief):
-            if not chosen.all():
-                raise InputError(
-                    "The parallel environments share one scenario. To change it, reset them all."
-                )
+            require_all(chosen)
             self._set_up(new, relief, len(chosen))
         self._walkers.given_heights = given
 

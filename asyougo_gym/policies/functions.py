@@ -7,43 +7,10 @@ import numpy as np
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError
-from asyougo_gym.physics import channel
 from asyougo_gym.policies import answers, networks
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.snapshots import Snapshot
-from asyougo_gym.problems import Problem
 from asyougo_gym.problems.task import Task
-
-
-def trial_observations(problem: Task, count: int, seed: int = 0) -> Array:
-    """`(count, width)` observations such as the problem gives, at all distances."""
-    generator = np.random.default_rng(seed)
-    if not isinstance(problem, Problem):
-        return _from_random_walks(problem, count, generator)
-    distances = generator.integers(1, problem.max_hop + 1, count)
-    links = (problem.width - 1 - problem.extras) // len(problem.powers_mw)
-    median_db = channel.median_margin_db(problem.scenario)[distances - 1].repeat(links)
-    outages = channel.level_outages(generator.normal(median_db, 10), problem.powers_mw)
-    if problem.steps_back:
-        outages.reshape(count, -1)[distances == 1, problem.columns :] = 1
-    at_source = generator.random((count, problem.extras)) < 0.2
-    columns = distances[:, None], outages.reshape(count, -1), at_source
-    return np.ascontiguousarray(np.hstack(columns), dtype=np.float32)
-
-
-def _from_random_walks(task: Task, count: int, generator: np.random.Generator) -> Array:
-    """Observations from all along some episodes, in which allowed actions were taken at random."""
-    steps = task.crossing_steps or 1
-    envs = task.make_vector(-(-count // steps) + 1)
-    observations, _ = envs.reset(seed=int(generator.integers(2**62)) << 128)  # far from any test's
-    seen = []
-    for _ in range(steps):
-        seen.append(observations)
-        masks = envs.action_masks()
-        observations, *_ = envs.step(
-            np.where(masks, generator.random(masks.shape), -1).argmax(axis=1)
-        )
-    return generator.permutation(np.concatenate(seen))[:count]
 
 
 class Function:
@@ -64,7 +31,7 @@ class Function:
         self._problem, self._actions = problem, problem.action_count
         self.rounding = answers.ROUNDING
         # Sizes that no other axis has, so that a misread batch cannot give the right shape.
-        self._trials = trial_observations(problem, max(problem.width, self._actions) + 101)
+        self._trials = problem.trial_observations(max(problem.width, self._actions) + 101)
         if networks.is_module(function):
             function, batched = networks.Module.fitted(function, self._actions, self._trials), True
         self.function, self._batched, self._copies = function, batched, True

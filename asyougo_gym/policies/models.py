@@ -170,8 +170,9 @@ class Model:
         """
         problem, inputs, width = self._problem, observations, self._width
         starts = np.zeros(len(inputs), bool) if starts is None else starts
-        if width > problem.width and isinstance(problem, Problem):
-            self._summaries = self._summaries or Summaries(problem, len(inputs))
+        if width > problem.width:
+            if not self._summaries:
+                self._summaries = Summaries(Problem(problem.scenario, problem.id), len(inputs))
             self._summaries.add(info or {}, starts)
             inputs = self._summaries.after(inputs)
         early = self._statistics and self._statistics.obs_rms.mean.shape == (width,)

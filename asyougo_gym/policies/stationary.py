@@ -18,10 +18,11 @@ import numpy as np
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
 from asyougo_gym.policies import models, networks
-from asyougo_gym.policies.functions import Function, trial_observations
+from asyougo_gym.policies.functions import Function
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.snapshots import Snapshot
 from asyougo_gym.problems import Problem
+from asyougo_gym.problems.task import Task
 
 _TRIALS, _ALONE = 1000, 8
 _ROUNDS_IF_SUSPECT = 50
@@ -42,7 +43,7 @@ def probabilities(policy: Any, problem: Problem) -> Iterator[Callable[[Array], A
     imports = getattr(getattr(policy, "__self__", policy), "_own_imports", contextlib.nullcontext)
     with seeded(0), imports():
         function = _function(policy, problem)
-        trials, twin = trial_observations(problem, _TRIALS, 1), function.copy(0)
+        trials, twin = problem.trial_observations(_TRIALS, 1), function.copy(0)
         before, dice = Snapshot(twin.function), _dice()
         first, held = twin(trials), Snapshot(twin.function)
         # Randomness or memory may matter only rarely, so any sign of them earns a longer test.
@@ -117,7 +118,7 @@ def _function(policy: Any, problem: Problem) -> Function:
 
 def _ours(agent: Any) -> bool:
     """Whether the agent is of our making, and so known to take batches."""
-    return isinstance(getattr(agent, "problem", None), Problem)
+    return isinstance(getattr(agent, "problem", None), Task)
 
 
 def _fitting(function: Function, built_for: Problem, problem: Problem) -> Function:

@@ -64,6 +64,9 @@ class Problem(Task):
 
     env_class = "asyougo_gym.env:AsYouGoEnv"
     vector_class = "asyougo_gym.vector:AsYouGoVectorEnv"
+    referee_class = "asyougo_gym.solver.referee:Referee"
+    solver_function = "asyougo_gym.solver:solve_trail"
+    kind_name = "trails"
     first_position = 1
     shaping_fields = "max_hop or the number of powers_dbm"
     directions = 1
@@ -115,6 +118,26 @@ class Problem(Task):
     def numbers_per_path(self) -> int:
         """The outages that one location has, over its links and power levels."""
         return self.max_hop * self.columns
+
+    def trial_observations(self, count: int, seed: int = 0) -> Array:
+        """`(count, width)` observations at all distances, to try a policy on, drawn from `seed`."""
+        generator = np.random.default_rng(seed)
+        distances = generator.integers(1, self.max_hop + 1, count)
+        links = (self.width - 1 - self.extras) // len(self.powers_mw)
+        median_db = channel.median_margin_db(self.scenario)[distances - 1].repeat(links)
+        outages = channel.level_outages(generator.normal(median_db, 10), self.powers_mw)
+        if self.steps_back:
+            outages.reshape(count, -1)[distances == 1, self.columns :] = 1
+        at_source = generator.random((count, self.extras)) < 0.2
+        columns = distances[:, None], outages.reshape(count, -1), at_source
+        return np.ascontiguousarray(np.hstack(columns), dtype=np.float32)
+
+    def make_ground(self, ground: Any, paths: int = 1) -> Any:
+        return ground(self.scenario, paths, self.directions)
+
+    def tuning_tags(self, ground: Any) -> list[str]:
+        applies = {"varied": self.scenario.vary, "hills": self.make_ground(ground).relief}
+        return [tag for tag in applies if applies[tag]]
 
     def observe(self, walk: Walk, exact: bool) -> Array:
         """The observation: a new float32 array with `width` numbers on its last axis.

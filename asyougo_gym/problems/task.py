@@ -1,20 +1,22 @@
-"""`Task`: the little that agents, wrappers and tools know of an environment id.
+"""`Task`: all that agents, wrappers and tools need to know of an environment id.
 
-The line problems (`Problem`) and the map problem (`MapProblem`) are its two kinds. Methods that
-take `observations` take a batch of shape (paths, width), where a path is one of the parallel
-environments.
+Trails (`Problem`) and maps (`MapProblem`) are its two kinds. `tasks.task_for` chooses between them,
+and the rest of the code calls these methods. Those that take `observations` take a batch of shape
+(paths, width), where a path is one of the parallel environments.
 """
 
+import math
 import operator
+import pkgutil
 from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.envs.registration import load_env_creator
+from typing_extensions import TypeVar
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
-from asyougo_gym.scenario import Scenario, ScenarioLike
+from asyougo_gym.scenario import Scenario, ScenarioLike, load_over
 
 MAP = "AsYouGoMap-v0"
 
@@ -25,9 +27,15 @@ class Task:
     Attributes:
         env_class: The single environment, as `module:Class`.
         vector_class: The vector environment, likewise.
+        referee_class: What charges regret in them, likewise. It is built from an environment.
+        solver_function: What `solve` calls with the task, as `module:function`.
+        kind_name: Its kind in a message, such as `trails`.
+        default_scenario: The built-in scenario that it takes where none is given.
         first_position: `info["position"]` after a reset.
+        idle_last_steps: 1 if the action that terminates an episode leaves that as it is, or 0.
         shaping_fields: In words, the scenario fields that shape the spaces.
-        crossing_steps: The steps of every episode, where it crosses a map. Otherwise None.
+        crossing_steps: The steps of every episode, where it crosses a map. Otherwise None. Tools
+            call `rollout_steps` instead.
         powers_mw: The power levels, ascending, shape (levels,).
         width: How many numbers an observation has.
         steps_back: 0, or 1 if the walker may go back one step to place a relay.
@@ -37,7 +45,12 @@ class Task:
     id: ClassVar[str]
     env_class: ClassVar[str]
     vector_class: ClassVar[str]
+    referee_class: ClassVar[str]
+    solver_function: ClassVar[str]
+    kind_name: ClassVar[str]
+    default_scenario = "forest"
     first_position: ClassVar[int]
+    idle_last_steps = 0
     shaping_fields: ClassVar[str]
     crossing_steps: int | None = None
     scenario: Scenario
@@ -52,7 +65,32 @@ class Task:
 
         Every function that takes a `scenario` and an id comes here, so that they all agree.
         """
-        return Scenario.load(scenario)
+        return load_over(cls.default_scenario, scenario)
+
+    def rollout_steps(self, asked: int) -> int:
+        """How long a rollout of an evaluation or a data set is, where `asked` steps were asked."""
+        return asked
+
+    def trial_observations(self, count: int, seed: int = 0) -> Array:
+        """`count` observations to try a user's policy on: by default, those of a random policy."""
+        generator, steps = np.random.default_rng(seed), self.rollout_steps(count)
+        envs = self.make_vector(math.ceil(count / steps) + 1)
+        observations, _ = envs.reset(seed=int(generator.integers(2**62)) << 128)  # no test's seed
+        seen = []
+        for _ in range(steps):
+            seen.append(observations)
+            masks = envs.action_masks()
+            actions = np.where(masks, generator.random(masks.shape), -1).argmax(axis=1)
+            observations, *_ = envs.step(actions)
+        return generator.permutation(np.concatenate(seen))[:count]
+
+    def make_ground(self, ground: Any, paths: int = 1) -> Any:
+        """Build the channel model `ground`, a `Ground` class, for so many `paths`."""
+        raise InputError(f"{self.id} takes no ground. Give its scenario land=FILE instead.")
+
+    def tuning_tags(self, ground: Any) -> list[str]:
+        """What a learner is up against on this `ground`, as names of tables of tuned settings."""
+        return []
 
     @property
     def action_count(self) -> int:
@@ -91,12 +129,20 @@ class Task:
 
     def make_env(self) -> Any:
         """A single environment, with no wrapper."""
-        return load_env_creator(self.env_class)(scenario=self.scenario, problem=self.id)
+        return pkgutil.resolve_name(self.env_class)(scenario=self.scenario, problem=self.id)
 
     def make_vector(self, paths: int, **arguments: Any) -> Any:
         """A vector environment of so many `paths`, given its other keyword `arguments`."""
-        make = load_env_creator(self.vector_class)
+        make = pkgutil.resolve_name(self.vector_class)
         return make(num_envs=paths, **{"scenario": self.scenario, "problem": self.id} | arguments)
+
+    def make_referee(self, env: Any) -> Any:
+        """What charges regret in the unwrapped environment `env`, single or vector."""
+        return pkgutil.resolve_name(self.referee_class)(env)
+
+    def exact_optimum(self) -> Any:
+        """What `solve` gives."""
+        return pkgutil.resolve_name(self.solver_function)(self)
 
     def check_action(self, action: Any) -> int:
         """One `action` as an int. Raises `InputError`, naming the valid range, if it is invalid."""
@@ -137,3 +183,6 @@ class Task:
 
     def _action_help(self) -> str:
         return "0 walks on, the others place a relay"
+
+
+TaskT = TypeVar("TaskT", bound=Task, default=Task)

@@ -1,6 +1,5 @@
 """Draws one frame of a walk."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ _MOST_LABELS = 8
 
 
 class Painter:
-    """Paints frames into arrays, or into a window."""
+    """Paints frames into arrays, on one canvas that it keeps."""
 
     def __init__(self) -> None:
         self._canvas: Any = FigureCanvasAgg(Figure(figsize=_INCHES, dpi=_DPI, facecolor="white"))
@@ -34,7 +33,6 @@ class Painter:
             size=9.5,
             color=_GREY,
         )
-        self._window: Any = None
 
     def paint(self, sketch: Sketch, land: Land) -> Array:
         self._heading.set_text(sketch.summary())
@@ -42,31 +40,6 @@ class Painter:
         _draw_choice(self._choice, sketch)
         self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()
-
-    def show(self, sketch: Sketch, land: Land, seconds: float) -> None:
-        """Show the frame in a window, or as text where there is no display."""
-        from matplotlib import pyplot
-
-        until = time.monotonic() + seconds
-        if self._window is None:
-            figure = pyplot.figure(figsize=_INCHES, dpi=_DPI)
-            if figure.canvas.manager:
-                figure.canvas.manager.set_window_title("AsYouGo")
-            self._window = figure.figimage(self.paint(sketch, land))
-        canvas = self._window.figure.canvas
-        if canvas.required_interactive_framework is None:
-            print(sketch.text())
-            return
-        self._window.set_data(self.paint(sketch, land))
-        canvas.manager.show()
-        canvas.draw_idle()
-        canvas.start_event_loop(max(until - time.monotonic(), 0.01))
-
-    def close(self) -> None:
-        if self._window is not None:
-            from matplotlib import pyplot
-
-            pyplot.close(self._window.figure)
 
 
 def _colour(outage: float) -> str:

@@ -13,13 +13,12 @@ Placing relays is an average-cost MDP. `solve` finds its optimal policy by polic
 from typing import Literal, overload
 
 from asyougo_gym.errors import NoExactOptimum
-from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.policies.stationary import NotExact
 from asyougo_gym.problems import AS_YOU_GO, Problem
 from asyougo_gym.scenario import Scenario, ScenarioLike
 from asyougo_gym.solver.budgets import InfeasibleBudgets, budget_prices, least_outage
 from asyougo_gym.solver.design import choose_max_hop, price_bounds, workable_probability
-from asyougo_gym.solver.maps import MapSolution, mean_optimum
+from asyougo_gym.solver.maps import MapSolution
 from asyougo_gym.solver.optimisers.correlated import optimiser_for
 from asyougo_gym.solver.results import Score, Solution
 from asyougo_gym.solver.scoring import score
@@ -67,10 +66,11 @@ def solve(scenario: ScenarioLike = "forest", *, env: str = AS_YOU_GO) -> Solutio
         NoExactOptimum: The problem has none under this channel model.
         InfeasibleBudgets: No policy keeps the budgets.
     """
-    problem = task_for(scenario, env)
-    if isinstance(problem, MapProblem):
-        return mean_optimum(problem)
-    assert isinstance(problem, Problem)
+    return task_for(scenario, env).exact_optimum()  # type: ignore[no-any-return]
+
+
+def solve_trail(problem: Problem) -> Solution:
+    """`solve` on a trail."""
     if problem.scenario.vary:
         return solve_varied(problem.scenario, type(problem))  # type: ignore[arg-type]
     return optimiser_for(problem).at(*budget_prices(problem))

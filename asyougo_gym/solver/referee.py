@@ -129,15 +129,10 @@ class Referee:
         # `rule.loss` works out Q for placing, and returns Q(s, a) - min over b of Q(s, b).
         return functools.partial(rule.loss, problem, self.tariff, walk, state, back=back)
 
-    def every_action(self) -> Array:
-        """Each action's regret if it were taken now, in mW, shape (paths, actions)."""
-        regret_of = self.before()
-        actions = np.arange(self.problem.action_count)[:, None]  # broadcast over the paths
-        return np.ascontiguousarray(regret_of(actions).T)
-
     def labels(self) -> Labels:
         """Each action's regret if it were taken now, and which action to take."""
-        regrets = self.every_action()
+        actions = np.arange(self.problem.action_count)[:, None]  # broadcast over the paths
+        regrets = np.ascontiguousarray(self.before()(actions).T)
         # A masked action ties with the one that is carried out in its place, so rule it out.
         allowed_regrets = np.where(self._env.action_masks(), regrets, inf)
         return Labels(regrets, optimal_action=allowed_regrets.argmin(axis=1).astype(np.int64))

@@ -44,6 +44,14 @@ def with_keywords(scenario: ScenarioLike, fields: Mapping[str, Any]) -> dict[str
     return {"scenario": base, **earlier, **fields}
 
 
+def require_all(chosen: Array) -> None:
+    """Refuse a new scenario for only some of the parallel environments."""
+    if not chosen.all():
+        raise InputError(
+            "The parallel environments share one scenario. To change it, reset them all."
+        )
+
+
 def problem_of(env: Any) -> Problem:
     """The trail problem of an environment that a wrapper is given."""
     task = task_of(env)
@@ -64,9 +72,15 @@ def task_of(env: Any) -> Task:
 
 
 class HasScenario:
-    """Every environment's base: its scenario, and a `spec` that JSON can hold."""
+    """Every environment's base: its scenario, and a `spec` that JSON can hold.
+
+    Attributes:
+        action_carried_out: At the last step: the action that was asked for, or its stand-in if it
+            was masked. In a vector environment it has the shape (paths,).
+    """
 
     problem: Task
+    action_carried_out: Any
     _spec: EnvSpec | None = None
 
     @property
@@ -135,15 +149,17 @@ class Configured(HasScenario):
         """
         return np.asarray(-10 * np.log10(self._walk.needed_mw(), dtype=float))
 
-    def _configure(self, options: Info | None, changed: Problem | None, chosen: Array) -> None:
+    def _apply(self, options: Info | None, chosen: Array) -> None:
         """Apply `reset`'s options. All are checked first, so a refusal changes nothing.
 
         Args:
             options: As given to `reset`. Its `terrain` fixes (pins) randomised channel parameters.
-            changed: What `_asked_for` made of them.
             chosen: Which of the parallel environments are being reset, as booleans.
         """
         options = options or {}
+        changed = self._asked_for(options)
+        if changed:
+            require_all(chosen)
         pins = self._pins
         if changed or "terrain" in options:  # old pins must also suit a new scenario
             asked = options.get("terrain", {})

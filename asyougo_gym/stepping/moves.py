@@ -5,7 +5,7 @@ They step the built-in problems by shortcuts, which give the same and are severa
 A *path* is one of the parallel environments.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -141,15 +141,7 @@ class PlainRules:
     def move_one(self, action: Any, must_place: bool) -> OneMove:
         """`move` for one walker, in Python's own numbers."""
         move = self.move(self.check_action(action), np.array([must_place]))
-        return Move(
-            action=int(move.action[0]),
-            forced=bool(move.forced[0]),
-            returned=bool(move.returned[0]),
-            hop=int(move.hop[0]),
-            power_mw=float(move.power_mw[0]),
-            outage=float(move.outage[0]),
-            cost=float(move.cost[0]),
-        )
+        return Move(**{field.name: getattr(move, field.name).item() for field in fields(Move)})
 
     def _overrides(self, method: str) -> bool:
         """Whether the problem has a version of its own of this method."""

@@ -19,7 +19,7 @@ class Pace:
         native = wrapper.unwrapped
         task = native.get_attr("problem")[0] if hasattr(native, "get_attr") else native.problem
         self._to_count = 1 - task.first_position
-        self._stays_at_end = bool(task.crossing_steps)  # the last action, at the source, is no move
+        self._stays_at_end = task.idle_last_steps
         self._count: Any = None  # unknown, if the episode began before the wrapping
         self._ended: Any = False
 
@@ -41,7 +41,7 @@ class Pace:
             final = info["final_info"]["position"] + self._to_count
             reached = np.where(info["_final_info"], final, count)
         if self._stays_at_end:
-            reached = np.where(terminated, reached + 1, reached)
+            reached = reached + terminated
         # A second location is reached only from the first, so a reset from within is no fault.
         if self._count is not None:
             fine = (reached == self._count + 1) | (self._ended & (reached == 1))

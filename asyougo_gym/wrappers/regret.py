@@ -1,38 +1,28 @@
 """Wrappers that add exact regret to `info`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv, VectorWrapper
 
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.problems import Problem
 from asyougo_gym.stepping.arguments import task_of
 from asyougo_gym.wrappers.infos import entry
 from asyougo_gym.wrappers.pacing import Pace
-
-if TYPE_CHECKING:
-    from asyougo_gym.solver.maps.referee import MapReferee
-    from asyougo_gym.solver.referee import Referee
 
 
 class _Refereed:
     """Gives a wrapper the referee of its environment's present scenario."""
 
     _native: Any
-    _referee: "Referee | MapReferee | None" = None
+    _referee: Any = None
 
     @property
-    def referee(self) -> "Referee | MapReferee":
+    def referee(self) -> Any:
         """What charges the regret."""
         if not self._referee or self._referee.problem is not self._native.problem:
-            # Imported late, since only these wrappers need scipy.
-            from asyougo_gym.solver.maps.referee import MapReferee
-            from asyougo_gym.solver.referee import Referee
-
-            kind = Referee if isinstance(self._native.problem, Problem) else MapReferee
-            self._referee = kind(self._native)
+            self._referee = self._native.problem.make_referee(self._native)
         return self._referee
 
     @property
@@ -87,7 +77,9 @@ class RecordRegret(_Refereed, gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordC
         before = referee.before_one()
         observation, reward, terminated, truncated, info = self.env.step(action)
         moved = self._pace.step(info, terminated, truncated)
-        info["regret"] = referee.charge_one(before, self._native._taken) if moved else 0.0
+        info["regret"] = (
+            referee.charge_one(before, self._native.action_carried_out) if moved else 0.0
+        )
         return observation, reward, terminated, truncated, self._labelled(info)
 
     def _labelled(self, info: Info) -> Info:
@@ -124,7 +116,9 @@ class VectorRecordRegret(_Refereed, VectorWrapper):
         """Take the actions, and charge them."""
         charge, about_ending = self.referee.before(), self.referee.about_episodes()
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        regret = self._pace.step(info, terminated, truncated) * charge(self._native._taken)
+        regret = self._pace.step(info, terminated, truncated) * charge(
+            self._native.action_carried_out
+        )
         if "final_info" in info:
             ended = info["_final_info"]
             info["final_info"] |= entry("regret", regret * ended, info["final_info"])

@@ -1,10 +1,10 @@
 """Records an agent's episodes as a Minari data set for offline RL. Needs the `data` extra."""
 
 import contextlib
+import functools
 import os
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,20 +12,25 @@ import gymnasium as gym
 import numpy as np
 
 from asyougo_agents import Agent, make_agent
-from asyougo_experiments import contents, drafts, evaluation, files, minari_ids
+from asyougo_experiments import contents, drafts, files, minari_ids
 from asyougo_experiments.episode_writer import EpisodeWriter
-from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
+from asyougo_experiments.evaluation.evaluating import (
+    MAX_PATHS,
+    TEST_SEED,
+    build_agent,
+    check_belief,
+    rollouts_for,
+)
+from asyougo_experiments.evaluation.rollouts import DEFAULT_STEPS, Progress, Rollouts, in_batches
+from asyougo_experiments.evaluation.walking import AgentLoop, trail_seed
 from asyougo_experiments.interrupts import sigterm_as_ctrl_c, stop_if_asked, uninterrupted
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import InputError, whole_number
 from asyougo_gym.extras import require
 from asyougo_gym.ground import Simulated
-from asyougo_gym.policies.generators import seeded
-from asyougo_gym.problems import AS_YOU_GO, Problem
-from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.problems.task import Task
-from asyougo_gym.scenario import VARIABLE, ScenarioLike
-from asyougo_gym.solver.prices import optimum_of, require_simulated, tariff_for
+from asyougo_gym.scenario import VARIABLE, Scenario, ScenarioLike
 from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.tasks import task_for
 from asyougo_gym.wrappers import VectorRecordRegret
@@ -47,11 +52,11 @@ def collect(
     belief: ScenarioLike | None = None,
     env: str = AS_YOU_GO,
     paths: int = 200,
-    steps: int = evaluation.DEFAULT_STEPS,
+    steps: int = DEFAULT_STEPS,
     seed: int = 0,
     planned: bool = False,
     overwrite: bool = False,
-    progress: evaluation.Progress | None = None,
+    progress: Progress | None = None,
     ground: GroundMaker = Simulated,
 ) -> Info:
     """Run an agent as `evaluate` does, and write its episodes as a Minari data set.
@@ -84,44 +89,32 @@ def collect(
     """
     require("data")
     problem, folder = task_for(scenario, env), Path(os.path.realpath(out))
-    step_bytes = _step_bytes(problem)
-    paths = whole_number("paths", paths, 1, evaluation.MAX_PATHS)
-    steps = whole_number("steps", steps, 1, int(_MOST_BYTES / step_bytes))
+    paths = whole_number("paths", paths, 1, MAX_PATHS)
+    steps = whole_number("steps", steps, 1)
     seed = whole_number("seed", seed, 0, 2**31 - 1)
+    rollouts = rollouts_for(problem, seed=seed, steps=steps, ground=ground, planned=bool(planned))
+    step_bytes = 120 + 4 * (problem.width + rollouts.numbers_per_step) + 9 * problem.action_count
+    whole_number("steps", rollouts.steps, 1, int(_MOST_BYTES / step_bytes))
+    path_bytes = step_bytes * rollouts.steps + 8 * rollouts.numbers_per_path  # roughly
+    rollouts.paths_at_once = max(int(_BYTES_AT_ONCE / path_bytes), 1)
     drafts.clear_abandoned(folder.parent)
     _claim(folder, overwrite)
-    evaluation.check_belief(problem.scenario, belief, env)
-    if isinstance(problem, Problem):
-        _, no_optimum = optimum_of(problem, ground)
-        tariff = tariff_for(problem, ground)
-    else:
-        evaluation.check_whole_episodes(problem, steps, planned, ground)
-        steps, planned = problem.crossing_steps or steps, False
-        no_optimum, tariff = "", Tariff.of(problem.scenario)
-    if isinstance(agent, str) and agent == "optimal":
-        require_simulated(ground)
-    walker = evaluation.build_agent(agent, problem.scenario, belief, env, seed)
-    priced = problem.scenario
+    check_belief(problem.scenario, belief, env)
+    _, no_optimum = rollouts.optimum
+    walker = build_agent(agent, problem.scenario, belief, env, seed, ground)
+    priced, tariff = problem.scenario, rollouts.tariff()
     if priced.has_budget:
         priced = priced.replace(outage_price=tariff.outage_price, relay_price=tariff.relay_price)
 
-    rollouts = _Rollouts(
-        task=task_for(priced, env),
-        ground=ground,
-        seed=seed,
-        steps=steps,
-        planned=tariff if planned else None,
-        has_optimum=not no_optimum,
-        batch_size=max(int(_BYTES_AT_ONCE / (step_bytes * steps + _solver_bytes(problem))), 1),
-    )
     about: Info = {
         "dataset_id": minari_ids.dataset_id(Path(out)),
         "algorithm_name": agent if isinstance(agent, str) else type(agent).__name__,
         "asyougo_format": FORMAT,
     }
     if ground is Simulated:
-        limit = None if problem.crossing_steps else steps
-        spec = gym.make(str(problem.id), scenario=priced, max_episode_steps=limit).spec
+        spec = gym.make(
+            str(problem.id), scenario=priced, max_episode_steps=rollouts.time_limit
+        ).spec
         environment: Info = {"env_spec": spec}
     else:  # a spec cannot hold a ground, and without it Minari would recover other links
         about["asyougo_ground"] = contents.name_of(ground)
@@ -131,14 +124,14 @@ def collect(
         }
 
     with sigterm_as_ctrl_c():
-        about |= _reference_scores(rollouts, problem, min(paths, _REFERENCE_PATHS))
-        episodes = rollouts.episodes(walker, paths, progress)
+        about |= _reference_scores(rollouts, priced, min(paths, _REFERENCE_PATHS))
+        episodes = _recorded(rollouts, priced, walker, paths, progress)
         try:
             sizes = _write(folder, overwrite, environment, about, episodes)
         except OSError as error:
             stop_if_asked()  # the same signal may have ended the writer
             raise InputError(f"Cannot write {folder}: {error.strerror or error}.") from None
-    if seed == evaluation.TEST_SEED:
+    if seed == TEST_SEED:
         warnings.warn(
             "This data set shares its trails with the paper suite and with `evaluate`, which test "
             "on seed 0. To train on it, collect with another seed, such as --seed 1.",
@@ -147,79 +140,37 @@ def collect(
     return {"dataset_id": about["dataset_id"], **sizes, "no_optimum": no_optimum}
 
 
-@dataclass(frozen=True)
-class _Rollouts:
-    """The rollouts of a data set, which the agent and the reference policies all take."""
-
-    task: Task
-    ground: GroundMaker
-    seed: int
-    steps: int
-    planned: Tariff | None
-    has_optimum: bool
-    batch_size: int
-
-    @contextlib.contextmanager
-    def start(self, agent: Agent, paths: range, regret: bool) -> Iterator[tuple[Walk, Any]]:
-        """The agent at the start of these rollouts, and their unwrapped environment."""
-        # On a map the rollout ends with its episode, so no next one is begun and solved.
-        autoreset_mode = "Disabled" if self.task.crossing_steps else "SameStep"
-        native = self.task.make_vector(
-            len(paths), max_episode_steps=None, autoreset_mode=autoreset_mode, ground=self.ground
-        )
-        envs = VectorRecordRegret(native, every_action=True) if regret else native
-        with seeded(trail_seed(agent_seed(self.seed), paths.start + 1)):
-            yield Walk(agent, envs, self.seed, paths.start, self.planned), native
-
-    def episodes(
-        self, agent: Agent, paths: int, progress: evaluation.Progress | None
-    ) -> Iterator[Any]:
-        """The agent's episodes, as Minari's buffers."""
-        for first in range(0, paths, self.batch_size):
-            some = range(first, min(first + self.batch_size, paths))
-            with self.start(agent, some, regret=self.has_optimum) as (walk, native):
-                batch = _walk_batch(walk, native, self.steps, progress)
-            yield from _episodes(batch, trail_seed(self.seed, first), self.task)
-            del batch  # before the next is walked
-
-    def mean_return(self, agent: Agent, paths: int) -> float:
-        """The agent's mean undiscounted return in an episode."""
-        reward = 0.0
-        episodes = 0
-        for first in range(0, paths, self.batch_size):
-            some = range(first, min(first + self.batch_size, paths))
-            with self.start(agent, some, regret=False) as (walk, _):
-                for step in range(1, self.steps + 1):
-                    stop_if_asked()
-                    episodes += int(
-                        np.count_nonzero(walk.info["position"] == self.task.first_position)
-                    )
-                    walk.step(last=step == self.steps)
-                    reward += float(walk.rewards.sum())
-        return reward / episodes
+def _recorded(
+    rollouts: Rollouts, priced: Scenario, agent: Agent, paths: int, progress: Progress | None
+) -> Iterator[Any]:
+    """The agent's episodes, as Minari's buffers. Rewards are at the prices of `priced`."""
+    _, no_optimum = rollouts.optimum
+    labelling = None if no_optimum else functools.partial(VectorRecordRegret, every_action=True)
+    for some in in_batches(range(paths), rollouts.paths_at_once):
+        with rollouts.start(agent, some, labelling, scenario=priced) as loop:
+            batch = _walk_batch(rollouts, loop, progress)
+        yield from _episodes(batch, trail_seed(rollouts.seed, some.start), rollouts.task)
+        del batch  # before the next is walked
 
 
-def _reference_scores(rollouts: _Rollouts, problem: Task, paths: int) -> Info:
-    """The returns that `minari.get_normalized_score` maps to 0 and to 1."""
+def _reference_scores(rollouts: Rollouts, priced: Scenario, paths: int) -> Info:
+    """The mean returns of an episode that `minari.get_normalized_score` maps to 0 and to 1."""
+    task, (_, no_optimum) = rollouts.task, rollouts.optimum
     agents = {"ref_min_score": "random"}
-    if rollouts.has_optimum:
+    if not no_optimum:
         agents["ref_max_score"] = "optimal"
     scores: Info = {"num_episodes_average_score": paths}
     for key, name in agents.items():
-        agent = make_agent(name, problem.scenario, env=problem.id)
-        scores[key] = rollouts.mean_return(agent, paths)
+        agent, reward, episodes = make_agent(name, task.scenario, env=task.id), 0.0, 0
+        for some in in_batches(range(paths), rollouts.paths_at_once):
+            with rollouts.start(agent, some, None, scenario=priced) as loop:
+                for _ in range(rollouts.steps):
+                    stop_if_asked()
+                    episodes += int(np.count_nonzero(loop.info["position"] == task.first_position))
+                    loop.step()
+                    reward += float(loop.rewards.sum())
+        scores[key] = reward / episodes
     return scores
-
-
-def _step_bytes(task: Task) -> int:
-    """Roughly how much memory one step of one path takes."""
-    link_outages = 0 if task.crossing_steps else task.numbers_per_path
-    return 120 + 4 * (task.width + link_outages) + 9 * task.action_count
-
-
-def _solver_bytes(task: Task) -> int:
-    """And how much one path's solved map does."""
-    return 8 * task.numbers_per_path if task.crossing_steps else 0
 
 
 def _write(
@@ -267,42 +218,41 @@ class _Batch(NamedTuple):
     entries of the next."""
 
 
-def _walk_batch(
-    walk: Walk, native: Any, steps: int, progress: evaluation.Progress | None
-) -> _Batch:
-    batch = _Batch({}, {})
-    for key, values in _column(walk, native).items():
+def _walk_batch(rollouts: Rollouts, loop: AgentLoop, progress: Progress | None) -> _Batch:
+    batch, steps = _Batch({}, {}), rollouts.steps
+    for key, values in _column(rollouts, loop).items():
         batch.table[key] = np.empty((len(values), steps + 1, *values.shape[1:]), values.dtype)
         batch.table[key][:, 0] = values
     for step in range(1, steps + 1):
         stop_if_asked()
-        walk.step(last=step == steps)
-        column = _column(walk, native)
+        loop.step()
+        column = _column(rollouts, loop)
         # The outcome counts a planned trail's last node, which `info` knows nothing of.
-        outcome = {key: values for key, values in walk.outcome.items() if key in column}
+        outcome = {key: values for key, values in loop.outcome.items() if key in column}
         if step == steps:
             column |= outcome
         for key, values in column.items():
             batch.table[key][:, step] = values
-        for path in np.flatnonzero(walk.info.get("_final_obs", False)).tolist():
-            final = {key: each[path] for key, each in (walk.info["final_info"] | outcome).items()}
-            final["observations"] = walk.info["final_obs"][path]
+        for path in np.flatnonzero(loop.info.get("_final_obs", False)).tolist():
+            final = {key: each[path] for key, each in (loop.info["final_info"] | outcome).items()}
+            final["observations"] = loop.info["final_obs"][path]
             # No action follows, so none has regret, and the lowest allowed one is the label.
             final |= {"action_regrets": 0, "optimal_action": final["action_mask"].argmax()}
             batch.finals[path, step] = final
         if progress:
-            progress(native.num_envs)
+            progress(loop.envs.num_envs)
     return batch
 
 
-def _column(walk: Walk, native: Any) -> dict[str, Array]:
+def _column(rollouts: Rollouts, loop: AgentLoop) -> dict[str, Array]:
     """All that is kept of where the paths stand."""
-    column = {key: each for key, each in walk.info.items() if not key.startswith(("_", "final_"))}
+    column = {key: each for key, each in loop.info.items() if not key.startswith(("_", "final_"))}
     column["relays"] = np.where(column["hop"] > 0, 1, 0)
-    terrain = {name: getattr(native.scenario, name) for name in VARIABLE} | native.terrain()
-    column |= {name: np.broadcast_to(each, native.num_envs) for name, each in terrain.items()}
-    column |= {"observations": walk.observations, "rewards": walk.rewards, "actions": walk.actions}
-    return column
+    terrain = {name: getattr(rollouts.task.scenario, name) for name in VARIABLE}
+    terrain |= rollouts.hidden_parameters(loop.envs)
+    column |= {name: np.broadcast_to(each, loop.envs.num_envs) for name, each in terrain.items()}
+    column |= {"observations": loop.observations, "rewards": loop.rewards, "actions": loop.actions}
+    return column | {"terminations": loop.terminated}
 
 
 def _episodes(batch: _Batch, first_seed: int, task: Task) -> Iterator[Any]:
@@ -318,13 +268,9 @@ def _episodes(batch: _Batch, first_seed: int, task: Task) -> Iterator[Any]:
             if final := batch.finals.get((path, end), {}):
                 for key, values in rows.items():
                     values[-1] = values[-2] if key in VARIABLE else final.get(key, values[-1])
-            terminated = bool(final or task.crossing_steps)
-            last = np.arange(start, end) == end - 1
-            moves: Info = {key: rows.pop(key)[1:] for key in ("actions", "rewards")}
-            moves |= {
-                "observations": rows.pop("observations"),
-                "terminations": last & terminated,
-                "truncations": last & (not terminated),
-            }
+            moves: Info = {key: rows.pop(key)[1:] for key in ("actions", "rewards", "terminations")}
+            is_last = np.arange(start, end) == end - 1
+            moves["truncations"] = is_last & ~moves["terminations"]
+            moves["observations"] = rows.pop("observations")
             rows["terrain"] = {name: rows.pop(name) for name in VARIABLE}
             yield EpisodeBuffer(seed=None if start else first_seed + path, infos=rows, **moves)

@@ -17,7 +17,7 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.ground.elevation_files import identity_of_file
 from asyougo_gym.ground.hills import elevation_file_of
 from asyougo_gym.physics import streams
-from asyougo_gym.problems import Problem
+from asyougo_gym.problems.task import Task
 from asyougo_gym.stepping.arguments import GroundMaker
 
 SAME_LINKS_DB = 1e-3  # for `sample_links_db`: far above the rounding in which machines differ
@@ -70,7 +70,7 @@ def ground_arguments(ground: GroundMaker) -> dict[str, Any]:
     return {name: content(value) for name, value in parts.items()}
 
 
-def sample_links_db(ground: GroundMaker, problem: Problem) -> list[float] | None:
+def sample_links_db(ground: GroundMaker, problem: Task) -> list[float] | None:
     """The mean margin on each of some fixed trails, or None if the ground gives no fixed answer.
 
     This tells grounds apart by what their arguments do not show, such as a file that they read.
@@ -82,12 +82,12 @@ def sample_links_db(ground: GroundMaker, problem: Problem) -> list[float] | None
     return first if first == second else None
 
 
-def _mean_margins_db(ground: GroundMaker, problem: Problem) -> list[float]:
-    links = ground(problem.scenario, _SAMPLE_TRAILS, problem.directions)
+def _mean_margins_db(ground: GroundMaker, problem: Task) -> list[float]:
+    links = problem.make_ground(ground, _SAMPLE_TRAILS)
     keys = streams.branch(np.zeros(_SAMPLE_TRAILS, np.uint64), np.arange(_SAMPLE_TRAILS))
     start = np.ones(_SAMPLE_TRAILS, np.int64)
     margins_db = np.asarray(links.margins_db(slice(None), keys, start, _SAMPLE_STEPS), float)
-    used_db = margins_db[problem.max_hop :]  # the first links would end behind the sink
+    used_db = margins_db[problem.scenario.max_hop :]  # the first links would end behind the sink
     bounded_db = np.nan_to_num(used_db.clip(-_MARGIN_LIMIT_DB, _MARGIN_LIMIT_DB))
     return [float(mean) for mean in bounded_db.mean(axis=(0, 2, 3))]
 

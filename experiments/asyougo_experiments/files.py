@@ -14,6 +14,8 @@ from asyougo_experiments.drafts import Draft, clear_abandoned
 from asyougo_experiments.interrupts import uninterrupted
 from asyougo_gym import InputError
 
+__all__ = ["claim", "write"]
+
 
 def claim(path: Path, overwrite: bool) -> None:
     """Refuse now, before any long work, a path that could not be written later."""

@@ -15,7 +15,6 @@ from asyougo_agents.pretrained import WEIGHTS
 from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.maps.problem import MapProblem
-from asyougo_gym.policies.functions import trial_observations
 
 MAP = "AsYouGoMap-v0"
 ROOT = Path(__file__).parents[2]
@@ -25,7 +24,7 @@ SHORT_LINE = Scenario.load("map-line").replace(map_columns=9, step_m=450, relay_
 def test_clearances_equal_a_plain_profile_and_no_view_depends_on_the_radio():
     site = Scenario.load("map-grid").replace(map_rows=4, map_columns=6)
     problem = MapProblem(site)
-    state = problem.state(trial_observations(problem, 30))
+    state = problem.state(problem.trial_observations(30))
     clearance, _ = views._from_node(np, state.heights.reshape(30, -1), state.last_node, 4, 6)
     for path, node in enumerate(np.transpose(state.last_node)):
         land = RegularGridInterpolator([range(4), range(6)], state.heights[path].astype(float))
@@ -41,7 +40,7 @@ def test_the_network_is_the_same_in_numpy_and_jax_and_obeys_the_mask():
     import jax
 
     problem = MapProblem(Scenario.load("map-grid").replace(map_rows=3, map_columns=4))
-    observations = trial_observations(problem, 40)
+    observations = problem.trial_observations(40)
     state, weights = problem.state(observations), network.new_weights(0, 5)
     compiled = jax.jit(lambda given: network.forward(jax.numpy, weights, given))(state)
     assert np.asarray(compiled.logits) == pytest.approx(

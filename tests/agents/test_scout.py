@@ -97,12 +97,12 @@ def test_the_planner_agrees_with_the_exact_solver(env, metres):
 def test_correlations_are_weighed_by_the_exact_evidence(monkeypatch):
     """Against a multivariate t written from the model, with links missing here and there."""
     monkeypatch.setattr(terrain, "_CHANGES", 1e-30)
-    dice, doubt, links = np.random.default_rng(0), terrain.Doubt(), []
+    dice, doubt, links = np.random.default_rng(0), terrain.Prior(), []
     belief = terrain.TerrainBelief(Scenario(), 1, doubt)
     for step in range(6):
         measured = np.array([step - row in (0, 2, 3) for row in range(5)])
         margins = belief.guess_db + 6 * np.sin(step - np.arange(5)) + dice.normal(0, 3, 5)
-        belief.update(measured[:, None], margins[:, None], np.zeros((5, 1)), None)
+        belief.update(terrain.Links(measured[:, None], margins[:, None], np.zeros((5, 1))))
         links += [(step - r, r, margins[r] - belief.guess_db[r]) for r in np.flatnonzero(measured)]
     node, row, departure = np.transpose(links)
     design = np.column_stack([np.ones_like(row), -10 * np.log10(row + 1)])

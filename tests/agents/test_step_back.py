@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 from asyougo_agents import make_agent
-from asyougo_experiments.evaluation import evaluate, total_cost, walk_paths
+from asyougo_experiments.evaluation import evaluate
+from asyougo_experiments.evaluation.evaluating import rollouts_for
+from asyougo_experiments.evaluation.trails import total_cost
 from asyougo_experiments.field.replay import read_recording, replay
 from asyougo_experiments.intervals import ratio_interval
 from asyougo_gym import Scenario
@@ -22,7 +24,9 @@ both = pytest.mark.parametrize("name", ["retrace", "scout"])
 def trail_costs(name, site, env, paths=30, steps=30):
     """Each trail's total cost, without the wait for the optimum."""
     agent, problem = make_agent(name, site, env=env), Problem(site, env)
-    totals = walk_paths(agent, problem, 0, range(paths), [steps], False)
+    totals = rollouts_for(problem, steps=steps, planned=False, checkpoints=()).totals(
+        agent, range(paths), False
+    )
     return np.ravel(total_cost(problem, Tariff.of(site), totals))
 
 
@@ -52,7 +56,9 @@ def test_breadcrumb_has_its_reference_figure():
 def test_on_short_drawn_trails(name, most):
     agent, tariff = make_agent(name, env=BACK), Tariff.of(DRAWN)
     problem = Problem(DRAWN, BACK)
-    totals = walk_paths(agent, problem, 0, range(2000), [20], False, planned=tariff)
+    totals = rollouts_for(problem, steps=20, planned=True, checkpoints=()).totals(
+        agent, range(2000), False
+    )
     assert ratio_interval(total_cost(problem, tariff, totals), totals["planned"]).mean < most
 
 

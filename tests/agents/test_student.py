@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asyougo_agents import make_agent, student
+from asyougo_agents import make_agent
+from asyougo_agents.student import agent as student
 from asyougo_experiments.evaluation import evaluate
-from asyougo_experiments.leaderboard import suites
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError, Scenario
 
 RANGES = Scenario.load("terrains").vary
@@ -71,12 +72,11 @@ def test_it_never_trains_on_the_outside_case():
 @pytest.mark.slow
 @pytest.mark.needs("torch")
 def test_it_learns_resumes_and_is_named_by_its_file(cli, monkeypatch):
-    from asyougo_experiments import training
 
     def short(*arguments, steps, **keywords):
         return evaluate(*arguments, steps=40, paths=40, **keywords)
 
-    monkeypatch.setattr(training, "evaluate", short)
+    monkeypatch.setattr("asyougo_experiments.training.run.evaluate", short)
     words = "train", "student", "--out", "mine", "--json", "--steps"
     assert cli(*words, 1).json["steps"] == 49_152
     before = short("mine", steps=40).at("regret")

@@ -1,6 +1,6 @@
 import pytest
 
-from asyougo_experiments.leaderboard import suites
+from asyougo_experiments.leaderboard.suites import suite as suites
 
 
 @pytest.fixture

@@ -18,7 +18,8 @@ from asyougo_agents import NotApplicable, make_agent
 from asyougo_agents.catalogue import AGENT_NAMES
 from asyougo_experiments.collecting import collect
 from asyougo_experiments.evaluation import crossing, evaluate, trail_seed
-from asyougo_experiments.leaderboard import merge, run_leaderboard, suites
+from asyougo_experiments.leaderboard import merge, run_leaderboard
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError, Scenario
 
 MAP = "AsYouGoMap-v0"

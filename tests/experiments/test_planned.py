@@ -11,7 +11,8 @@ from scipy.stats import binomtest
 
 from asyougo_agents import make_agent
 from asyougo_experiments.evaluation import evaluate, trail_seed
-from asyougo_experiments.leaderboard import merge, read, run_leaderboard, suites
+from asyougo_experiments.leaderboard import merge, read, run_leaderboard
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError, Scenario, routes
 from asyougo_gym.ground import Hills, Recorded
 from asyougo_gym.physics import channel

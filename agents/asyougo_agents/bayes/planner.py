@@ -44,7 +44,7 @@ _HEADROOM = 1.01  # starts the search for V(1) just above the cost of the worst 
 _LEAST_COST_RANGE = 1e-100  # avoids dividing by 0 in a cell whose cost is constant
 
 
-class Planner:
+class BayesPlanner:
     """Solves a batch of channels, for one scenario's radio.
 
     Every `mean_db` and `std_db` here is of the margin, and has shape (paths, lengths).

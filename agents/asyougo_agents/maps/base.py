@@ -10,7 +10,7 @@ from asyougo_gym.problems.task import MAP
 from asyougo_gym.scenario import ScenarioLike
 
 
-class MapAgent(BatchAgent):
+class MapAgent(BatchAgent[MapProblem]):
     """A subclass writes `_choose`, from a batch of states to actions of shape (paths,)."""
 
     stationary = True
@@ -18,10 +18,9 @@ class MapAgent(BatchAgent):
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = MAP) -> None:
         super().__init__(scenario, env=env)
-        self._map = MapProblem(self.scenario)
 
     def _act(self, observations: Array, info: Info) -> Array:
-        return self._choose(self._map.state(observations.astype(np.float32, copy=False)))
+        return self._choose(self.problem.state(observations.astype(np.float32, copy=False)))
 
     def _choose(self, state: rules.State) -> Array:
         raise NotImplementedError
@@ -29,8 +28,8 @@ class MapAgent(BatchAgent):
     def _action(self, state: rules.State, goes_south: Array, places: Array) -> Array:
         """The allowed action that comes nearest to these wishes, at the cheapest power."""
         level = self._tariff.best_action(state.outages)
-        at_source = rules.position(state.walker) == self._map.crossing_steps - 1
+        at_source = rules.position(state.walker) == self.problem.crossing_steps - 1
         level = np.where(places | at_source, level, 0)
-        south_offset = self._map.action_count // 2
+        south_offset = self.problem.action_count // 2
         wished = np.where(goes_south, south_offset + level, level)
         return np.asarray(rules.carried_out(np, state, wished))

@@ -17,6 +17,8 @@ from asyougo_agents.maps import views
 from asyougo_gym.arrays import Array
 from asyougo_gym.maps import links, rules
 
+__all__ = ["actions_of", "allowed", "forward", "new_weights"]
+
 CHOICES = 4
 PLACE_WIDTH = 48  # of the hidden layers of the MLP that looks at a place
 CHANNELS = 16  # its outputs
@@ -59,7 +61,7 @@ def new_weights(seed: int, levels: int) -> dict[str, Array]:
 
 
 def forward(xp: Any, weights: dict[str, Any], state: rules.State) -> Outputs:
-    """The network's outputs for a batch of states."""
+    """The `logits`, shape (paths, 4), and the `value`, shape (paths,), of a batch of states."""
 
     def layer(name: str, inputs: Any) -> Any:
         """The inputs and outputs have their features on the first axis."""

@@ -7,7 +7,7 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.maps import rules
 from asyougo_gym.problems.task import MAP
 from asyougo_gym.scenario import ScenarioLike
-from asyougo_gym.solver.maps.planner import TIE_MW, Planner, best_actions
+from asyougo_gym.solver.maps.planner import TIE_MW, MapPlanner, best_actions
 
 
 class MapOptimal(MapAgent):
@@ -15,7 +15,7 @@ class MapOptimal(MapAgent):
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = MAP) -> None:
         super().__init__(scenario, env=env)
-        self._planner = Planner(self._map)
+        self._planner = MapPlanner(self.problem)
 
     def _choose(self, state: rules.State) -> Array:
         return best_actions(self._planner.action_values(state), rules.action_mask(np, state))
@@ -26,11 +26,11 @@ class MapOnly(MapAgent):
 
     def __init__(self, scenario: ScenarioLike = "forest", *, env: str = MAP) -> None:
         super().__init__(scenario, env=env)
-        self._planner = Planner(self._map, measures=False)
+        self._planner = MapPlanner(self.problem, measures=False)
 
     def _choose(self, state: rules.State) -> Array:
         values = self._planner.action_values(state)
-        south_offset = self._map.action_count // 2
+        south_offset = self.problem.action_count // 2
         walking = np.minimum(values[:, 0], values[:, south_offset])
         # The plan has a node here only if that makes its value less than that of walking on.
         places = self._planner.value(state) < walking - TIE_MW

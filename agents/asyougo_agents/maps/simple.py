@@ -16,7 +16,7 @@ class Even(MapAgent):
     """`even`: goes down the diagonal, and places relay `n` after `n / (stock + 1)` of the moves."""
 
     def _choose(self, state: rules.State) -> Array:
-        grid, walker = self._map, state.walker
+        grid, walker = self.problem, state.walker
         moves = grid.crossing_steps - 1
         next_relay = grid.relay_stock - state.relays_left + 1
         is_due = rules.position(walker) * (grid.relay_stock + 1) >= next_relay * moves
@@ -34,7 +34,7 @@ class Farthest(MapAgent):
     def __init__(self, scenario: ScenarioLike, margin_db: float, *, env: str = MAP) -> None:
         super().__init__(scenario, env=env)
         self._margin_db = margin_db
-        rows, columns = self._map.rows, self._map.columns
+        rows, columns = self.problem.rows, self.problem.columns
         self._places = Place(*np.divmod(np.arange(rows * columns)[:, None], columns))
         self._to_source = np.hypot(rows - 1 - self._places.row, columns - 1 - self._places.column)
         self._known_for: Array = np.empty((0, 0))
@@ -59,7 +59,7 @@ class Farthest(MapAgent):
         will_work = margins_db >= self._margin_db
         nearest = np.where(will_work, self._to_source, np.inf).argmin(axis=0)
         chosen = np.where(will_work.any(axis=0), nearest, margins_db.argmax(axis=0))
-        return Place(*np.divmod(chosen, self._map.columns))
+        return Place(*np.divmod(chosen, self.problem.columns))
 
     def _margins_db(self, heights: Array, node: Place) -> Array:
         """From each path's `node` to every place, shape (places, paths). It keeps the last."""

@@ -21,6 +21,8 @@ from asyougo_gym.problems.task import MAP
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.tasks import task_for
 
+__all__ = ["MapNetwork", "to_bytes"]
+
 FORMAT = 4  # of weights files: 1 to 3 hold the networks for trails
 CAVEAT = (
     "The training of student-map saw the optimum's action values. That of ppo-map did not, but "
@@ -63,11 +65,11 @@ class MapNetwork(MapAgent):
         self._weights = {name: np.asarray(array, float) for name, array in weights.items()}
 
     def _act(self, observations: Array, info: Any) -> Array:
-        size = max(_PLACES_AT_ONCE // (self._map.rows * self._map.columns), 1)
+        size = max(_PLACES_AT_ONCE // (self.problem.rows * self.problem.columns), 1)
         actions = []
         for first in range(0, len(observations), size):
             some = observations[first : first + size].astype(float)
-            actions.append(self._choose(self._map.state(some)))
+            actions.append(self._choose(self.problem.state(some)))
         return np.concatenate(actions)
 
     def _choose(self, state: rules.State) -> Array:

@@ -13,7 +13,7 @@ stands at the best location. Arrays have a row for each path, or parallel enviro
 
 import numpy as np
 
-from asyougo_agents.paper import PriceLearner, ThresholdAgent, budgets
+from asyougo_agents.paper.opt_as_you_go import PriceLearner, ThresholdAgent, budgets
 from asyougo_agents.paper.step_sizes import Schedule, StepSize, schedule
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import EXPLORE_FORWARD

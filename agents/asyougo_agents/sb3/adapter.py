@@ -25,7 +25,8 @@ from asyougo_agents.users.loading import blame
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info, Policy
 from asyougo_gym.policies import models
-from asyougo_gym.problems import AS_YOU_GO, Problem
+from asyougo_gym.problems import AS_YOU_GO
+from asyougo_gym.problems.task import Task
 from asyougo_gym.scenario import ScenarioLike
 
 # Only training uses these. They are pickled functions, which may not load in another Python.
@@ -125,7 +126,7 @@ def _statistics(given: Any) -> VecNormalize:
     return found
 
 
-def _find_statistics(model: Any, path: str, problem: Problem) -> VecNormalize | None:
+def _find_statistics(model: Any, path: str, problem: Task) -> VecNormalize | None:
     """The statistics that belong to the model saved at `path`. It warns where it has to guess."""
     files = model_files.beside(path, problem.id)
     normalised = models.was_normalised(model, problem)  # True, False, or None if it cannot tell

@@ -22,7 +22,8 @@ from asyougo_gym import InputError
 from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.maps.problem import MapProblem
-from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS, Problem
+from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
+from asyougo_gym.problems.task import Task
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.tasks import task_for
@@ -89,7 +90,8 @@ def tuned_settings(
     """
     if algorithm not in ALGORITHMS:
         raise InputError(unknown("algorithm", algorithm, ALGORITHMS))
-    settings = _from_file(algorithm, varied, hills) | overrides
+    tags = [tag for tag, applies in {"varied": varied, "hills": hills}.items() if applies]
+    settings = _from_file(algorithm, tags) | overrides
     network = {
         "features_extractor_class": SummaryFeatures if memory else LinkFeatures,
         "net_arch": list(settings.pop("layers")),
@@ -102,28 +104,20 @@ def tuned_settings(
     return settings
 
 
-def default_settings(
-    algorithm: str, *, varied: bool, hills: bool, stock: bool, on_map: bool = False
-) -> dict[str, Any]:
-    """The value that `make_model` takes for each setting that it is not given."""
+def default_settings(algorithm: str, tags: list[str], stock: bool) -> dict[str, Any]:
+    """The value that `make_model` takes for each setting, on a task with these `tuning_tags`."""
     keywords = inspect.signature(ALGORITHMS[algorithm]).parameters
     defaults = {name: keyword.default for name, keyword in keywords.items()}
     defaults |= {"paths": 1, "episode_steps": EPISODE_STEPS, "entropy_span": 1}
-    defaults["memory"] = _needs_memory(algorithm, varied, hills, stock)
+    defaults["memory"] = _needs_memory(algorithm, tags, stock)
     if not stock:
-        defaults |= _from_file(algorithm, varied, hills, on_map)
+        defaults |= _from_file(algorithm, tags)
     return defaults
 
 
-def _from_file(algorithm: str, varied: bool, hills: bool, on_map: bool = False) -> dict[str, Any]:
+def _from_file(algorithm: str, tags: list[str]) -> dict[str, Any]:
     """The tables of `settings.toml` that apply, with the more specific on top."""
-    sections = [SETTINGS]
-    if varied:
-        sections.append(SETTINGS["varied"])
-    if hills:
-        sections.append(SETTINGS["hills"])
-    if on_map:
-        sections.append(SETTINGS["map"])
+    sections = [SETTINGS, *(SETTINGS[tag] for tag in tags)]
     family = "ppo" if "ppo" in algorithm else algorithm
     settings: dict[str, Any] = {}
     for tables in sections:
@@ -132,9 +126,9 @@ def _from_file(algorithm: str, varied: bool, hills: bool, on_map: bool = False) 
     return settings
 
 
-def _needs_memory(algorithm: str, varied: bool, hills: bool, stock: bool) -> bool:
+def _needs_memory(algorithm: str, tags: list[str], stock: bool) -> bool:
     """Whether observations get statistics of past links by default, to reveal a hidden channel."""
-    channel_is_hidden = varied or hills
+    channel_is_hidden = "varied" in tags or "hills" in tags
     has_own_memory = algorithm == "recurrent-ppo"
     return channel_is_hidden and not has_own_memory and not stock
 
@@ -173,32 +167,31 @@ def make_model(
             raise InputError(f"{task.id} takes neither memory nor a ground. Leave them out.")
         return _map_model(algorithm, task, seed, stock, overrides)
 
-    scenario = task.scenario
-    varied = bool(scenario.vary)
-    sample_ground = ground(scenario, 1, Problem(scenario, env).directions)  # for one environment
-    hills = bool(sample_ground.relief)
+    tags = task.tuning_tags(ground)
+    varied, hills = "varied" in tags, "hills" in tags
     if memory is None:
-        memory = _needs_memory(algorithm, varied, hills, stock)
+        memory = _needs_memory(algorithm, tags, stock)
     tuned = tuned_settings(algorithm, varied=varied, memory=memory, hills=hills, **overrides)
     settings = overrides if stock else tuned
 
-    # Our own settings are popped as they are used, which leaves SB3's keywords.
-    envs: VecEnv = AsYouGoVecEnv(
-        settings.pop("paths", 1),
-        env=env,
-        full_info=False,
-        memory=memory,
-        ground=ground,
-        scenario=scenario,
-        max_episode_steps=settings.pop("episode_steps", EPISODE_STEPS),
-    )
-    envs = VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
+    envs = _monitored(task, settings, memory=memory, ground=ground)
     if algorithm == "ppo-lagrangian":
         envs = LearnPrices(envs)
     if not stock:
         centring = CentreEachPath if varied else CentreRewards
         envs = centring(envs, settings.pop("reward_scale"))
+    return _built(algorithm, envs, seed, settings)
 
+
+def _monitored(task: Task, settings: dict[str, Any], **arguments: Any) -> VecEnv:
+    """The environments. Our own settings are popped as they are used, which leaves SB3's."""
+    paths, steps = settings.pop("paths", 1), settings.pop("episode_steps", EPISODE_STEPS)
+    arguments |= {"scenario": task.scenario, "max_episode_steps": steps}
+    envs = AsYouGoVecEnv(paths, env=task.id, full_info=False, **arguments)
+    return VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
+
+
+def _built(algorithm: str, envs: VecEnv, seed: int, settings: dict[str, Any]) -> Any:
     entropy_span = settings.pop("entropy_span", 1)
     policy = "MlpLstmPolicy" if algorithm == "recurrent-ppo" else "MlpPolicy"
     model = ALGORITHMS[algorithm](policy, envs, seed=seed, device="cpu", **settings)
@@ -213,15 +206,8 @@ def _map_model(
     """`make_model` for the map problem."""
     if algorithm not in MAP_ALGORITHMS:
         raise InputError(f"Under {task.id}, train {' or '.join(MAP_ALGORITHMS)}, not {algorithm}.")
-    settings = overrides if stock else _from_file(algorithm, False, False, on_map=True) | overrides
-    envs: VecEnv = AsYouGoVecEnv(
-        settings.pop("paths", 1),
-        env=task.id,
-        full_info=False,
-        scenario=task.scenario,
-        max_episode_steps=settings.pop("episode_steps", EPISODE_STEPS),
-    )
-    envs = VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
+    settings = overrides if stock else _from_file(algorithm, ["map"]) | overrides
+    envs = _monitored(task, settings)
     walk_on_bias = settings.pop("walk_on_bias", 0)
     if not stock:
         envs = MapCurriculum(
@@ -239,12 +225,9 @@ def _map_model(
         settings.setdefault("policy_kwargs", network)
         settings["learning_rate"] = _falling(settings["learning_rate"])
 
-    entropy_span = settings.pop("entropy_span", 1)
-    model = ALGORITHMS[algorithm]("MlpPolicy", envs, seed=seed, device="cpu", **settings)
-    model.entropy_span = entropy_span  # for `FadeEntropy`
+    model = _built(algorithm, envs, seed, settings)
     placing_nothing = [0, task.action_count // 2]  # going east, and going south
     model.policy.action_net.bias.data[placing_nothing] += walk_on_bias
-    seed_trails(model)
     return model
 
 

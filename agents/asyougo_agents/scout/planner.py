@@ -21,8 +21,8 @@ Values are relative to the state just after placing, whose value is 0. So placin
 more, and the last line is that state's own equation, 0 = E[J(1, z)] - λ. Costs are in mW.
 
 If the trail ends at each location with probability `end`, which forces a relay there, then
-J = end * c + (1 - end) * min(c, W). `Planner.solve` solves either case by policy iteration, and
-`Planner.solve_back` solves the problem in which the walker may also step back.
+J = end * c + (1 - end) * min(c, W). `ScoutPlanner.solve` solves either case by policy iteration.
+`ScoutPlanner.solve_back` solves the problem in which the walker may also step back.
 
 **Answer.** The filter predicts the very next link better than T does. So for the walker's current
 link, W = E[J(r + 1, z')] - λ is taken with weights ∝ Normal(z'; next_mean, next_std²) * ratios(z').
@@ -123,7 +123,7 @@ class _Plan(NamedTuple):
     relays_per_step: Array
 
 
-class Planner:
+class ScoutPlanner:
     """Solves batches of channels, for one problem's radio and rules."""
 
     def __init__(self, problem: Problem) -> None:
@@ -336,6 +336,3 @@ def _probabilities(mean: Array, std: Array, ratios: Array, dtype: type) -> Array
     deviations /= np.maximum(std, _LEAST_STD, dtype=dtype)
     weights = np.exp(np.maximum(deviations**2 / -2, _LEAST_LOG)) * ratios.astype(dtype)
     return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
-
-
-_chances = _probabilities  # another name for it, which stays importable

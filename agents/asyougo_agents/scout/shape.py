@@ -129,8 +129,3 @@ class Shape:
         path_starts = np.arange(len(self.ratios)) * len(DRAWS)
         flat_below = below + path_starts
         return np.array([flat_below, flat_below + 1]), np.array([1 - share_above, share_above])
-
-
-# Other names for the same things, which stay importable.
-_FAITH = _CONCENTRATIONS
-_CHANCES = _MODEL_PRIOR

@@ -40,7 +40,7 @@ this:
 
        regular(rho, h) = w(rho, h) * L(with these links) / L(without) * (1 - rho²)^(-pairs / 2)
 
-   Here w includes the factor that `favour` was last given, for shadowing that is not normal.
+   Here w includes the factor `exp(support)` of `update`, for shadowing that is not normal.
    The hypothesis that step 1 started has no such factor.
 
 4. Weigh that against the location's being an outlier (`_discount_outlier`).
@@ -57,7 +57,7 @@ from scipy.special import expit, gammaln
 
 from asyougo_agents.bayes.regression import SUM_YY, Line, guess, products
 from asyougo_gym import Scenario
-from asyougo_gym.arrays import Array
+from asyougo_gym.arrays import Array, Numbers
 from asyougo_gym.physics import channel
 
 _HYPOTHESES = 7  # kept by each path, so that a step takes constant time and memory
@@ -112,6 +112,16 @@ class Prior(NamedTuple):
     """How many measured links the scenario's shadowing counts for."""
 
 
+class Links(NamedTuple):
+    """Links as they were read. Each array has the shape (lengths, paths)."""
+
+    measured: Array
+    """Whether there is such a link, as booleans."""
+    margin_db: Array
+    variance: Array
+    """Of the measurement of that margin, in dB²."""
+
+
 class TerrainBelief:
     """The posterior over each path's terrain. The module's docstring has the model and the filter.
 
@@ -160,30 +170,29 @@ class TerrainBelief:
         self._log_offset[:, 1:] += _UNUSED_LOG_PRIOR
         self._set_posterior(*_fit(self._sums, self.links))
 
-    def update(
-        self, measured: Array, margin_db: Array, variance: Array, missed: Array | None
-    ) -> None:
+    def update(self, links: Links, late: Links | None = None, support: Numbers = 0) -> None:
         """Take in one location's links.
 
         Args:
-            measured: Whether each link was measured, shape (lengths, paths).
-            margin_db: Its margin, of the same shape.
-            variance: Of the measurement of that margin, in dB², of the same shape.
-            missed: `measured` (as 0 or 1), `margin_db` and `variance`, stacked in shape (3, paths),
-                for a link of one step that belongs to the location before and comes late. A walker
-                who goes back to place a relay has one. None if the walker cannot go back.
+            links: Those that reach back from it.
+            late: For a walker who can go back, the link of one step from the location before. It
+                comes late if they went back to place a relay. Its arrays have one length.
+            support: The log of a factor on each hypothesis's probability, which corrects for
+                shadowing that is not normal. Shape (hypotheses, paths).
         """
+        self._log_offset += support
         if self.steps > 0:
             self._start_hypothesis()
         self.steps += 1
 
-        rows = self._rows(measured, margin_db, variance)
-        late_rows = self._late_rows(missed)
-        if missed is not None:
+        rows = self._rows(*links)
+        late_rows = np.zeros((4, 0, len(self._paths)))
+        if late:
+            late_rows = self._rows(*late)
             self._last_rows[:, :1] += late_rows
         # A link's predecessor is from one location ago, and so is a step shorter.
         predecessors = np.zeros_like(rows)
-        predecessors[:, 1:] = np.where(measured[1:], self._last_rows[:, :-1], 0)
+        predecessors[:, 1:] = np.where(links.measured[1:], self._last_rows[:, :-1], 0)
         pairs = predecessors[_ONE].sum(axis=0)
         new_rows = np.concatenate([rows, late_rows], axis=1)
         new_links = new_rows[_ONE].sum(axis=0)
@@ -200,13 +209,6 @@ class TerrainBelief:
         self._set_posterior(lines, log_marginal)
         is_outlier = self._expected(self.outlier_probability) >= _LIKELY_OUTLIER
         self._last_rows = np.where(is_outlier, 0, rows)
-
-    def favour(self, log_odds: Array) -> None:
-        """Multiply each hypothesis's probability by `exp(log_odds)`, at the next `update`.
-
-        `log_odds` has shape (hypotheses, paths). It corrects for shadowing that is not normal.
-        """
-        self._log_offset += log_odds
 
     def likeliest(self) -> tuple[Line, Array]:
         """The regression and rho of each path's most probable hypothesis, of shape (paths,)."""
@@ -242,11 +244,6 @@ class TerrainBelief:
         std_db = np.sqrt(np.maximum(variance, _LEAST_VARIANCE_DB2))
         return self.guess_db[:, None] + departure_db, std_db
 
-    @property
-    def blip(self) -> Array:
-        """Another name for `outlier_probability`."""
-        return self.outlier_probability
-
     def _rows(self, measured: Array, margin_db: Array, variance: Array) -> Array:
         """Regression rows for links of 1, 2, ... steps, from arrays of shape (lengths, paths)."""
         lengths = len(measured)
@@ -256,13 +253,6 @@ class TerrainBelief:
         rows[_Y] = margin_db - self.guess_db[:lengths, None]
         rows[_Y_VARIANCE] = variance
         return np.where(measured, rows, 0)
-
-    def _late_rows(self, missed: Array | None) -> Array:
-        """`update`'s `missed` as regression rows of one length, or of none."""
-        if missed is None:
-            return np.zeros((4, 0, len(self._paths)))
-        measured, margin_db, variance = missed[:, None]
-        return self._rows(measured > 0, margin_db, variance)
 
     def _expected(self, by_hypothesis: Array) -> Array:
         """The posterior mean over hypotheses, from shape (hypotheses, paths) to (paths,)."""
@@ -316,7 +306,7 @@ class TerrainBelief:
     ) -> None:
         """Step 4: take this location back out of each regression, as far as it is an outlier.
 
-        With `regular` from step 3, and w as the last location left it, before `favour` and step 1:
+        With `regular` from step 3, and w as the last location left it, before `support` and step 1:
 
             outlier(rho, h) = w(rho, h) * outlier_rate * L(these links alone) / L(no links)
             q(h) = max outlier / (max outlier + max regular),   with each maximum over rho
@@ -435,8 +425,3 @@ def _fit(sums: Array, links: Array) -> tuple[Line, Array]:
     line, determinant = Line.fit(sums, links)
     count_terms = gammaln(links / 2) - links / 2 * np.log(np.pi * links)  # the same for every rho
     return line, count_terms - (links * np.log(line.variance) + np.log(determinant)) / 2
-
-
-# Other names for the same things, which stay importable.
-Doubt = Prior
-_STORIES = _HYPOTHESES

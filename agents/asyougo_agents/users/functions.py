@@ -15,7 +15,7 @@ import numpy as np
 
 from asyougo_agents.base import BatchAgent, Dice
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.policies.functions import Function, trial_observations
+from asyougo_gym.policies.functions import Function
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.snapshots import Snapshot
 from asyougo_gym.problems.task import Task
@@ -80,7 +80,7 @@ class FunctionAgent(BatchAgent):
         self._function = Function(function, problem)
         self._name = getattr(function, "__name__", type(function).__name__)
         self.training_steps = getattr(function, "training_steps", None)
-        self._trials = trial_observations(problem, _TRIALS + 1)[:, None]
+        self._trials = problem.trial_observations(_TRIALS + 1)[:, None]
         twin = self._function.copy(0)
         before, answers = Snapshot(twin.function), _seeded(map(twin, self._trials))
         # Looking after 1, 2 and all calls, since a counter may come round to where it began.

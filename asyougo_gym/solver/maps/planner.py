@@ -12,7 +12,7 @@ from asyougo_gym.solver.maps.induction import pairs_of, solve_maps
 TIE_MW = 1e-6  # actions whose values are this close are equally good
 
 
-class Planner:
+class MapPlanner:
     """Solves the map under each of a batch of walkers, and keeps it until their heights change.
 
     Args:

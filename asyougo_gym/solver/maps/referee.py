@@ -10,7 +10,7 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.maps import rules
 from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.solver.maps import MapSolution, mean_optimum
-from asyougo_gym.solver.maps.planner import Planner, best_actions, regrets
+from asyougo_gym.solver.maps.planner import MapPlanner, best_actions, regrets
 from asyougo_gym.solver.referee import Labels
 
 
@@ -20,7 +20,7 @@ class MapReferee:
     def __init__(self, env: Any) -> None:
         self._env = env
         self.problem: MapProblem = env.problem
-        self._planner = Planner(self.problem)
+        self._planner = MapPlanner(self.problem)
 
     @functools.cached_property
     def optimum(self) -> MapSolution:

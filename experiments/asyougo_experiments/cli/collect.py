@@ -47,7 +47,7 @@ def collect(
             how: dict[str, Any] = {"env": env, "paths": paths, "steps": steps, "seed": seed}
             how |= {"belief": believe(world, **options.guesses(guesses)), "planned": planned}
             how |= {"overwrite": force}
-            with working(paths * (task_for(world, env).crossing_steps or steps)) as advance:
+            with working(paths * task_for(world, env).rollout_steps(steps)) as advance:
                 made = collecting.collect(agent, out, world, progress=advance, **how)
     except KeyboardInterrupt as stop:
         if _identity(out / "data") == before:

@@ -52,7 +52,7 @@ def evaluate(
     mW. Each result comes with a 95% confidence interval. For AsYouGoMap-v0 each rollout is one
     whole episode, and both are totals.
     """
-    from asyougo_agents import student
+    from asyougo_agents.student import agent as student
     from asyougo_experiments.evaluation import believe, evaluate_all
     from asyougo_gym.problems import Problem
 
@@ -60,7 +60,7 @@ def evaluate(
     world, guessed = problem.scenario, options.guesses(guesses)
     size: dict[str, Any] = {"paths": paths, "steps": steps, "seed": seed}
     belief = believe(world, **guessed)
-    with working(len(set(agents)) * paths * (problem.crossing_steps or steps)) as advance:
+    with working(len(set(agents)) * paths * problem.rollout_steps(steps)) as advance:
         how = {"checkpoints": (), "progress": advance, "planned": planned}
         walks = evaluate_all(agents, world, belief=belief, env=env, **how, **size)
     if not isinstance(problem, Problem):

@@ -134,8 +134,8 @@ def _lineup(agents: list[str], entries: list[str]) -> dict[str, list[str]]:
 
 
 def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
-    from asyougo_experiments.leaderboard import OUTPUTS
     from asyougo_experiments.leaderboard.reports import tables
+    from asyougo_experiments.leaderboard.run import OUTPUTS
 
     if json:
         show_json(board.model_dump())

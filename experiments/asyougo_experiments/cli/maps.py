@@ -21,9 +21,7 @@ _COLUMNS = {
 
 def show_optimum(task: Task, json: bool) -> None:
     """Solve some episodes, and print their mean optimum."""
-    from asyougo_gym.solver import solve
-
-    best = solve(task.scenario, env="AsYouGoMap-v0")
+    best = task.exact_optimum()
     if json:
         show_json(vars(best) | {"env": task.id, "scenario": task.scenario.model_dump()})
         return
@@ -47,7 +45,12 @@ def show_evaluations(
     first = next(iter(results.values()))
     paths, optimum = len(first.samples("cost")), first.at("optimum")
     if json:
-        run = {"env": task.id, "guess": guessed, "paths": paths, "steps": task.crossing_steps}
+        run = {
+            "env": task.id,
+            "guess": guessed,
+            "paths": paths,
+            "steps": int(first.checkpoints[-1]),
+        }
         agents = {
             name: {metric: result.at(metric).as_dict() for metric in METRICS}
             for name, result in results.items()

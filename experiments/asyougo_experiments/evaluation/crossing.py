@@ -1,6 +1,6 @@
-"""Evaluation on the map problem, where each rollout is one whole episode."""
+"""Rollouts on a map, each of which is one whole episode. Metrics are for the episode."""
 
-from collections.abc import Callable, Mapping
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,30 +8,22 @@ import numpy as np
 
 from asyougo_agents import Agent
 from asyougo_experiments.evaluation.results import Evaluation
-from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
+from asyougo_experiments.evaluation.rollouts import DEFAULT_STEPS, Rollouts
+from asyougo_experiments.evaluation.walking import AgentLoop
 from asyougo_experiments.intervals import Interval, ratio_interval, share_interval
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import unknown
-from asyougo_gym.policies.generators import seeded
-from asyougo_gym.problems.task import Task
+from asyougo_gym.ground import Simulated
+from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.routes import BROKEN
-from asyougo_gym.wrappers import VectorRecordRegret
 
-METRICS = (
-    "over_optimum",
-    "cost",
-    "regret",
-    "optimum",
-    "broken",
-    "relays",
-    "power_mw",
-    "outage",
-    "hop",
-)
+_TOTALS = "cost", "regret", "optimum", "broken", "relays", "power_mw", "outage"
+METRICS = "over_optimum", *_TOTALS, "hop"
 # Rollouts run in batches, which bounds memory.
 _MOST_AT_ONCE = 1024
 _VALUES_AT_ONCE = 16_000_000  # of the solver's, which is 128 MB
+_EFFORT_PER_EPISODE = 4  # on a learning curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,48 +67,54 @@ class MapEvaluation(Evaluation):
         return totals["optimum"] + totals["regret"], totals["optimum"]
 
 
-def cross(
-    agent: Agent,
-    task: Task,
-    seed: int,
-    paths: range,
-    watch: Mapping[str, Callable[[Any], Array]] | None = None,
-    progress: Callable[[int], object] | None = None,
-) -> MapEvaluation:
-    """Run one episode for each of the rollouts numbered `paths`, in batches."""
-    size = int(np.clip(_VALUES_AT_ONCE // task.numbers_per_path, 1, _MOST_AT_ONCE))
-    batches = []
-    for start in range(0, len(paths), size):
-        some = paths[start : start + size]
-        with seeded(trail_seed(agent_seed(seed), some.start + 1)):
-            totals = _one_batch(agent, task, seed, some, progress)
-            for name, read in (watch or {}).items():
-                totals[name] = np.broadcast_to(read(agent), len(some)).astype(float)
-        batches.append(totals)
-    by_metric = {
-        key: np.concatenate([each[key] for each in batches])[:, None] for key in batches[0]
-    }
-    return MapEvaluation(None, np.array([task.crossing_steps]), by_metric)
+class MapRollouts(Rollouts[MapProblem]):
+    """Each is one whole episode, with an optimum of its own. Settings for trails do not apply."""
+
+    autoreset_mode = "Disabled"  # so that no next episode is solved in vain
+    derived_metric = "over_optimum"
+
+    def __post_init__(self) -> None:
+        if self.ground is not Simulated:
+            self.task.make_ground(self.ground)  # which refuses it
+        asked = self.steps
+        super().__post_init__()
+        is_given = {
+            "steps": asked not in (DEFAULT_STEPS, self.steps),
+            "planned": self.planned,
+            "checkpoints": self.checkpoints is not None and list(self.checkpoints),
+        }
+        if ignored := [name for name, given in is_given.items() if given]:
+            warnings.warn(
+                f"Ignoring {' and '.join(ignored)}: under {self.task.id} each rollout is one whole "
+                f"episode, of {self.steps} steps.",
+                stacklevel=5,
+            )
+        self.numbers_per_path = self.task.numbers_per_path
+        self.paths_at_once = int(
+            np.clip(_VALUES_AT_ONCE // self.numbers_per_path, 1, _MOST_AT_ONCE)
+        )
+
+    def result(self, totals: dict[str, Array]) -> MapEvaluation:
+        return MapEvaluation(None, np.array(self.recorded_at), totals)
+
+    def loop(self, agent: Agent, envs: Any, first_path: int) -> AgentLoop:
+        return _MapLoop(agent, envs, self.seed, first_path)
+
+    def learning_curve(self, effort: int) -> tuple[dict[str, Any], list[str]]:
+        _, names = super().learning_curve(effort)
+        return {"paths": effort // _EFFORT_PER_EPISODE}, [*names, "over_optimum", "broken"]
 
 
-def _one_batch(
-    agent: Agent, task: Task, seed: int, paths: range, progress: Callable[[int], object] | None
-) -> dict[str, Array]:
-    # With no autoreset, no next episode is solved in vain.
-    envs = VectorRecordRegret(task.make_vector(len(paths), autoreset_mode="Disabled"))
-    walk = Walk(agent, envs, seed, paths.start)
-    optimum = walk.info["optimum"]
-    cost = np.zeros(len(paths))
-    worst_outage = np.zeros(len(paths))
-    for _ in range(task.crossing_steps or 0):
-        walk.step()
-        cost -= walk.rewards
-        worst_outage = np.maximum(worst_outage, walk.outcome["outage"])
-        if progress:
-            progress(len(paths))
-    return walk.totals | {
-        "optimum": optimum,
-        "cost": cost,
-        "broken": np.where(worst_outage >= BROKEN, 1.0, 0.0),
-        "relays": walk.totals["relays"] - 1,  # the source's node is not from the stock
-    }
+class _MapLoop(AgentLoop):
+    """Also totals the episode's optimum and its cost, and notes whether its chain is broken."""
+
+    def __init__(self, agent: Agent, envs: Any, seed: int, first_path: int) -> None:
+        super().__init__(agent, envs, seed, first_path)
+        self.totals["optimum"] = self.info.get("optimum", np.nan)
+        self.totals |= {metric: np.zeros(envs.num_envs) for metric in ("cost", "broken")}
+        self.totals["relays"] -= 1  # the source's node is not from the stock
+
+    def step(self) -> None:
+        super().step()
+        self.totals["cost"] -= self.rewards
+        self.totals["broken"][self.outcome["outage"] >= BROKEN] = 1

@@ -10,8 +10,8 @@ from pydantic import ValidationError, model_validator
 
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.records import Entry, Origin, Record
-from asyougo_experiments.leaderboard.suites import REFERENCE, Suite
 from asyougo_experiments.leaderboard.suites.comparing import mismatch as mismatch
+from asyougo_experiments.leaderboard.suites.suite import REFERENCE, Suite
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 

@@ -10,7 +10,7 @@ from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.measures.base import Measure
 from asyougo_experiments.leaderboard.records import Entry, Figure
-from asyougo_experiments.leaderboard.suites import REFERENCE
+from asyougo_experiments.leaderboard.suites.suite import REFERENCE
 from asyougo_gym.arrays import Array
 
 

@@ -12,11 +12,15 @@ class Record(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
-def _without_empty_seeds(fields: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in fields.items() if key != "seeds" or value}
+class _BySeed(Record):
+    """A record whose `seeds` are written only if there are several, as format 1 had none."""
+
+    @model_serializer(mode="wrap")
+    def _without_empty_seeds(self, dump: Any) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key != "seeds" or value}
 
 
-class Figure(Record):
+class Figure(_BySeed):
     """One metric: its mean, its 95% confidence interval, and the samples behind them.
 
     Attributes:
@@ -33,12 +37,8 @@ class Figure(Record):
     blocks: list[float]
     seeds: list[float] = []
 
-    @model_serializer(mode="wrap")
-    def _as_format_1(self, dump: Any) -> dict[str, Any]:
-        return _without_empty_seeds(dump(self))
 
-
-class Curve(Record):
+class Curve(_BySeed):
     """Cumulative regret against environment steps.
 
     Attributes:
@@ -61,10 +61,6 @@ class Curve(Record):
         if any(len(values) != len(self.steps) for values in lists):
             raise ValueError("its lists differ in length")
         return self
-
-    @model_serializer(mode="wrap")
-    def _as_format_1(self, dump: Any) -> dict[str, Any]:
-        return _without_empty_seeds(dump(self))
 
 
 class Entry(Record):

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from asyougo_experiments.evaluation import MAX_PATHS, Progress, evaluate, trail_seed
+from asyougo_experiments.evaluation import evaluate, trail_seed
+from asyougo_experiments.evaluation.evaluating import MAX_PATHS
+from asyougo_experiments.evaluation.rollouts import Progress
 from asyougo_experiments.intervals import Interval, ratio_interval
 from asyougo_gym import InputError, Scenario, routes
 from asyougo_gym.arrays import Array

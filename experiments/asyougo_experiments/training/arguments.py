@@ -12,7 +12,6 @@ from asyougo_gym import Scenario
 from asyougo_gym.errors import brief
 from asyougo_gym.ground import Simulated
 from asyougo_gym.ground.elevation_files import identity_of_file
-from asyougo_gym.problems import Problem
 from asyougo_gym.problems.task import Task
 from asyougo_gym.scenario import LANDS
 
@@ -38,8 +37,8 @@ class Arguments:
         record["ground"] = contents.name_of(ground)
         if record.get("land", LANDS[0]) not in LANDS:
             record["land"] = identity_of_file(record["land"])
-        if ground is not Simulated and isinstance(self.problem, Problem):
-            ground(self.problem.scenario, 1, self.problem.directions)  # refuses a bad map unread
+        if ground is not Simulated:
+            self.problem.make_ground(ground)  # refuses a bad map unread
             for name, value in contents.ground_arguments(ground).items():
                 record[f"ground's {name}"] = value
             record[_LINKS] = contents.sample_links_db(ground, self.problem)
@@ -82,20 +81,9 @@ class Arguments:
         defaults = {name: field.default for name, field in Scenario.model_fields.items()}
         if self.algorithm == "student":
             defaults["memory"] = False
-        elif not isinstance(self.problem, Problem):
-            stock = self.settings["stock"]
-            defaults |= default_settings(
-                self.algorithm, varied=False, hills=False, stock=stock, on_map=True
-            )
         else:
-            scenario = self.problem.scenario
-            ground = self.settings["ground"](scenario, 1, self.problem.directions)
-            defaults |= default_settings(
-                self.algorithm,
-                varied=bool(scenario.vary),
-                hills=bool(ground.relief),
-                stock=self.settings["stock"],
-            )
+            tags = self.problem.tuning_tags(self.settings["ground"])
+            defaults |= default_settings(self.algorithm, tags, self.settings["stock"])
         return {name: contents.content(value) for name, value in defaults.items()}
 
 

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from asyougo_agents import sb3, student
+from asyougo_agents import sb3
 from asyougo_agents.sb3.maps import MapCurriculum
 from asyougo_agents.sb3.recipes import seed_trails
+from asyougo_agents.student import agent as student
 from asyougo_experiments.training import replay_buffers
 from asyougo_experiments.training.arguments import Arguments
 from asyougo_gym.errors import InputError

@@ -15,7 +15,7 @@ import numpy as np
 import torch
 from safetensors.torch import save
 
-from asyougo_agents import student
+from asyougo_agents.student import agent as student
 from asyougo_agents.student.senses import Senses
 from asyougo_experiments.training.checkpoints import Notes
 from asyougo_gym import Scenario

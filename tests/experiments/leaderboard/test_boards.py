@@ -10,11 +10,12 @@ import pytest
 from markdown_it import MarkdownIt
 
 from asyougo_experiments.evaluation import evaluate
-from asyougo_experiments.leaderboard import merge, read, run_leaderboard, suites
+from asyougo_experiments.leaderboard import merge, read, run_leaderboard
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.running.entrants import enter, library_digest
 from asyougo_experiments.leaderboard.running.pieces import Piece, run_piece
 from asyougo_experiments.leaderboard.scoring import make_entry, ranks
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError, Scenario
 
 SAMPLE = Path(__file__).parents[2] / "samples" / "results-1.json"

@@ -8,9 +8,10 @@ from pathlib import Path
 import pytest
 from distributed import LocalCluster
 
-from asyougo_experiments.leaderboard import run_leaderboard, suites
+from asyougo_experiments.leaderboard import run_leaderboard
 from asyougo_experiments.leaderboard.running.entrants import enter, library_digest, packed
 from asyougo_experiments.leaderboard.running.pieces import Piece, run_piece
+from asyougo_experiments.leaderboard.suites import suite as suites
 
 SMALL = {"quick": True, "paths": 30, "only": True}
 LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}

@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from asyougo_experiments.leaderboard import merge, read, run_leaderboard, suites
+from asyougo_experiments.leaderboard import merge, read, run_leaderboard
 from asyougo_experiments.leaderboard.board import combine
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.ranking import ranks
 from asyougo_experiments.leaderboard.reports import overview
 from asyougo_experiments.leaderboard.scoring import make_entry
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError
 
 SAMPLES = Path(__file__).parents[2] / "samples"

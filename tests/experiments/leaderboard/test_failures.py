@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from asyougo_agents.base import NotApplicable
-from asyougo_experiments.leaderboard import OUTPUTS, read, run_leaderboard
+from asyougo_experiments.leaderboard import read, run_leaderboard
+from asyougo_experiments.leaderboard.run import OUTPUTS
 from asyougo_gym import InputError
 
 HILLS = {"suite": "hills", "quick": True, "paths": 10, "only": True}

@@ -9,9 +9,10 @@ from scipy.stats import gmean
 
 from asyougo_experiments import cases
 from asyougo_experiments.evaluation import evaluate, trail_seed
-from asyougo_experiments.leaderboard import merge, read, run_leaderboard, suites
+from asyougo_experiments.leaderboard import merge, read, run_leaderboard
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.scoring import geometric_mean, make_entry
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.solver import solve
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from asyougo_experiments.evaluation import evaluate
-from asyougo_experiments.leaderboard import merge, read, run_leaderboard, suites
+from asyougo_experiments.leaderboard import merge, read, run_leaderboard
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.ground import Hills
 

@@ -10,9 +10,11 @@ import pytest
 from safetensors.numpy import save_file
 
 from asyougo_experiments import files
-from asyougo_experiments.leaderboard import OUTPUTS, run_leaderboard, suites
+from asyougo_experiments.leaderboard import run_leaderboard
+from asyougo_experiments.leaderboard.run import OUTPUTS
 from asyougo_experiments.leaderboard.running.entrants import enter, library_digest
 from asyougo_experiments.leaderboard.running.pieces import Piece, run_piece
+from asyougo_experiments.leaderboard.suites import suite as suites
 from asyougo_gym import InputError
 from asyougo_gym.solver import score, solve
 

@@ -9,4 +9,4 @@ def short_simulations(monkeypatch):
         return evaluate(*arguments, **keywords | {"paths": 4, "steps": 50})
 
     # By name, since importing it here would fail where there is no torch.
-    monkeypatch.setattr("asyougo_experiments.training.evaluate", short)
+    monkeypatch.setattr("asyougo_experiments.training.run.evaluate", short)

@@ -15,7 +15,6 @@ import torch
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
 from asyougo_agents.sb3 import AsYouGoVecEnv, LearnPrices, make_model
-from asyougo_experiments import training
 from asyougo_experiments.cases import BUDGETS
 from asyougo_experiments.training import checkpoints, train
 from asyougo_gym import Scenario
@@ -61,7 +60,7 @@ def test_sigterm_saves_and_a_resumed_run_has_the_weights_prices_and_schedule(tmp
 def test_a_killed_run_goes_on_from_its_last_checkpoint_with_its_replay_buffer(
     tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(training, "_CHECKPOINT_S", 0)
+    monkeypatch.setattr("asyougo_experiments.training.run._CHECKPOINT_S", 0)
     run = partial(train, "dqn", out=tmp_path / "m.zip", buffer_size=1000)
     with pytest.raises(SystemExit):
         run(steps=640, progress=at(320, lambda: exit()))

@@ -38,7 +38,7 @@ def refuse(monkeypatch, tmp_path):
 
 
 def test_refused_checkpoints_get_one_warning_and_the_run_goes_on(tmp_path, monkeypatch, refuse):
-    monkeypatch.setattr(training, "_CHECKPOINT_S", 0)
+    monkeypatch.setattr("asyougo_experiments.training.run._CHECKPOINT_S", 0)
     steps = [0]
     refuse(lambda _: 8 <= steps[-1] < 40)
     with pytest.warns(UserWarning, match="No space left on device.*goes on") as caught:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 WIDEST_FILL_M = 1000  # land that is further from any known height stays unknown
 _FINEST_CELL_M = 5  # profiles have a point every 20 m, so finer cells would only fill memory
 _MOST_CELLS_ACROSS = 2500
+_PROBES_ACROSS = 9  # a projection bends an area's edges, so its corners alone would not bound it
 _MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 300  # of land round the route, which the picture shows
 
 
@@ -131,7 +132,7 @@ def _off_the_map(route: Route, along_m: float) -> InputError:
 
 def _span(grid: Grid, route: Route) -> tuple[Array, Array]:
     """The first (row, column) of the cells that cover the route's area, and one past the last."""
-    cells = grid.cells(route, lattice_m(route, 9))
+    cells = grid.cells(route, lattice_m(route, _PROBES_ACROSS))
     return np.floor(cells.min(axis=1)).astype(int), np.ceil(cells.max(axis=1)).astype(int) + 1
 
 

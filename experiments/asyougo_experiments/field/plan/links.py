@@ -22,6 +22,9 @@ _ERROR_CELL_M, _ERROR_CELLS = 15, 384  # one square of errors, repeated over the
 _NEAR_AN_END = np.array([1, 2, 4, 8, 16, 32])  # points at which a low rise hides a short mast
 _POINTS_AT_ONCE = 8192  # small arrays stay in the cache
 _LEAST_DELIVERY = 1e-30  # of a hopeless link, so that it has a logarithm
+_REACH = 8  # standard deviations, beyond which shadowing is ignored
+_DRAWS = 641  # of the shadowing in that range, which is 40 to a standard deviation
+_ROWS = 4000  # margins in the table of deliveries, which is about 20 to a dB
 
 
 def bulge_m(along: Array, length_m: Array) -> Array:
@@ -132,10 +135,10 @@ def _delivery_table(scenario: Scenario, retries: int) -> tuple[Array, Array]:
     if scenario.shadowing_samples_db:
         shadowing_db, weights = np.unique(scenario.shadowing_samples_db, return_counts=True)
     else:
-        draws = np.linspace(-8, 8, 641)
+        draws = np.linspace(-_REACH, _REACH, _DRAWS)
         shadowing_db, weights = scenario.shadowing_db * draws, np.exp(-(draws**2) / 2)
     live_db = live_margins_db(scenario, 1)
-    margins_db = np.linspace(live_db[0] - shadowing_db[-1], live_db[-1] - shadowing_db[0], 4000)
+    margins_db = np.linspace(live_db[0] - shadowing_db[-1], live_db[-1] - shadowing_db[0], _ROWS)
     full_mw = channel.powers_mw(scenario)[-1]
 
     deliveries = np.zeros_like(margins_db)

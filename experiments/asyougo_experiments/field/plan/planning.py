@@ -13,7 +13,7 @@ from asyougo_experiments.field.plan.land import Land, read_land
 from asyougo_experiments.field.plan.links import Links, profile_points
 from asyougo_experiments.field.plan.result import FORECAST, Hop, Node, Plan
 from asyougo_experiments.field.plan.route import Route, read_route
-from asyougo_experiments.field.plan.search import Chain, best_chains
+from asyougo_experiments.field.plan.search import BestChain, best_chains
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import brief, whole_number
@@ -124,11 +124,13 @@ def _places_along_m(route: Route, step_m: float) -> Array:
     return np.append(np.arange(0, route.length_m, step_m), route.length_m)
 
 
-def _choose(chains: Iterator[Chain], stock: int | None, target: float) -> tuple[Chain, list[float]]:
+def _choose(
+    chains: Iterator[BestChain], stock: int | None, target: float
+) -> tuple[BestChain, list[float]]:
     """The chain to lay, and the best delivery with at most 0, 1, 2, ... relays."""
     found = [next(chains)]
 
-    def best_with(relays: int) -> Chain:
+    def best_with(relays: int) -> BestChain:
         while len(found) <= relays:
             found.append(next(chains, found[-1]))  # they end where more relays cannot help
         return found[relays]

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 GPS = "EPSG:4326"  # longitude and latitude on WGS 84, as GPX files have them
 MOST_BYTES = 30_000_000
 LONGEST_M = 100_000
+_JUMP_SHARE = 1 / 3  # of a route's length: one leg so long is probably a stray point
 WIDEST_GAP_M = 500  # two parts that lie further apart are not one route
 _UNNOTICED_GAP_M = 50  # a receiver that pauses and resumes leaves gaps like this
 _CLOSED_SHARE = 0.05  # of its length: a route whose ends are nearer has come back to its start
@@ -181,7 +182,7 @@ def _check_length(route: Route, path: Path) -> None:
     if route.length_m > LONGEST_M:
         legs_m = np.diff(route.along_m)
         fix = "Split it, and plan each part."
-        if len(legs_m) > 2 and legs_m.max() > route.length_m / 3:
+        if len(legs_m) > 2 and legs_m.max() > _JUMP_SHARE * route.length_m:
             fix = (
                 f"It jumps {legs_m.max() / 1000:,.0f} km after point {legs_m.argmax() + 1}. Remove "
                 "any stray point there, or split the route."

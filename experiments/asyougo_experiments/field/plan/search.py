@@ -25,7 +25,7 @@ HOPELESS = 1e-4  # a delivery
 _STRIDES = 256, 16, 4, 1  # of `Links.delivery`, from the roughest bound to the exact value
 
 
-class Chain(NamedTuple):
+class BestChain(NamedTuple):
     places: Array
     """Those with a node, by number, from the sink to the source."""
     hop_deliveries: Array
@@ -35,7 +35,7 @@ class Chain(NamedTuple):
         return float(self.hop_deliveries.prod())
 
 
-def best_chains(links: Links, places: int) -> Iterator[Chain]:
+def best_chains(links: Links, places: int) -> Iterator[BestChain]:
     """The best chain with at most 0, 1, 2, ... relays, until more relays cannot help."""
     table = _LinkTable(links, places)
     every_place = np.arange(places)
@@ -52,7 +52,7 @@ def best_chains(links: Links, places: int) -> Iterator[Chain]:
         best = np.maximum(best, one_more_hop)
 
         nodes = _trace_back(history)
-        chain = Chain(nodes, links.delivery(nodes[:-1], nodes[1:]))
+        chain = BestChain(nodes, links.delivery(nodes[:-1], nodes[1:]))
         if chosen is None or chain.delivery > chosen.delivery:
             chosen = chain
         yield chosen

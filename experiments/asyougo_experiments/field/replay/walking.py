@@ -12,8 +12,9 @@ import numpy as np
 
 from asyougo_agents import Agent
 from asyougo_agents.users.loading import AgentError
-from asyougo_experiments.evaluation import build_agent, check_belief
-from asyougo_experiments.evaluation.walking import Walk, agent_seed, trail_seed
+from asyougo_experiments.evaluation.evaluating import build_agent, check_belief
+from asyougo_experiments.evaluation.trails import PlannedLoop
+from asyougo_experiments.evaluation.walking import agent_seed, trail_seed
 from asyougo_experiments.field.replay.belief import starting_belief
 from asyougo_experiments.field.replay.reading import Recording
 from asyougo_experiments.field.replay.trails import Cut, cut
@@ -164,9 +165,11 @@ def _walk(agent: Agent, trails: Cut, seed: int, env: str) -> list[Array]:
     paths, steps, _ = trails.signal_dbm.shape
     ground = partial(Recorded, signal_dbm=trails.signal_dbm, in_order=True)
     envs = AsYouGoVectorEnv(paths, trails.scenario, None, "SameStep", None, env, ground)
-    walk = Walk(agent, envs, seed, 0, Tariff.of(trails.scenario))
-    nodes = np.array([each for step in range(steps) for each in walk.step(step + 1 == steps)])
-    return [rows[rows[:, 1] > 0] for rows in nodes.transpose(2, 0, 1)]
+    loop, nodes = PlannedLoop(agent, envs, seed, 0, Tariff.of(trails.scenario), steps), []
+    for _ in range(steps):
+        loop.step()
+        nodes += loop.placed
+    return [rows[rows[:, 1] > 0] for rows in np.transpose(nodes, (2, 0, 1))]
 
 
 def _planned(world: Scenario, outages: Array) -> Chain:

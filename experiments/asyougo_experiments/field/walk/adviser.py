@@ -9,7 +9,7 @@ import numpy as np
 from asyougo_agents import catalogue, make_agent
 from asyougo_agents.users.loading import blame
 from asyougo_experiments.field.walk import safeguards
-from asyougo_experiments.field.walk.chain import Chain, Stop
+from asyougo_experiments.field.walk.chain import LaidChain, Stop
 from asyougo_gym import Scenario
 from asyougo_gym.arrays import Info
 from asyougo_gym.policies.generators import seeded
@@ -29,7 +29,7 @@ class Adviser:
         self._name, self._tariff = name, Tariff.of(scenario)
         self._start_again()
 
-    def advise(self, chain: Chain, new: Stop) -> Stop:
+    def advise(self, chain: LaidChain, new: Stop) -> Stop:
         """`new`, with the agent's advice for it after the chain's stops, made safe."""
         self.catch_up(chain.stops)
         action = self._show(new, None, keep_copy=True)

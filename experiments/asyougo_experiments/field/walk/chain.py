@@ -67,7 +67,7 @@ class Stop:
         return float(self.hop.outages[self.level]) if self.action else 0.0
 
 
-class Chain:
+class LaidChain:
     """The stops of a walk, with what each entry changed, so that it can be undone."""
 
     def __init__(self, scenario: Scenario, step_back: bool = False) -> None:

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from asyougo_experiments.field.walk.chain import Chain, Stop
+from asyougo_experiments.field.walk.chain import LaidChain, Stop
 from asyougo_experiments.field.walk.entries import Reading, Status, parse
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import brief
@@ -23,7 +23,7 @@ _OPENING = json.dumps({"journal": _KIND})[:-1].encode()
 
 
 class Contents(NamedTuple):
-    chain: Chain
+    chain: LaidChain
     agent: str
     whole: int
     """How many bytes hold whole entries."""
@@ -58,7 +58,7 @@ def read(data: bytes) -> Contents | None:
     return Contents(chain, agent, whole)
 
 
-def _open(line: bytes) -> tuple[Chain, str]:
+def _open(line: bytes) -> tuple[LaidChain, str]:
     try:
         fields = json.loads(line)
         kind, version, agent, scenario = (fields[key] for key in header(Scenario(), ""))
@@ -68,10 +68,10 @@ def _open(line: bytes) -> tuple[Chain, str]:
         raise InputError("It is not a walk's journal, and is left as it is. Choose another path.")
     if version not in (FORMAT, BACK_FORMAT):
         raise InputError(f"Its format is {brief(version)}, not 1 or 2. It needs a newer asyougo.")
-    return Chain(Scenario.load(scenario), version == BACK_FORMAT), agent
+    return LaidChain(Scenario.load(scenario), version == BACK_FORMAT), agent
 
 
-def _apply(chain: Chain, fields: Any) -> None:
+def _apply(chain: LaidChain, fields: Any) -> None:
     # The advice is stored, since it was acted on: no later agent may tell the past differently.
     advice = fields.pop("advice", None) if isinstance(fields, dict) else None
     entry = parse(fields)

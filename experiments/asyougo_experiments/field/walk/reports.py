@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from asyougo_experiments.field.walk import safeguards, signals
-from asyougo_experiments.field.walk.chain import Chain, Stop
+from asyougo_experiments.field.walk.chain import LaidChain, Stop
 from asyougo_gym.routes import BROKEN
 from asyougo_gym.scenario import VARIABLE
 
@@ -12,7 +12,7 @@ _POOR = 0.1  # an outage
 _MUCH_BETTER = 4  # times less outage
 
 
-def standing(chain: Chain) -> dict[str, Any]:
+def standing(chain: LaidChain) -> dict[str, Any]:
     """Where the walker is, and what is to be done there."""
     if not chain.stops:
         return {"position": 0}
@@ -50,7 +50,7 @@ def standing(chain: Chain) -> dict[str, Any]:
     return answer
 
 
-def summary(chain: Chain, agent: Any) -> dict[str, Any]:
+def summary(chain: LaidChain, agent: Any) -> dict[str, Any]:
     """The nodes, the delivery from end to end, the budgets, and what the agent has learned."""
     scenario, steps = chain.scenario, chain.stops[-1].position if chain.stops else 0
     nodes = [
@@ -85,7 +85,7 @@ def summary(chain: Chain, agent: Any) -> dict[str, Any]:
 
 def _learned(agent: Any) -> dict[str, float]:
     from asyougo_agents import Scout
-    from asyougo_agents.paper import ThresholdAgent
+    from asyougo_agents.paper.opt_as_you_go import ThresholdAgent
 
     if isinstance(agent, Scout):
         belief = agent.belief()
@@ -98,7 +98,7 @@ def _learned(agent: Any) -> dict[str, float]:
     return {}
 
 
-def _dangers(chain: Chain, stop: Stop) -> list[str]:
+def _dangers(chain: LaidChain, stop: Stop) -> list[str]:
     scenario, link = chain.scenario, stop.hop
     at_full = float(link.outages[-1])
     if not safeguards.is_sound(link):
@@ -116,7 +116,7 @@ def _dangers(chain: Chain, stop: Stop) -> list[str]:
     return [f"The link is fading, and may be dead at the next location{must}."]
 
 
-def _much_better(chain: Chain, stop: Stop) -> Stop | None:
+def _much_better(chain: LaidChain, stop: Stop) -> Stop | None:
     """The furthest location since the last node that would make a far better hop than this."""
     at_full = stop.hop.outages[-1]
     if at_full < (_POOR if stop.action else BROKEN):
@@ -125,12 +125,12 @@ def _much_better(chain: Chain, stop: Stop) -> Stop | None:
     return next((each for each in _passed(chain, stop) if each.link.outages[-1] < most), None)
 
 
-def _best_sound(chain: Chain, stop: Stop) -> Stop | None:
+def _best_sound(chain: LaidChain, stop: Stop) -> Stop | None:
     """The location since the last node with the least outage, if its link is sound."""
     sound = [each for each in _passed(chain, stop) if safeguards.is_sound(each.link)]
     return min(sound, key=lambda each: each.link.outages[-1], default=None)
 
 
-def _passed(chain: Chain, stop: Stop) -> list[Stop]:
+def _passed(chain: LaidChain, stop: Stop) -> list[Stop]:
     """The earlier locations since the last node where a relay may go, the latest first."""
     return [each for each in reversed(chain.stops[-stop.link.steps : -1]) if not each.barred]

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from asyougo_experiments.field.walk.chain import Chain, Link, Stop
+from asyougo_experiments.field.walk.chain import LaidChain, Link, Stop
 from asyougo_experiments.prices import has_relay_budget_alone
 from asyougo_gym.physics import channel
 from asyougo_gym.routes import BROKEN
@@ -24,7 +24,7 @@ def is_sound(link: Link) -> bool:
     return bool(link.outages[-1] < BROKEN)
 
 
-def is_fading(chain: Chain, stop: Stop) -> bool:
+def is_fading(chain: LaidChain, stop: Stop) -> bool:
     """Whether the link may be dead one step on, with no stepping back to here."""
     if chain.step_back and not stop.barred:
         return False
@@ -34,7 +34,7 @@ def is_fading(chain: Chain, stop: Stop) -> bool:
     return bool(channel.level_outages(next_db, chain.tariff.powers_mw)[0, -1] >= _FADED)
 
 
-def safe_action(chain: Chain, stop: Stop, action: int) -> int:
+def safe_action(chain: LaidChain, stop: Stop, action: int) -> int:
     """The agent's `action` at `stop`, or a sound relay where that action risks the chain."""
     proposed = replace(stop, action=action)
     if action and is_sound(proposed.hop):
@@ -50,14 +50,14 @@ def safe_action(chain: Chain, stop: Stop, action: int) -> int:
     return action
 
 
-def with_sound_power(chain: Chain, stop: Stop) -> int:
+def with_sound_power(chain: LaidChain, stop: Stop) -> int:
     """The stop's action, with more power if that turns a dead hop into a sound one."""
     if stop.outage >= BROKEN and is_sound(stop.hop):
         return _sound_relay(chain, stop, stop.back)
     return stop.action
 
 
-def _is_lone_dip(chain: Chain, stop: Stop) -> bool:
+def _is_lone_dip(chain: LaidChain, stop: Stop) -> bool:
     """Whether independent shadowing explains a weak link, so that the next should recover.
 
     A relay there would make a poor hop for nothing.
@@ -71,12 +71,12 @@ def _is_lone_dip(chain: Chain, stop: Stop) -> bool:
     return not was_low and 0 < shortfall_db < _BEYOND_CHANCE * scenario.shadowing_db
 
 
-def _shortfall_db(chain: Chain, link: Link) -> float:
+def _shortfall_db(chain: LaidChain, link: Link) -> float:
     """How far the link is under the scenario's line of log-distance path loss."""
     return float(channel.median_margin_db(chain.scenario, np.array(link.steps))) - link.margin_db
 
 
-def _sound_relay(chain: Chain, stop: Stop, back: bool) -> int:
+def _sound_relay(chain: LaidChain, stop: Stop, back: bool) -> int:
     """A relay here or one step back, at the cheapest power that makes a sound hop."""
     link = stop.before if back and stop.before else stop.link
     costs = chain.tariff.hop_cost(chain.tariff.powers_mw, link.outages)

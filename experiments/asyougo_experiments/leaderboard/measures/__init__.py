@@ -7,8 +7,8 @@ from asyougo_experiments.leaderboard.measures.cost import Cost
 from asyougo_experiments.leaderboard.measures.crossing import Crossing
 from asyougo_experiments.leaderboard.measures.gap import Gap
 from asyougo_experiments.leaderboard.measures.regret import Regret
-from asyougo_experiments.leaderboard.suites import Suite
 from asyougo_experiments.leaderboard.suites.reading import at_key
+from asyougo_experiments.leaderboard.suites.suite import Suite
 from asyougo_experiments.leaderboard.suites.tracks import Metric
 
 _KINDS: dict[Metric, type[Measure]] = {

@@ -5,17 +5,17 @@ from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 from asyougo_agents import Agent
-from asyougo_experiments.evaluation import log_steps, walk_paths
+from asyougo_experiments.evaluation import log_steps
+from asyougo_experiments.evaluation.evaluating import rollouts_for
 from asyougo_experiments.intervals import Interval
 from asyougo_experiments.leaderboard.records import Entry, Figure
-from asyougo_experiments.leaderboard.suites import Stretch, Suite
+from asyougo_experiments.leaderboard.suites.suite import Stretch, Suite
 from asyougo_experiments.leaderboard.suites.tracks import Case, Track
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import NoExactOptimum
 from asyougo_gym.problems import Problem
-from asyougo_gym.problems.tariff import Tariff
-from asyougo_gym.problems.task import MAP
+from asyougo_gym.problems.task import Task
 from asyougo_gym.solver.prices import require_optimum
 from asyougo_gym.tasks import task_for
 
@@ -44,14 +44,16 @@ class Measure(abc.ABC):
         percent: Those of them that are shown as percentages.
         violations: Under constraints, the metrics that say how far each is exceeded.
         least_gap: In the overview, values below this count as equally good.
-        whole_episodes: Whether it is for the map problem, and not for trails of so many steps.
+        kind: Of the tasks that it measures.
+        for_other_kinds: The message that refuses any other, whose id is `{env}`.
     """
 
     titles: ClassVar[dict[str, str]]
     percent: ClassVar[tuple[str, ...]] = ()
     violations: ClassVar[tuple[str, ...]] = ()
     least_gap: ClassVar[float] = 0.001
-    whole_episodes: ClassVar[bool] = False
+    kind: ClassVar[type[Task]] = Problem
+    for_other_kinds = 'Under {env}, write rank_by = "over_optimum".'
 
     def __init__(self, suite: Suite, track: Track) -> None:
         self.suite = suite
@@ -61,15 +63,10 @@ class Measure(abc.ABC):
 
     def check_track(self) -> None:
         """Refuse a track whose environment, or whose suite, this measure does not suit."""
-        env = self.track.env
-        on_map = bool(task_for("forest", env).crossing_steps)
-        if on_map and not self.whole_episodes:
-            raise InputError(f'Under {env}, write rank_by = "over_optimum".')
-        if self.whole_episodes and not on_map:
-            raise InputError(f'It is for the map problem. Add env = "{MAP}", or rank by gap.')
-        if on_map and self.suite.rules.ground:
-            raise InputError(f"{env} takes no ground. Give each case land = FILE instead.")
-        if not on_map and not self.suite.steps:
+        task = task_for({}, self.track.env)
+        if not isinstance(task, self.kind):
+            raise InputError(self.for_other_kinds.format(env=self.track.env))
+        if not task.rollout_steps(self.suite.steps):
             raise InputError(f"It needs sizes.{self.suite.size}.steps, which is missing. Add it.")
 
     def check(self, case: Case) -> None:
@@ -119,6 +116,10 @@ class Measure(abc.ABC):
     def meanings(self) -> dict[str, str]:
         """The `meaning` of each metric's column, where its title does not say enough."""
 
+    def episodes(self) -> str:
+        """What a caption calls its episodes."""
+        return f"trails of {self.suite.steps:,} steps"
+
     # For the subclasses
 
     @property
@@ -127,19 +128,18 @@ class Measure(abc.ABC):
         return sorted({*log_steps(self.suite.steps), self.suite.early or self.suite.steps})
 
     def totals(
-        self, agent: Agent, stretch: Stretch, regret: bool = False, planned: Tariff | None = None
+        self, agent: Agent, stretch: Stretch, regret: bool = False, planned: bool = False
     ) -> dict[str, Array]:
         """Run a shard's episodes, for running totals of shape (episodes, checkpoints)."""
-        return walk_paths(
-            agent,
-            Problem(stretch.world.without_budgets(), stretch.env),  # budgets change no episode
-            self.suite.walk_seed,
-            stretch.paths,
-            self.checkpoints,
-            regret,
+        rollouts = rollouts_for(
+            task_for(stretch.world.without_budgets(), stretch.env),  # budgets change no episode
+            seed=self.suite.walk_seed,
+            steps=self.suite.steps,
             ground=stretch.ground,
             planned=planned,
+            checkpoints=self.checkpoints,
         )
+        return rollouts.totals(agent, stretch.paths, regret)
 
     def per_step(self, totals: dict[str, Array]) -> dict[str, Any]:
         """The totals at the end of each episode, divided by its steps."""

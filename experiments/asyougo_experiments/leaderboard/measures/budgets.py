@@ -7,7 +7,7 @@ import numpy as np
 from asyougo_agents import Agent
 from asyougo_experiments.leaderboard.measures.base import Column, Measure, as_text
 from asyougo_experiments.leaderboard.records import Entry, Figure
-from asyougo_experiments.leaderboard.suites import Stretch
+from asyougo_experiments.leaderboard.suites.suite import Stretch
 from asyougo_experiments.leaderboard.suites.tracks import Case
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array

@@ -3,11 +3,11 @@
 from typing import ClassVar
 
 from asyougo_agents import Agent
-from asyougo_experiments.evaluation import total_cost
+from asyougo_experiments.evaluation.trails import total_cost
 from asyougo_experiments.hindsight import HINDSIGHT
 from asyougo_experiments.leaderboard.measures.base import BROKEN, Column, Measure
 from asyougo_experiments.leaderboard.records import Entry, Figure
-from asyougo_experiments.leaderboard.suites import Stretch
+from asyougo_experiments.leaderboard.suites.suite import Stretch
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems import STEP_BACK, Problem
 from asyougo_gym.problems.tariff import Tariff
@@ -23,7 +23,7 @@ class Chains(Measure):
 
     def simulate(self, agent: Agent, stretch: Stretch) -> dict[str, Array]:
         tariff = Tariff.of(stretch.world)
-        totals = self.totals(agent, stretch, planned=tariff)
+        totals = self.totals(agent, stretch, planned=True)
         per_step = self.per_step(totals)
         kept = ["planned", "relays", "returns"]
         metrics = {key: per_step[key] for key in kept if key in totals}

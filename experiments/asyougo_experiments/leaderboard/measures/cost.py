@@ -3,10 +3,10 @@
 from typing import ClassVar
 
 from asyougo_agents import Agent
-from asyougo_experiments.evaluation import total_cost
+from asyougo_experiments.evaluation.trails import total_cost
 from asyougo_experiments.leaderboard.measures.base import Measure, as_text
 from asyougo_experiments.leaderboard.records import Figure
-from asyougo_experiments.leaderboard.suites import Stretch
+from asyougo_experiments.leaderboard.suites.suite import Stretch
 from asyougo_gym.arrays import Array
 from asyougo_gym.problems import Problem
 from asyougo_gym.problems.tariff import Tariff

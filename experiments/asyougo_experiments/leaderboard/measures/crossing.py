@@ -3,11 +3,12 @@
 from typing import ClassVar
 
 from asyougo_agents import Agent
-from asyougo_experiments.evaluation.crossing import cross
+from asyougo_experiments.evaluation.evaluating import rollouts_for
 from asyougo_experiments.leaderboard.measures.base import BROKEN, Column, Measure
 from asyougo_experiments.leaderboard.records import Figure
-from asyougo_experiments.leaderboard.suites import Stretch
+from asyougo_experiments.leaderboard.suites.suite import Stretch
 from asyougo_gym.arrays import Array
+from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.tasks import task_for
 
 
@@ -16,11 +17,15 @@ class Crossing(Measure):
 
     titles: ClassVar = {"over_optimum": "over optimum", "broken": "broken", "relays": "relays"}
     percent = ("broken",)
-    whole_episodes = True
+    kind = MapProblem
+    for_other_kinds = f'It is for the map problem. Add env = "{MapProblem.id}", or rank by gap.'
+
+    def episodes(self) -> str:
+        return "episodes"
 
     def simulate(self, agent: Agent, stretch: Stretch) -> dict[str, Array]:
-        task = task_for(stretch.world, stretch.env)
-        totals = cross(agent, task, self.suite.walk_seed, stretch.paths).totals
+        rollouts = rollouts_for(task_for(stretch.world, stretch.env), seed=self.suite.walk_seed)
+        totals = rollouts.totals(agent, stretch.paths, regret=True)
         # Its regret is a total, and not a curve as in the tracks that rank by it.
         kept = {name: totals[name][:, 0] for name in ("cost", "optimum", "broken", "relays")}
         return kept | {"episode_regret": totals["regret"][:, 0]}

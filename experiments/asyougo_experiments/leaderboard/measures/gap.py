@@ -6,7 +6,7 @@ from asyougo_agents import Agent, NotApplicable
 from asyougo_agents.users.loading import AgentError, blame
 from asyougo_experiments.leaderboard.measures.base import Column, Measure, as_text
 from asyougo_experiments.leaderboard.records import Figure
-from asyougo_experiments.leaderboard.suites import Stretch
+from asyougo_experiments.leaderboard.suites.suite import Stretch
 from asyougo_experiments.leaderboard.suites.tracks import Case
 from asyougo_gym.arrays import Array
 from asyougo_gym.solver import NotExact, score, solve

@@ -5,7 +5,7 @@ from typing import ClassVar
 from asyougo_agents import Agent
 from asyougo_experiments.leaderboard.measures.base import Column, Measure, as_text
 from asyougo_experiments.leaderboard.records import Figure
-from asyougo_experiments.leaderboard.suites import Stretch
+from asyougo_experiments.leaderboard.suites.suite import Stretch
 from asyougo_experiments.leaderboard.suites.tracks import Case
 from asyougo_gym.arrays import Array
 

@@ -10,7 +10,7 @@ from asyougo_experiments import plots
 from asyougo_experiments.intervals import Interval
 from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.records import Entry
-from asyougo_experiments.leaderboard.suites import REFERENCE
+from asyougo_experiments.leaderboard.suites.suite import REFERENCE
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
 if TYPE_CHECKING:

@@ -12,7 +12,7 @@ from asyougo_experiments import files, plots
 from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.reports import curves, overview
-from asyougo_experiments.leaderboard.suites import Suite
+from asyougo_experiments.leaderboard.suites.suite import Suite
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from asyougo_experiments.leaderboard.measures.base import Measure
 from asyougo_experiments.leaderboard.ranking import rank_figures, worst_overshoot
 from asyougo_experiments.leaderboard.records import Entry, Figure
 from asyougo_experiments.leaderboard.reports.tables import headline_first
-from asyougo_experiments.leaderboard.suites import REFERENCE
+from asyougo_experiments.leaderboard.suites.suite import REFERENCE
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
 SHADES = {

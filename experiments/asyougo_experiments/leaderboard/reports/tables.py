@@ -11,7 +11,7 @@ from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.measures.base import Column, Measure
 from asyougo_experiments.leaderboard.records import Entry
-from asyougo_experiments.leaderboard.suites import REFERENCE, Suite
+from asyougo_experiments.leaderboard.suites.suite import REFERENCE, Suite
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
 _MARKS = {"failed": "failed", "not applicable": "n/a"}  # what stands in place of a score
@@ -197,8 +197,7 @@ def _size(suite: Suite) -> str:
     """How many episodes each track has. Only a trail has the suite's number of steps."""
     by_kind: dict[str, dict[str, str]] = {}
     for name, track in suite.rules.tracks.items():
-        is_whole = measure_of(suite, name).whole_episodes
-        kind = "episodes" if is_whole else f"trails of {suite.steps:,} steps"
+        kind = measure_of(suite, name).episodes()
         by_kind.setdefault(kind, {})[name] = f"{track.paths or suite.paths:,}"
     several_cases = any(len(track.cases) > 1 for track in suite.rules.tracks.values())
     parts = []

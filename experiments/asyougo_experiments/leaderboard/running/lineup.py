@@ -7,8 +7,8 @@ from typing import Any
 
 from asyougo_experiments.leaderboard.board import free_name
 from asyougo_experiments.leaderboard.running.entrants import Entrant, digest
-from asyougo_experiments.leaderboard.suites import REFERENCE
 from asyougo_experiments.leaderboard.suites.reading import at_key
+from asyougo_experiments.leaderboard.suites.suite import REFERENCE
 from asyougo_gym import InputError
 
 

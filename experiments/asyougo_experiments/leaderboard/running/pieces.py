@@ -26,8 +26,8 @@ from asyougo_experiments.leaderboard.running.entrants import (
     library_digest,
     unpacked,
 )
-from asyougo_experiments.leaderboard.suites import REFERENCE, Stretch, Suite, record_of
 from asyougo_experiments.leaderboard.suites.comparing import same_links
+from asyougo_experiments.leaderboard.suites.suite import REFERENCE, Stretch, Suite, record_of
 from asyougo_gym import InputError
 from asyougo_gym.ground.elevation_files import PinnedFile, relief_of_file
 from asyougo_gym.policies.generators import seeded

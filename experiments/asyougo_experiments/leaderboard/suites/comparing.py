@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from asyougo_experiments.contents import SAME_LINKS_DB
-from asyougo_experiments.leaderboard.suites import GroundRecord, Suite
+from asyougo_experiments.leaderboard.suites.suite import GroundRecord, Suite
 from asyougo_gym.errors import brief
 
 _SIZES = {

@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from asyougo_experiments.cases import two_humped_shadowing_db
-from asyougo_experiments.evaluation import MAX_PATHS, believe, check_belief
+from asyougo_experiments.evaluation import believe
+from asyougo_experiments.evaluation.evaluating import MAX_PATHS, check_belief
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES, Case, Metric, Track
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import brief, unknown
@@ -125,7 +126,7 @@ def at_key(*parts: str) -> Iterator[None]:
 
 def _track(name: str, table: _TrackTable, folder: Path) -> Track:
     with at_key("tracks", name, "env"):
-        task_for("forest", table.env)
+        task_for({}, table.env)
     if table.average == "geometric" and table.rank_by not in ("regret", "early_regret"):
         raise InputError(f"{_dotted(['tracks', name, 'average'])}: It is for regret. Drop it.")
     cases = {}

@@ -8,7 +8,7 @@ from joblib import Parallel, delayed
 
 from asyougo_agents import pretrained
 from asyougo_experiments import files, plots
-from asyougo_experiments.evaluation import Progress
+from asyougo_experiments.evaluation.rollouts import Progress
 from asyougo_experiments.studies.learning_curves import figures, runs
 from asyougo_experiments.studies.learning_curves.runs import Run
 from asyougo_gym.errors import whole_number

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from asyougo_experiments import files, plots
-from asyougo_experiments.evaluation import Progress
+from asyougo_experiments.evaluation.rollouts import Progress
 from asyougo_experiments.studies.paper import figures
 from asyougo_experiments.studies.paper.claims import HEADER, Claim, check_claims
 from asyougo_experiments.studies.paper.runs import CASES, STEPS, run_cases

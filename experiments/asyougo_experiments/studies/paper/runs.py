@@ -16,7 +16,8 @@ from asyougo_agents import (
     StepSize,
 )
 from asyougo_experiments.cases import BUDGETS, GUESSES, START_PRICES
-from asyougo_experiments.evaluation import Evaluation, Progress, Watch, evaluate
+from asyougo_experiments.evaluation import Evaluation, evaluate
+from asyougo_experiments.evaluation.rollouts import Progress, Watch
 from asyougo_gym import Scenario
 
 STEPS, EARLY_STEPS = 2000, 40
