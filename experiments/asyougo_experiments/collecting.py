@@ -93,9 +93,9 @@ def collect(
     steps = whole_number("steps", steps, 1)
     seed = whole_number("seed", seed, 0, 2**31 - 1)
     rollouts = rollouts_for(problem, seed=seed, steps=steps, ground=ground, planned=bool(planned))
-    step_bytes = 120 + 4 * (problem.width + rollouts.numbers_per_step) + 9 * problem.action_count
+    step_bytes = 120 + 4 * (problem.width + rollouts.info_size) + 9 * problem.action_count
     whole_number("steps", rollouts.steps, 1, int(_MOST_BYTES / step_bytes))
-    path_bytes = step_bytes * rollouts.steps + 8 * rollouts.numbers_per_path  # roughly
+    path_bytes = step_bytes * rollouts.steps + 8 * rollouts.solver_size  # roughly
     rollouts.paths_at_once = max(int(_BYTES_AT_ONCE / path_bytes), 1)
     drafts.clear_abandoned(folder.parent)
     _claim(folder, overwrite)

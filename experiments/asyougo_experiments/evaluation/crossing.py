@@ -89,10 +89,8 @@ class MapRollouts(Rollouts[MapProblem]):
                 f"episode, of {self.steps} steps.",
                 stacklevel=5,
             )
-        self.numbers_per_path = self.task.numbers_per_path
-        self.paths_at_once = int(
-            np.clip(_VALUES_AT_ONCE // self.numbers_per_path, 1, _MOST_AT_ONCE)
-        )
+        self.solver_size = self.task.numbers_per_path
+        self.paths_at_once = int(np.clip(_VALUES_AT_ONCE // self.solver_size, 1, _MOST_AT_ONCE))
 
     def result(self, totals: dict[str, Array]) -> MapEvaluation:
         return MapEvaluation(None, np.array(self.recorded_at), totals)

@@ -37,10 +37,10 @@ class Rollouts(abc.ABC, Generic[TaskT]):
 
     Attributes:
         recorded_at: The steps at which totals are recorded. The last is the rollout's length.
-        time_limit: What an environment needs as `max_episode_steps`, to end where a rollout does.
+        time_limit: The `max_episode_steps` of a data set's environment, which ends with a rollout.
         paths_at_once: How many rollouts a batch has, which bounds memory.
-        numbers_per_step: How many a path's `info` adds at each step, beyond the usual few.
-        numbers_per_path: How many the referee keeps for each path.
+        info_size: How many numbers a path's `info` has at each step, beyond the usual few.
+        solver_size: How many numbers are kept for each path, to charge its regret.
     """
 
     task: TaskT
@@ -51,14 +51,14 @@ class Rollouts(abc.ABC, Generic[TaskT]):
     checkpoints: Iterable[int] | None = None
 
     autoreset_mode: ClassVar[str]
-    derived_metric: ClassVar[str] = "cost"  # which `result` works out from the loop's totals
+    derived_metric: ClassVar[str] = "cost"  # a name that results use beside the loop's totals
 
     def __post_init__(self) -> None:
-        self.steps = self.task.rollout_steps(self.steps)
+        self.steps = self.task.rollout_steps(self.steps)  # as asked, unless episodes are whole
         self.recorded_at = [self.steps]
         self.time_limit: int | None = None
         self.paths_at_once = 1
-        self.numbers_per_step = self.numbers_per_path = 0
+        self.info_size = self.solver_size = 0
 
     @abc.abstractmethod
     def result(self, totals: dict[str, Array]) -> Evaluation:

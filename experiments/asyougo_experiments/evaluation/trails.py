@@ -35,10 +35,8 @@ class TrailRollouts(Rollouts[Problem]):
         steps = {whole_number("A checkpoint", each, 1, self.steps) for each in wanted}
         self.recorded_at = sorted({*steps, self.steps})
         self.time_limit = self.steps
-        self.numbers_per_step = self.task.numbers_per_path
-        self.paths_at_once = int(
-            np.clip(_OUTAGES_AT_ONCE // self.numbers_per_step, 1, _MOST_AT_ONCE)
-        )
+        self.info_size = self.task.numbers_per_path
+        self.paths_at_once = int(np.clip(_OUTAGES_AT_ONCE // self.info_size, 1, _MOST_AT_ONCE))
         if self.planned is None:
             self.planned = self.task.make_ground(self.ground).relief is not None
 
