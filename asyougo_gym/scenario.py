@@ -1,5 +1,6 @@
 """The terrain, the radio and the prices: all that defines one deployment problem."""
 
+import functools
 import os
 import warnings
 from collections.abc import Mapping
@@ -264,7 +265,7 @@ class Scenario(BaseModel):
                 f"not {brief(name_or_path)}."
             )
         if name_or_path in BUILT_IN:
-            return cls(**BUILT_IN[str(name_or_path)])
+            return _built_in(cls, str(name_or_path))
         if not os.path.exists(name_or_path):  # noqa: PTH110 (Path.exists raises on long names)
             refusal = unknown("scenario", os.fspath(name_or_path), BUILT_IN)
             raise InputError(f"{refusal} Or give the path of a TOML file that exists.")
@@ -324,9 +325,15 @@ class Scenario(BaseModel):
 ScenarioLike: TypeAlias = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 
+@functools.cache  # checking its fields again would be a fifth of the time of `gym.make`
+def _built_in(kind: type[Scenario], name: str) -> Scenario:
+    return kind(**BUILT_IN[name])
+
+
 def spelt_out(scenario: Scenario) -> dict[str, Any]:
     """The fields that a scenario was given, whether or not their values are the defaults."""
-    return {name: value for name, value in scenario if name in scenario.model_fields_set}
+    given = scenario.model_fields_set
+    return {name: value for name, value in vars(scenario).items() if name in given}
 
 
 def as_keywords(scenario: ScenarioLike) -> tuple[ScenarioLike, dict[str, Any]]:

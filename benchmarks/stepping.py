@@ -1,6 +1,9 @@
 """The sections of speed.py that step environments."""
 
+import importlib.util
 import itertools
+import time
+import tracemalloc
 
 import gymnasium as gym
 import numpy as np
@@ -119,10 +122,65 @@ print(time.process_time() - start)
 """
 
 
-def maps():
-    """The map problem against the plain forest."""
+def single_maps():
+    """One walker on a map, and Minigrid's FourRooms as a peer, in CartPole's time for a step."""
+    peer = stepper("CartPole-v1")
     for name in "map-line", "map-grid", "map-large":
-        one = ratio(stepper(MAP, scenario=name), stepper("AsYouGo-v0"), rounds=3)
+        plain = ratio(peer, stepper(MAP, scenario=name))
+        charged = ratio(peer, stepper(MAP, RecordRegret, scenario=name), rounds=3)
+        print(f"{name}: {plain:.1f} x CartPole's time, and {charged:.0f} x under RecordRegret")
+    if importlib.util.find_spec("minigrid"):
+        rooms = ratio(peer, stepper("minigrid:MiniGrid-FourRooms-v0"), rounds=3)
+        print(f"Minigrid's FourRooms: {rooms:.0f} x CartPole's time")
+    else:
+        print("Minigrid's FourRooms is skipped. To time it: pip install minigrid")
+
+    env = gym.make(MAP, map_rows=32, map_columns=32, relay_stock=0)
+    env.reset(seed=0)
+    tracemalloc.start()
+    for down in range(32):  # these routes meet every shape of link
+        env.reset()
+        for action in [6] * down + [0] * 31:
+            env.step(action)
+    print(
+        f"kept between steps on 32 by 32 places: {tracemalloc.get_traced_memory()[0] / 1e6:.0f} MB"
+    )
+    tracemalloc.stop()
+
+
+def map_training():
+    """The environment's share of the time of SB3's PPO, with its defaults, under make_vec_env."""
+    import torch
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.env_util import make_vec_env
+
+    class Timed(gym.Wrapper):
+        seconds = 0.0
+
+        def step(self, action):
+            return self.timed(self.env.step, action)
+
+        def reset(self, **arguments):
+            return self.timed(self.env.reset, **arguments)
+
+        def timed(self, method, *arguments, **keywords):
+            start = time.perf_counter()
+            result = method(*arguments, **keywords)
+            Timed.seconds += time.perf_counter() - start
+            return result
+
+    torch.set_num_threads(1)
+    for name in "map-line", "map-grid":
+        envs = make_vec_env(MAP, 16, seed=0, env_kwargs={"scenario": name}, wrapper_class=Timed)
+        model = PPO("MlpPolicy", envs, seed=0, device="cpu")
+        Timed.seconds, start = 0.0, time.perf_counter()
+        model.learn(32_768)
+        print(f"{name}: {Timed.seconds / (time.perf_counter() - start):.0%} of PPO's time")
+
+
+def maps():
+    """Batches of the map problem against the plain forest."""
+    for name in "map-line", "map-grid", "map-large":
         many = ratio(
             vector_stepper(MAP, 1024, scenario=name), vector_stepper("AsYouGo-v0", 1024), 7
         )
@@ -130,11 +188,22 @@ def maps():
         heights = problem.state(problem.make_vector(64).reset(seed=0)[0]).heights
         steps = ratio(stepper("AsYouGo-v0"), lambda p=problem, h=heights: len(solve_maps(p, h)), 5)
         print(
-            f"{name}: {one:.3f} x the forest single, {many:.2f} at 1,024; solving an episode "
+            f"{name}: {many:.2f} x the forest at 1,024; solving an episode "
             f"takes {steps:,.0f} single forest steps"
         )
     _, megabytes = apart(LARGE_MAP)
     print(f"evaluate optimal on 500 paths of map-large: {megabytes:.0f} MB")
 
 
-SECTIONS = single, wrapped, vector, variants, scaling, draws, ground, maps
+SECTIONS = (
+    single,
+    wrapped,
+    vector,
+    variants,
+    scaling,
+    draws,
+    ground,
+    single_maps,
+    map_training,
+    maps,
+)

@@ -1,4 +1,4 @@
-"""The Gymnasium environment for one walker on a map. `rules.step` runs its MDP."""
+"""The Gymnasium environment for one walker on a map. `one_walker.py` runs its MDP."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,13 +7,17 @@ import gymnasium as gym
 import numpy as np
 
 from asyougo_gym.arrays import Array, Info
-from asyougo_gym.maps import rules
-from asyougo_gym.maps.walkers import OnMap, hops_of, no_hops
+from asyougo_gym.maps import land
+from asyougo_gym.maps.arguments import OnMap
+from asyougo_gym.maps.one_walker import OneWalker
+from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.rendering.showing import METADATA
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.episodes import OneSeed
 
 __all__ = ["AsYouGoMapEnv"]
+
+_HEIGHTS_AT_ONCE = 10_000  # over the coming episodes: one grid takes nearly as long as a few
 
 
 class AsYouGoMapEnv(OnMap, gym.Env[Array, Any]):
@@ -87,6 +91,9 @@ class AsYouGoMapEnv(OnMap, gym.Env[Array, Any]):
     """
 
     metadata = METADATA
+    _drawn: Mapping[
+        int, tuple[Array, Array]
+    ] = {}  # by an episode's key, what its walker starts with
 
     def __init__(
         self, scenario: ScenarioLike = "forest", render_mode: str | None = None, **fields: Any
@@ -110,28 +117,33 @@ class AsYouGoMapEnv(OnMap, gym.Env[Array, Any]):
                 column, replaces the land, and None frees it again. `scenario`, or any field of
                 one, changes the scenario.
         """
-        self._apply(options, chosen=np.ones(1, bool))
+        if options:
+            self._apply(options, chosen=np.ones(1, bool))
+            self._drawn = {}
         super().reset(seed=seed)
-        key = self._seed.next_key(self, seed)
-        self._walkers.start(np.zeros(1, int), np.reshape(key, 1))
-        return self._observe(no_hops(1))
+        key = int(self._seed.next_key(self, seed))
+        if key not in self._drawn:
+            # Whoever gives a seed or options may give them again, and never reach the next episode.
+            is_alone = options or self._seed.is_first
+            self._draw(1 if is_alone else _HEIGHTS_AT_ONCE // self.problem.width)
+        return self._observe(self._walker.start(*self._drawn[key]))
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
         """Perhaps place a relay, then move east or south and measure the link from there."""
-        if not self._seed.has_begun:
+        if not self._drawn:
             raise gym.error.ResetNeeded("Call reset() before step().")
-        outcome = self._walkers.step(np.array([self.problem.check_action(action)]))
-        self.action_carried_out = outcome.action.item()
-        observation, info = self._observe(hops_of(outcome))
-        return observation, outcome.reward.item(), outcome.terminated.item(), False, info
+        reward, terminated, info = self._walker.step(self.problem.check_action(action))
+        self.action_carried_out = self._walker.action
+        observation, info = self._observe(info)
+        return observation, reward, terminated, False, info
 
     def action_masks(self) -> Array:
         """Which actions are allowed here: booleans, one for each action."""
-        return np.asarray(rules.action_mask(np, self._walkers.state)[0])
+        return self._walker.action_mask.astype(bool)
 
     def true_observation(self) -> Array:
         """The observation, before any wrapper has changed it."""
-        return np.asarray(rules.observe(np, self._walkers.state)[0])
+        return self._walker.observation.copy()
 
     def render(self) -> Any:
         """An image or a text of the walk so far, as `render_mode` asks."""
@@ -141,10 +153,20 @@ class AsYouGoMapEnv(OnMap, gym.Env[Array, Any]):
         """Close the window, if there is one."""
         self._close_views()
 
-    def _observe(self, hops: Info) -> tuple[Array, Info]:
-        """The observation and `info`, from those of a batch of one."""
-        observations = rules.observe(np, self._walkers.state)
-        batch = self._walkers.info(hops)
-        self._show(observations, batch)
-        info = {key: rows[0] if rows.ndim > 1 else rows.item() for key, rows in batch.items()}
-        return observations[0], info
+    def _set_up(self, problem: MapProblem, paths: int) -> None:
+        super()._set_up(problem, paths)
+        self._walker = OneWalker(problem)
+
+    def _draw(self, episodes: int) -> None:
+        """Draw the heights and shadowing keys of this episode and of some that follow it."""
+        keys = self._seed.coming_keys(episodes)
+        heights = self._lands.heights_m(np.zeros(len(keys), int), keys).reshape(len(keys), -1)
+        above_sink = (heights - heights[:, :1]).astype(np.float32)
+        drawn = zip(above_sink, land.shadowing_keys(keys)[:, None], strict=True)
+        self._drawn = dict(zip(keys.tolist(), drawn, strict=True))
+
+    def _observe(self, info: Info) -> tuple[Array, Info]:
+        observation = self._walker.observation.copy()
+        for view in self._views:
+            view.record(observation, info)
+        return observation, info

@@ -1,4 +1,4 @@
-"""The land that episodes are laid on, and the heights that a user gives in its place."""
+"""What is drawn for an episode: its heights, unless a user gives them, and its shadowing."""
 
 import functools
 from typing import Any
@@ -9,8 +9,11 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
 from asyougo_gym.ground.elevation_files import HIGHEST_M, PinnedFile, relief_of_file
 from asyougo_gym.ground.relief import JACKSBORO_CELL_M, Relief, jacksboro_m
-from asyougo_gym.scenario import LANDS
+from asyougo_gym.maps.problem import MapProblem
+from asyougo_gym.physics import streams
+from asyougo_gym.scenario import LANDS, Scenario
 
+_SHADOWING = 3  # the branch of an episode's random stream that its shadowing is drawn from
 # The map's columns in each half. Column 201 lies between, so that they share no height.
 _HALVES = {"west": slice(0, 201), "east": slice(202, None)}
 
@@ -20,6 +23,38 @@ def relief_of(land: str | PinnedFile) -> Relief:
     if isinstance(land, str) and land in LANDS:
         return _half(land)
     return relief_of_file(land)
+
+
+class Lands:
+    """Lays the grids of a batch of parallel environments ("paths").
+
+    Attributes:
+        relief: The land that they are laid on.
+        given: Heights from `reset` in metres, (paths, rows, columns), or NaN where they are drawn.
+    """
+
+    def __init__(self, problem: MapProblem, relief: Relief, given: Array) -> None:
+        self._problem, self.relief, self.given = problem, relief, given
+
+    def heights_m(self, paths: Array, keys: Array) -> Array:
+        """The heights of the episodes that `keys` name, on the paths with these indices."""
+        problem = self._problem
+        drawn = self.relief.grid_m(keys, problem.rows, problem.columns, problem.scenario.step_m)
+        heights: Array = problem.relief * drawn.astype(float)
+        is_given = ~np.isnan(self.given[paths, 0, 0])
+        heights[is_given] = self.given[paths[is_given]]
+        return heights
+
+
+def shadowing_keys(keys: Array) -> Array:
+    """The random streams that the shadowing of these episodes is drawn from."""
+    return streams.branch(keys, _SHADOWING)
+
+
+def shadowing_db(site: Scenario, keys: Array, pair_numbers: Array) -> Array:
+    """The shadowing of pairs of places, from `shadowing_keys`. No action can change it."""
+    draws = streams.normal_at(streams.at(keys, pair_numbers), streams.TURNS[0])
+    return np.asarray(site.shadowing_db * draws)
 
 
 class ByPath(dict[int, Any]):

@@ -13,7 +13,7 @@ from asyougo_gym.physics import diffraction
 
 PROFILE_POINTS = 33  # evenly spaced along a link, both ends included
 _LOG_PER_DB = math.log(10) / 10
-_MARGIN_LIMIT_DB = 200  # beyond this an outage is 0 or 1 anyway, and float32 would overflow
+MARGIN_LIMIT_DB = 200  # beyond this an outage is 0 or 1 anyway, and float32 would overflow
 
 
 class Place(NamedTuple):
@@ -93,7 +93,7 @@ def outages(xp: Any, site: Any, margin_db: Any) -> Any:
 
     Under Rayleigh fading it is `1 - exp(-10^(-margin_db / 10) / power_mw)`.
     """
-    needed_mw = xp.exp(-_LOG_PER_DB * xp.clip(margin_db, -_MARGIN_LIMIT_DB, _MARGIN_LIMIT_DB))
+    needed_mw = xp.exp(-_LOG_PER_DB * xp.clip(margin_db, -MARGIN_LIMIT_DB, MARGIN_LIMIT_DB))
     return -xp.expm1(needed_mw[..., None] / -powers_mw(xp, site).astype(needed_mw.dtype))
 
 

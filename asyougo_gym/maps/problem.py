@@ -16,7 +16,6 @@ from asyougo_gym.scenario import (
     MAP_FIELDS,
     Scenario,
     ScenarioLike,
-    spelt_out,
 )
 
 __all__ = ["MapProblem"]
@@ -85,15 +84,15 @@ class MapProblem(Task):
         takes only the grid, the stock and the land that it lacks from there.
         """
         site = super().completed(scenario)
-        if spelt_out(site).keys().isdisjoint(_RADIO):
+        if site.model_fields_set.isdisjoint(_RADIO):
             warnings.warn(
                 f"This scenario gives none of {', '.join(_RADIO)}, so it has the forest's radio, "
                 "which reaches about 100 m. Give them, or start from map-line and add keywords.",
                 stacklevel=2,
             )
         lacking = [name for name in MAP_FIELDS if getattr(site, name) is None]
-        whole = dict(site) | {name: BUILT_IN[cls.default_scenario][name] for name in lacking}
-        return Scenario(**whole).with_land_in(".")
+        site = site.replace(**{name: BUILT_IN[cls.default_scenario][name] for name in lacking})
+        return site.model_copy(update=vars(site)).with_land_in(".")  # which spells out every field
 
     def rollout_steps(self, asked: int) -> int:
         """One whole episode, whatever was asked."""

@@ -1,8 +1,8 @@
 """The MDP of `AsYouGoMap-v0`, as pure functions. `AsYouGoMapEnv`'s docstring tells it in words.
 
-The single, vector and JAX environments all run this one `step`. `xp` is the array library, `numpy`
-or `jax.numpy`, and `site` is a `Scenario` or anything with its fields. Arrays may have leading
-batch axes, which the shapes below leave out.
+The vector and JAX environments run this `step`, and `one_walker.py` repeats it for the single one.
+`xp` is the array library, `numpy` or `jax.numpy`, and `site` is a `Scenario` or anything with its
+fields. Arrays may have leading batch axes, which the shapes below leave out.
 """
 
 import math

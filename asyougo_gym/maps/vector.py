@@ -8,17 +8,22 @@ from gymnasium.vector import AutoresetMode
 from asyougo_gym.arrays import Array, Info, keep_freed_memory
 from asyougo_gym.errors import whole_number
 from asyougo_gym.maps import rules
-from asyougo_gym.maps.walkers import HOP, OnMap, hops_of
+from asyougo_gym.maps.arguments import OnMap
+from asyougo_gym.maps.problem import MapProblem
+from asyougo_gym.maps.walkers import Walkers
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.autoreset import Autoresetting
 
 __all__ = ["AsYouGoMapVectorEnv"]
 
+_HOP = {"hop": np.int64, "hop_m": float, "power_mw": float, "outage": float, "forced": np.bool_}
+
 
 class AsYouGoMapVectorEnv(OnMap, Autoresetting):
     """`num_envs` parallel copies of `AsYouGoMapEnv`.
 
-    After `reset(seed=s)`, path `i` is exactly the single environment after `reset(seed=s + i)`.
+    After `reset(seed=s)`, path `i` is the single environment after `reset(seed=s + i)`, to
+    float32's rounding of each link's margin.
 
     Args:
         num_envs: How many paths.
@@ -34,7 +39,7 @@ class AsYouGoMapVectorEnv(OnMap, Autoresetting):
         (64, 154)
     """
 
-    _hop = HOP
+    _hop = _HOP
 
     def __init__(
         self,
@@ -60,16 +65,29 @@ class AsYouGoMapVectorEnv(OnMap, Autoresetting):
         """The observations, before any wrapper has changed them."""
         return np.asarray(rules.observe(np, self._walkers.state))
 
+    def _set_up(self, problem: MapProblem, paths: int) -> None:
+        super()._set_up(problem, paths)
+        self._walkers = Walkers(problem, paths)
+
+    def _start(self, paths: Array, keys: Array) -> None:
+        self._walkers.start(paths, keys, self._lands.heights_m(paths, keys))
+
     def _advance(self, actions: Array) -> tuple[Array, Array, Array, Info]:
         steps_taken = rules.position(self._walkers.state.walker) + 1
         outcome = self._walkers.step(self.problem.check_actions(actions, self.num_envs))
         self.action_carried_out = outcome.action
-        return outcome.reward, outcome.terminated, steps_taken >= self._max_steps, hops_of(outcome)
-
-    def _start(self, paths: Array, keys: Array) -> None:
-        self._walkers.start(paths, keys)
+        hops = {key: getattr(outcome, key) for key in self._hop}
+        return outcome.reward, outcome.terminated, steps_taken >= self._max_steps, hops
 
     def _observe(self, hops: Info, arrived: Array | None = None) -> tuple[Array, Info]:
-        observations, info = self.true_observation(), self._walkers.info(hops)
-        self._show(observations, info, arrived)
+        observations = self.true_observation()
+        masks = self.action_masks().astype(np.int8)
+        info = {
+            "action_mask": masks,
+            "position": rules.position(self._walkers.state.walker),
+            **hops,
+        }
+        for path, view in enumerate(self._views):
+            if arrived is None or arrived[path]:
+                view.record(observations[path], {key: info[key][path] for key in info})
         return observations, info

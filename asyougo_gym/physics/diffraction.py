@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 LIGHT_M_PER_US = 299.792458
-_CLEAR = -0.78  # the v below which an edge costs nothing
+CLEAR = -0.78  # the v below which an edge costs nothing
 _DB_PER_LOG = 20 / math.log(10)
 
 
@@ -42,7 +42,7 @@ def loss_db(
     heights_m: Any, length_m: Any, mast_m: Any, wavelength_m: Any, xp: Any = np, along: Any = None
 ) -> Any:
     """The diffraction loss over profiles. The arguments are as for `clearance`."""
-    v = xp.maximum(clearance(heights_m, length_m, mast_m, wavelength_m, xp, along), _CLEAR)
+    v = xp.maximum(clearance(heights_m, length_m, mast_m, wavelength_m, xp, along), CLEAR)
     edge_db = 6.9 + _DB_PER_LOG * xp.log(xp.sqrt((v - 0.1) ** 2 + 1) + v - 0.1)
-    edge_db = xp.where(v > _CLEAR, edge_db, 0)
+    edge_db = xp.where(v > CLEAR, edge_db, 0)
     return edge_db + (1 - xp.exp(edge_db / -6)) * (10 + 0.02 * length_m / 1000)

@@ -43,9 +43,14 @@ class OneSeed:
         self._episode = 0  # counted from 0
 
     @property
-    def has_begun(self) -> bool:
-        """Whether there has been an episode."""
-        return self._seed_key is not None
+    def is_first(self) -> bool:
+        """Whether the present episode is its seed's first."""
+        return self._episode == 0
+
+    def coming_keys(self, most: int) -> Array:
+        """The present episode's key, and those that follow it if no seed is given: up to `most`."""
+        index = self._episode % _KEYS_AT_ONCE
+        return self._keys[index : index + most]
 
     def next_key(self, env: Env[Any, Any], seed: int | None) -> Array:
         """Begin an episode, after Gymnasium's own `reset`, and return its key."""

@@ -57,7 +57,7 @@ def test_evaluate_equals_a_plain_loop_in_which_agents_see_only_observations(name
 
     result = evaluate(name, SMALL, env=MAP, paths=12, seed=3)
     ours = [result.samples(metric)[:, 0] for metric in ("cost", "relays", "broken")]
-    assert np.array(ours) == pytest.approx(plain_loop(act, SMALL, 12, seed=3))
+    assert np.array(ours) == pytest.approx(plain_loop(act, SMALL, 12, seed=3), rel=1e-4)
 
 
 @pytest.mark.parametrize("name", ["optimal", "map-only", "even", "random"])
@@ -183,7 +183,7 @@ def test_a_data_set_replays_and_is_labelled(tmp_path):
     env, teacher = data.recover_environment(), make_agent("optimal", SMALL, env=MAP)
     for path, episode in enumerate(data):
         seen = [env.reset(seed=trail_seed(2, path))[0], *(env.step(a)[0] for a in episode.actions)]
-        assert np.array_equal(seen, episode.observations)
+        assert np.allclose(seen, episode.observations, rtol=1e-4, atol=0)
         assert (
             episode.terminations.tolist() == [False] * 7 + [True] and not episode.truncations.any()
         )

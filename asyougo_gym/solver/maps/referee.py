@@ -33,7 +33,7 @@ class MapReferee:
 
     def before(self) -> Callable[[Array], Array]:
         """Call it before a step, for the regret of the action that each path then takes."""
-        by_action = self.labels().action_regrets
+        by_action = regrets(self._action_values(self._state()))
         return lambda actions: by_action[np.arange(len(by_action)), actions]
 
     before_one = before
@@ -45,10 +45,13 @@ class MapReferee:
     def labels(self) -> Labels:
         """The regret of each action if it were taken now, and which to take."""
         state = self._state()
-        values = self._planner.action_values(state)
-        values[rules.has_ended(state)] = 0
+        values = self._action_values(state)
         return Labels(regrets(values), best_actions(values, rules.action_mask(np, state)))
 
+    def _action_values(self, state: rules.State) -> Array:
+        values = self._planner.action_values(state)
+        values[rules.has_ended(state)] = 0
+        return values
+
     def _state(self) -> rules.State:
-        state: rules.State = self._env._walkers.state
-        return state
+        return self.problem.state(np.atleast_2d(self._env.true_observation()))

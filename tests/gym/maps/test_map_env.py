@@ -108,6 +108,18 @@ def test_the_grid_is_laid_on_its_half_of_the_map_as_scipy_would(land, half):
     assert env.reset(seed=7)[0][10:] == pytest.approx(2 * (heights - heights[0]), abs=0.01)
 
 
+def alike(ours, theirs):
+    """Of the same types and shapes, and equal but for float32's rounding of the margins."""
+    if isinstance(ours, dict):
+        return ours.keys() == theirs.keys() and all(alike(ours[k], theirs[k]) for k in ours)
+    if isinstance(ours, tuple) or (ours is not None and ours.dtype.kind == "O"):
+        return all(alike(*pair) for pair in zip(ours, theirs, strict=True))
+    if ours is None or ours.dtype.kind != "f":
+        return data_equivalence(ours, theirs, exact=True)
+    same_kind = (ours.dtype, ours.shape) == (theirs.dtype, theirs.shape)
+    return same_kind and np.allclose(ours, theirs, rtol=1e-4, atol=1e-5)
+
+
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize("limit", [None, 4])
 def test_the_vector_form_and_its_wrappers_equal_single_environments(mode, limit):
@@ -123,7 +135,7 @@ def test_the_vector_form_and_its_wrappers_equal_single_environments(mode, limit)
     assert data_equivalence(*(envs.reset(seed=5) for envs in sides), exact=True)
     for actions in np.random.default_rng(0).integers(12, size=(20, 3)):
         ours, theirs = (envs.step(actions) for envs in sides)
-        assert data_equivalence(ours, theirs, exact=True)
+        assert alike(ours, theirs)
         if mode is AutoresetMode.DISABLED and (ours[2] | ours[3]).any():
             restarts = (envs.reset(options={"reset_mask": ours[2] | ours[3]}) for envs in sides)
             assert data_equivalence(*restarts, exact=True)
