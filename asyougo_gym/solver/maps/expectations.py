@@ -29,17 +29,24 @@ _DEAD_DB = 15  # a link this far short at full power loses every packet
 _PERFECT_DB = 80  # and one with this much to spare at the lowest power loses none
 
 
-class Expectations:
-    """Under one radio, its cost weights and its shadowing. All costs are in mW."""
+class NormalExpectations:
+    """For any fading, which a subclass gives in `_outages`. All costs are in mW.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._tariff = Tariff.of(scenario)
-        self._std_db = scenario.shadowing_db
-        self._least = self._tariff.powers_mw[0] + scenario.relay_price  # of a perfect link
-        self._range = scenario.outage_price  # a dead one costs this much more
+    Args:
+        tariff: What a hop costs at each level, given its outage.
+        std_db: The standard deviation of a link's margin about its median.
+        dead_db: The margin below which the cost no longer changes.
+        perfect_db: Likewise, above.
+    """
+
+    def __init__(self, tariff: Tariff, std_db: float, dead_db: float, perfect_db: float) -> None:
+        self._tariff = tariff
+        self._std_db = std_db
+        self._least = tariff.powers_mw.min() + tariff.relay_price  # of a perfect link
+        self._range = float(tariff.outage_price)  # a dead one costs this much more
         self._is_random = self._std_db > 0 and self._range > 0
         if self._is_random:
-            self._tabulate(scenario.powers_dbm[0], scenario.powers_dbm[-1])
+            self._tabulate(dead_db, perfect_db)
 
     def mean_cost(self, median_db: Array) -> Array:
         """`E c(x)`, for links with these median margins."""
@@ -73,10 +80,14 @@ class Expectations:
 
     def _cost(self, margin_db: Array) -> Array:
         """`c(x)`."""
-        outages = channel.level_outages(margin_db.astype(float).ravel(), self._tariff.powers_mw)
+        outages = self._outages(margin_db.astype(float).ravel())
         return self._tariff.least_cost(outages).reshape(margin_db.shape)
 
-    def _tabulate(self, lowest_dbm: float, highest_dbm: float) -> None:
+    def _outages(self, margin_db: Array) -> Array:
+        """Of links with these margins, at each level. The shape is (links, levels)."""
+        raise NotImplementedError
+
+    def _tabulate(self, dead_db: float, perfect_db: float) -> None:
         """The expectation over `z` is a convolution along the margins with a normal density."""
         from scipy.fft import irfft, next_fast_len, rfft  # stepping an environment needs no scipy
 
@@ -87,8 +98,8 @@ class Expectations:
         )
         weights /= weights.sum()
         # The margins over which the cost changes, with room for shadowing twice on either side.
-        first = math.floor((-highest_dbm - _DEAD_DB) / self._spacing_db) - 2 * reach
-        last = math.ceil((-lowest_dbm + _PERFECT_DB) / self._spacing_db) + 2 * reach
+        first = math.floor(dead_db / self._spacing_db) - 2 * reach
+        last = math.ceil(perfect_db / self._spacing_db) + 2 * reach
         margins_db = self._spacing_db * np.arange(first, last + 1)
         costs = self._cost(margins_db)
 
@@ -102,6 +113,18 @@ class Expectations:
         self._margins_db = margins_db[reach:-reach]
         self._table = np.maximum(blurred[2 * reach : len(margins_db)], 0).ravel()
         self._mean_costs = np.convolve(costs, weights, "valid")
+
+
+class Expectations(NormalExpectations):
+    """Under one scenario's radio, cost weights and shadowing, with Rayleigh fading."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        dead_db = -scenario.powers_dbm[-1] - _DEAD_DB
+        perfect_db = -scenario.powers_dbm[0] + _PERFECT_DB
+        super().__init__(Tariff.of(scenario), scenario.shadowing_db, dead_db, perfect_db)
+
+    def _outages(self, margin_db: Array) -> Array:
+        return channel.level_outages(margin_db, self._tariff.powers_mw)
 
 
 def expectations_for(scenario: Scenario) -> Expectations:

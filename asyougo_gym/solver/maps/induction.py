@@ -16,6 +16,8 @@ from `l`.
 """
 
 import functools
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +25,8 @@ from asyougo_gym.arrays import Array
 from asyougo_gym.maps import links
 from asyougo_gym.maps.links import Place
 from asyougo_gym.maps.problem import MapProblem
-from asyougo_gym.solver.maps.expectations import expectations_for
+from asyougo_gym.problems.tariff import Tariff
+from asyougo_gym.solver.maps.expectations import NormalExpectations, expectations_for
 
 # These keep numpy's arrays in the processor's cache, which is several times as fast.
 _HEIGHTS_AT_ONCE = 60_000
@@ -63,29 +66,57 @@ class Pairs:
 pairs_of = functools.lru_cache(maxsize=4)(Pairs)
 
 
-def solve_maps(problem: MapProblem, heights: Array, measures: bool = True) -> Array:
+class Model(NamedTuple):
+    """All that planning takes the links and their costs to be. It may be true, or learned.
+
+    Attributes:
+        median_db: The median margins of links, from the land and the places of their two ends.
+        expectations: Over a link's margin, given its median.
+        tariff: What a hop costs, once its link is measured.
+    """
+
+    median_db: Callable[[links.Land, Place, Place], Array]
+    expectations: NormalExpectations
+    tariff: Tariff
+
+
+def true_model(problem: MapProblem) -> Model:
+    """The scenario's own."""
+    site = problem.scenario
+    median_db = functools.partial(links.median_margin_db, np, site)
+    return Model(median_db, expectations_for(site), Tariff.of(site))
+
+
+def solve_maps(
+    problem: MapProblem, heights: Array, measures: bool = True, model: Model | None = None
+) -> Array:
     """`V` on each of some maps.
 
     Args:
         problem: The grid, the radio and the stock.
         heights: In metres, shape (maps, rows, columns).
         measures: If false, nodes are placed without measuring: `E c` takes the place of `c`.
+        model: If given, only the grid and the stock are taken from `problem`.
 
     Returns:
         In mW, shape (maps, pairs, relay_stock + 1).
     """
+    model = model or true_model(problem)
     pairs = pairs_of(problem.rows, problem.columns)
     values = np.empty((len(heights), len(pairs.last), problem.relay_stock + 1))
     size = int(np.clip(_VALUES_AT_ONCE // problem.numbers_per_path, 1, _MOST_MAPS_AT_ONCE))
     for first in range(0, len(heights), size):
         some = slice(first, first + size)
-        median_db = median_margins_db(problem, heights[some])
-        values[some] = _induction(problem, median_db, measures).transpose(2, 0, 1)
+        median_db = median_margins_db(problem, heights[some], model)
+        values[some] = _induction(problem, median_db, model.expectations, measures).transpose(
+            2, 0, 1
+        )
     return values
 
 
-def median_margins_db(problem: MapProblem, heights: Array) -> Array:
+def median_margins_db(problem: MapProblem, heights: Array, model: Model | None = None) -> Array:
     """The median margin of every pair, shape (pairs, maps)."""
+    model = model or true_model(problem)
     pairs = pairs_of(problem.rows, problem.columns)
     by_place = np.ascontiguousarray(heights.reshape(len(heights), -1).T, dtype=np.float32)
 
@@ -100,14 +131,15 @@ def median_margins_db(problem: MapProblem, heights: Array) -> Array:
         some = slice(first, first + size)
         start = Place(*np.divmod(pairs.last[some, None], problem.columns))
         end = Place(*np.divmod(pairs.here[some, None], problem.columns))
-        margins_db[some] = links.median_margin_db(np, problem.scenario, land, start, end)
+        margins_db[some] = model.median_db(land, start, end)
     return margins_db
 
 
-def _induction(problem: MapProblem, median_db: Array, measures: bool) -> Array:
+def _induction(
+    problem: MapProblem, median_db: Array, expect: NormalExpectations, measures: bool
+) -> Array:
     """`V`, shape (pairs, relay_stock + 1, maps), from the source back to the sink."""
     pairs = pairs_of(problem.rows, problem.columns)
-    expect = expectations_for(problem.scenario)
     values = np.empty((len(median_db), problem.relay_stock + 1, median_db.shape[1]))
     *on_the_way, at_source = pairs.by_position
     values[at_source] = expect.mean_cost(median_db[at_source])[:, None]

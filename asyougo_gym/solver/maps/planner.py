@@ -7,7 +7,7 @@ from asyougo_gym.maps import rules
 from asyougo_gym.maps.links import Place
 from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.problems.tariff import Tariff
-from asyougo_gym.solver.maps.induction import pairs_of, solve_maps
+from asyougo_gym.solver.maps.induction import Model, pairs_of, solve_maps
 
 TIE_MW = 1e-6  # actions whose values are this close are equally good
 
@@ -18,13 +18,19 @@ class MapPlanner:
     Args:
         problem: The grid, the radio and the stock.
         measures: As for `solve_maps`.
+        model: Likewise.
     """
 
-    def __init__(self, problem: MapProblem, measures: bool = True) -> None:
+    _model: Model | None = None  # which the pickles of version 0.4 lack
+
+    def __init__(
+        self, problem: MapProblem, measures: bool = True, model: Model | None = None
+    ) -> None:
         self._problem = problem
         self._measures = measures
         self._pairs = pairs_of(problem.rows, problem.columns)
-        self._tariff = Tariff.of(problem.scenario)
+        self._model = model
+        self._tariff = model.tariff if model else Tariff.of(problem.scenario)
         self._heights = np.empty((0, problem.rows, problem.columns), np.float32)
         self._values = np.empty(0)
 
@@ -70,12 +76,15 @@ class MapPlanner:
             is_new = np.ones(len(state.heights), bool)
         if is_new.all():
             self._heights, self._values = self._heights[:0], np.empty(0)  # frees the memory first
-            self._values = solve_maps(self._problem, state.heights, self._measures)
+            self._values = self._solve(state.heights)
         elif is_new.any():
-            self._values[is_new] = solve_maps(self._problem, state.heights[is_new], self._measures)
+            self._values[is_new] = self._solve(state.heights[is_new])
         if is_new.any():
             self._heights = state.heights.copy()
         return self._values
+
+    def _solve(self, heights: Array) -> Array:
+        return solve_maps(self._problem, heights, self._measures, self._model)
 
     def _number(self, place: Place) -> Array:
         return np.asarray(place.row * self._problem.columns + place.column)
