@@ -10,17 +10,19 @@ require("sb3")
 
 from asyougo_agents.sb3.adapter import ModelAgent, as_policy  # noqa: E402
 from asyougo_agents.sb3.centring import CentreEachPath, CentreRewards  # noqa: E402
-from asyougo_agents.sb3.maps import MapFeatures  # noqa: E402
-from asyougo_agents.sb3.network import LinkFeatures, SummaryFeatures  # noqa: E402
+from asyougo_agents.sb3.maps import FastMapFeatures, MapFeatures  # noqa: E402
+from asyougo_agents.sb3.network import AheadFeatures, LinkFeatures, SummaryFeatures  # noqa: E402
 from asyougo_agents.sb3.prices import LearnPrices  # noqa: E402
 from asyougo_agents.sb3.recipes import FadeEntropy, make_model, tuned_settings  # noqa: E402
 from asyougo_agents.sb3.vec_env import AsYouGoVecEnv  # noqa: E402
 
 __all__ = [
+    "AheadFeatures",
     "AsYouGoVecEnv",
     "CentreEachPath",
     "CentreRewards",
     "FadeEntropy",
+    "FastMapFeatures",
     "LearnPrices",
     "LinkFeatures",
     "MapFeatures",

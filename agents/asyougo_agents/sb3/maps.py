@@ -1,6 +1,6 @@
 """What Stable-Baselines3 (SB3) needs to learn the map problem: features, and a curriculum."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -54,6 +54,68 @@ class MapFeatures(BaseFeaturesExtractor):
             best = each_place.masked_fill(~is_ahead, -torch.inf).max(dim=2).values
             features.append(best.masked_fill(~is_ahead.any(dim=2), 0).flatten(1))
         return torch.cat(features, dim=1)
+
+
+class FastMapFeatures(MapFeatures):
+    """`MapFeatures` with less work. Weights and results are the same, to float32's rounding.
+
+    It looks only at the places ahead, keeps a rollout's views for the epochs that follow, and takes
+    gradients only at the places that win a maximum. Rounding is enough to change a seeded run, so
+    `make_model` keeps to `MapFeatures`.
+
+    Args:
+        observation_space: That of `AsYouGoMap-v0`, unscaled.
+        rows: The scenario's `map_rows`.
+        columns: Its `map_columns`.
+    """
+
+    def __init__(self, observation_space: spaces.Box, rows: int, columns: int) -> None:
+        super().__init__(observation_space, rows, columns)
+        self._kept: dict[bytes, tuple[Array, Array, Array]] = {}  # `_look`'s, by observation
+
+    def train(self, mode: bool = True) -> Self:
+        """Set the `mode`. SB3 makes it false before each rollout, when the old views can go."""
+        if not mode:
+            self._kept.clear()
+        return super().train(mode)
+
+    def forward(self, observations: torch.Tensor) -> torch.Tensor:
+        """The features of `observations`, which have the shape (paths, width)."""
+        paths, device = len(observations), observations.device
+        seen = self._look(observations.detach().cpu().numpy())
+        # Paths have different numbers of places ahead, so those of all paths go in one list.
+        places, ahead, here = (
+            torch.as_tensor(np.concatenate(each), device=device) for each in zip(*seen, strict=True)
+        )
+        counts = torch.tensor([len(of_path) for of_path, _, _ in seen], device=device)
+        path = torch.repeat_interleave(counts)  # that each place belongs to
+
+        def pool(chosen: Any) -> tuple[torch.Tensor, torch.Tensor]:
+            """The chosen places' outputs, and each path's maxima, by move, view and channel."""
+            outputs = self.each_place(places[chosen]).flatten(1)
+            outputs = outputs[:, None].where(ahead[chosen][:, :, None], -torch.inf).flatten(1)
+            nothing = outputs.new_full((paths, outputs.shape[1]), -torch.inf)
+            index = path[chosen][:, None].expand_as(outputs)
+            return outputs, nothing.scatter_reduce(0, index, outputs, "amax")
+
+        with torch.no_grad():
+            outputs, best = pool(slice(None))
+        if torch.is_grad_enabled():  # every other place has a gradient of 0
+            _, best = pool(((outputs == best[path]) & (outputs > -torch.inf)).any(dim=1))
+        return torch.cat([here, best.masked_fill(best == -torch.inf, 0)], dim=1)
+
+    def _look(self, observations: Array) -> list[tuple[Array, Array, Array]]:
+        """Each observation's `Views`, with only the places that lie ahead of some move.
+
+        Their shapes are (places, view, feature), (places, move) and (1, features).
+        """
+        keys = [observation.tobytes() for observation in observations]
+        if not all(key in self._kept for key in keys):
+            seen = views.look(np, rules.read(observations, *self._grid))
+            places, ahead = seen.places.transpose(1, 3, 2, 0), seen.ahead.transpose(0, 2, 1)
+            for path, (key, wanted) in enumerate(zip(keys, ahead.any(axis=2), strict=True)):
+                self._kept[key] = places[path, wanted], ahead[path, wanted], seen.here[path, None]
+        return [self._kept[key] for key in keys]
 
 
 class MapCurriculum(VecEnvWrapper):

@@ -3,6 +3,8 @@
 import inspect
 import tomllib
 import weakref
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from asyougo_agents.sb3.centring import CentreEachPath, CentreRewards
 from asyougo_agents.sb3.maps import MapCurriculum, MapFeatures
-from asyougo_agents.sb3.network import LinkFeatures, SummaryFeatures
+from asyougo_agents.sb3.network import AheadFeatures, LinkFeatures, SummaryFeatures
 from asyougo_agents.sb3.prices import LearnPrices
 from asyougo_agents.sb3.vec_env import AsYouGoVecEnv
 from asyougo_gym import InputError
@@ -23,7 +25,9 @@ from asyougo_gym.errors import unknown, whole_number
 from asyougo_gym.ground import Simulated
 from asyougo_gym.maps.problem import MapProblem
 from asyougo_gym.problems import AS_YOU_GO, EPISODE_STEPS
+from asyougo_gym.problems.explore_forward import ExploreForward
 from asyougo_gym.problems.task import Task
+from asyougo_gym.problems.two_way import TwoWay
 from asyougo_gym.scenario import ScenarioLike
 from asyougo_gym.stepping.arguments import GroundMaker
 from asyougo_gym.tasks import task_for
@@ -38,6 +42,11 @@ ALGORITHMS: dict[str, Any] = {
 }
 MAP_ALGORITHMS = "ppo", "maskable-ppo"
 SETTINGS = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
+# What PPO's network changes under an id. Without it, PPO often settles on hops that are too short.
+_NETWORK_FOR_ID: dict[str, dict[str, Any]] = {
+    ExploreForward.id: {"features_extractor_class": AheadFeatures},
+    TwoWay.id: {"activation_fn": torch.nn.ReLU},
+}
 # Each model's own entropy coefficient, while `FadeEntropy` is lowering it. It is kept here and not
 # in the callback, since an interrupted `learn` tells no callback that it has ended.
 _UNFADED: weakref.WeakKeyDictionary[Any, float] = weakref.WeakKeyDictionary()
@@ -160,21 +169,41 @@ def make_model(
     for name, value in overrides.items():
         if isinstance(value, dict):  # SB3 writes into the dicts that it is given
             overrides[name] = dict(value)
-    seed = whole_number("seed", seed, 0, 2**32 - 1)
     task = task_for(scenario, env)
+    make_envs = partial(task.make_vector, ground=ground)
+    return build_model(algorithm, task, make_envs, seed, overrides, stock, memory, ground)
+
+
+def build_model(
+    algorithm: str,
+    task: Task,
+    make_envs: Callable[..., Any],
+    seed: int,
+    overrides: dict[str, Any],
+    stock: bool = False,
+    memory: bool | None = None,
+    ground: GroundMaker = Simulated,
+) -> Any:
+    """`make_model`, on the vector environment that `make_envs(paths, **arguments)` gives."""
+    seed = whole_number("seed", seed, 0, 2**32 - 1)
+    # False only for a run that began before ids had networks of their own, and is resumed.
+    network_for_id = overrides.pop("network_for_id", True)
     if isinstance(task, MapProblem):
         if memory or ground is not Simulated:
             raise InputError(f"{task.id} takes neither memory nor a ground. Leave them out.")
-        return _map_model(algorithm, task, seed, stock, overrides)
+        return _map_model(algorithm, task, make_envs, seed, stock, overrides)
 
     tags = task.tuning_tags(ground)
     varied, hills = "varied" in tags, "hills" in tags
     if memory is None:
         memory = _needs_memory(algorithm, tags, stock)
     tuned = tuned_settings(algorithm, varied=varied, memory=memory, hills=hills, **overrides)
+    is_plain_ppo = algorithm in ("ppo", "maskable-ppo") and not memory
+    if network_for_id and is_plain_ppo and "policy_kwargs" not in overrides:
+        tuned["policy_kwargs"] |= _NETWORK_FOR_ID.get(task.id, {})
     settings = overrides if stock else tuned
 
-    envs = _monitored(task, settings, memory=memory, ground=ground)
+    envs = _monitored(make_envs, settings, memory)
     if algorithm == "ppo-lagrangian":
         envs = LearnPrices(envs)
     if not stock:
@@ -183,11 +212,12 @@ def make_model(
     return _built(algorithm, envs, seed, settings)
 
 
-def _monitored(task: Task, settings: dict[str, Any], **arguments: Any) -> VecEnv:
+def _monitored(make_envs: Callable[..., Any], settings: dict[str, Any], memory: bool) -> VecEnv:
     """The environments. Our own settings are popped as they are used, which leaves SB3's."""
     paths, steps = settings.pop("paths", 1), settings.pop("episode_steps", EPISODE_STEPS)
-    arguments |= {"scenario": task.scenario, "max_episode_steps": steps}
-    envs = AsYouGoVecEnv(paths, env=task.id, full_info=False, **arguments)
+    # The statistics of past links are made from the full info.
+    native = make_envs(paths, max_episode_steps=steps, autoreset_mode="SameStep", full_info=memory)
+    envs = AsYouGoVecEnv(native, full_info=False, memory=memory)
     return VecMonitor(envs, info_keywords=AsYouGoVecEnv.EPISODE_KEYS)
 
 
@@ -201,13 +231,18 @@ def _built(algorithm: str, envs: VecEnv, seed: int, settings: dict[str, Any]) ->
 
 
 def _map_model(
-    algorithm: str, task: MapProblem, seed: int, stock: bool, overrides: dict[str, Any]
+    algorithm: str,
+    task: MapProblem,
+    make_envs: Callable[..., Any],
+    seed: int,
+    stock: bool,
+    overrides: dict[str, Any],
 ) -> Any:
     """`make_model` for the map problem."""
     if algorithm not in MAP_ALGORITHMS:
         raise InputError(f"Under {task.id}, train {' or '.join(MAP_ALGORITHMS)}, not {algorithm}.")
     settings = overrides if stock else _from_file(algorithm, ["map"]) | overrides
-    envs = _monitored(task, settings)
+    envs = _monitored(make_envs, settings, memory=False)
     walk_on_bias = settings.pop("walk_on_bias", 0)
     if not stock:
         envs = MapCurriculum(
@@ -217,7 +252,7 @@ def _map_model(
             reward_scale=settings.pop("reward_scale"),
         )
         network = {
-            "features_extractor_class": MapFeatures,
+            "features_extractor_class": settings.pop("features_class", MapFeatures),
             "features_extractor_kwargs": {"rows": task.rows, "columns": task.columns},
             "net_arch": list(settings.pop("layers")),
             "activation_fn": torch.nn.ReLU,

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
 from asyougo_gym import InputError, Scenario
@@ -18,6 +18,7 @@ from asyougo_gym.ground import Simulated
 from asyougo_gym.maps.land import ByPath
 from asyougo_gym.problems import AS_YOU_GO
 from asyougo_gym.stepping.arguments import SET_AT_RESET, GroundMaker, plain
+from asyougo_gym.stepping.autoreset import Autoresetting
 from asyougo_gym.tasks import scenario_for, task_for
 from asyougo_gym.wrappers.infos import of_last_action
 from asyougo_gym.wrappers.summaries import VectorSummariseLinks
@@ -29,7 +30,9 @@ class AsYouGoVecEnv(VecEnv):
     An episode's last `info` has `EPISODE_KEYS`, for `VecMonitor(info_keywords=...)`.
 
     Args:
-        num_envs: How many parallel environments, or paths, there are.
+        num_envs: How many parallel environments, or paths, there are. Or a vector environment of
+            ours to wrap, as from `gym.make_vec` or a learner's `make_env`, which is switched to
+            same-step autoreset. It has its own `env`, `ground` and `arguments`.
         env: The environment's id.
         full_info: If false, only an episode's last info has anything in it, which is much faster.
         memory: Whether observations end in `SummariseLinks`'s statistics of past links.
@@ -44,7 +47,7 @@ class AsYouGoVecEnv(VecEnv):
 
     def __init__(
         self,
-        num_envs: int = 64,
+        num_envs: int | VectorEnv[Any, Any, Any] = 64,
         *,
         env: str = AS_YOU_GO,
         full_info: bool = True,
@@ -52,15 +55,19 @@ class AsYouGoVecEnv(VecEnv):
         ground: GroundMaker = Simulated,
         **arguments: Any,
     ) -> None:
-        arguments["full_info"] = full_info or memory  # the statistics are made from the full info
-        keywords = [name for name in ("scenario", *Scenario.model_fields) if name in arguments]
-        task = task_for(scenario_for({name: arguments.pop(name) for name in keywords}, env), env)
-        envs = task.make_vector(
-            num_envs, autoreset_mode=AutoresetMode.SAME_STEP, ground=ground, **arguments
-        )
-        outer = VectorSummariseLinks(envs) if memory else envs
-        self.envs = envs
-        self._outer = outer  # the one to step: `envs`, or its wrapper
+        if isinstance(num_envs, VectorEnv):
+            if arguments or env != AS_YOU_GO or ground is not Simulated:
+                raise InputError(
+                    "This vector environment is made already. Give its id, ground and other "
+                    "arguments to the function that makes it."
+                )
+            given = _in_same_step_mode(num_envs)
+        else:
+            arguments["full_info"] = full_info or memory  # statistics are made from the full info
+            given = _make_vector(num_envs, env, ground, arguments)
+        outer = VectorSummariseLinks(given) if memory else given
+        self.envs = envs = given.unwrapped
+        self._outer = outer  # the one to step: `envs`, or its outermost wrapper
         self._full_info = full_info
         self._steps = 0  # by which `LearnPrices` checks that it sees every step
         self.spent = np.zeros((3, envs.num_envs))
@@ -68,7 +75,7 @@ class AsYouGoVecEnv(VecEnv):
         # Each episode's sums so far, in the rows that `_episode_metrics` names. For speed they are
         # one array, which takes one addition at each step.
         self._totals = np.zeros((6, envs.num_envs))
-        super().__init__(envs.num_envs, outer.single_observation_space, envs.single_action_space)
+        super().__init__(envs.num_envs, outer.single_observation_space, outer.single_action_space)
 
     def set_options(self, options: list[Info] | Info | None = None) -> None:
         """Give the next `reset` its options, such as a new `scenario`, which all paths share.
@@ -132,7 +139,7 @@ class AsYouGoVecEnv(VecEnv):
 
     def close(self) -> None:
         """Close any windows."""
-        self.envs.close()
+        self._outer.close()
 
     def get_images(self) -> list[Any]:
         """A frame for each path, or None for each without a `render_mode`."""
@@ -202,9 +209,44 @@ class AsYouGoVecEnv(VecEnv):
         return [False for _ in self._get_indices(indices)]
 
 
+def _make_vector(paths: int, env: str, ground: GroundMaker, arguments: dict[str, Any]) -> Any:
+    keywords = [name for name in ("scenario", *Scenario.model_fields) if name in arguments]
+    task = task_for(scenario_for({name: arguments.pop(name) for name in keywords}, env), env)
+    return task.make_vector(
+        paths, autoreset_mode=AutoresetMode.SAME_STEP, ground=ground, **arguments
+    )
+
+
+def _in_same_step_mode(envs: Any) -> Any:
+    """`envs`, set to start a new episode in the step that ends the last, as SB3 expects."""
+    native = envs.unwrapped
+    if not isinstance(native, Autoresetting):
+        raise InputError(
+            f"AsYouGoVecEnv wraps our own vector environments, not a {type(native).__name__}. Make "
+            "one with gym.make_vec(id, num_envs) or make_env(num_envs=...)."
+        )
+    if native.autoreset_mode is AutoresetMode.SAME_STEP:
+        return envs
+    wrapper = envs
+    while wrapper is not native:
+        # Gymnasium's wrappers note the mode when they are made, and would go on with the old one.
+        if vars(wrapper).keys() & {"autoreset_mode", "_autoreset_mode"}:
+            raise InputError(
+                f"{type(wrapper).__name__} was made for another autoreset mode. Make the "
+                'environment inside it with autoreset_mode="SameStep".'
+            )
+        wrapper = wrapper.env
+    native.autoreset_mode = native.metadata["autoreset_mode"] = AutoresetMode.SAME_STEP
+    return envs
+
+
 def _row(info: Info, path: Any) -> Info:
     """One path's part of a vector `info`, without Gymnasium's masks and final observations."""
-    return {key: rows[path] for key, rows in info.items() if not key.startswith(("_", "final_"))}
+    return {
+        key: _row(rows, path) if isinstance(rows, dict) else rows[path]  # a wrapper may add a dict
+        for key, rows in info.items()
+        if not key.startswith(("_", "final_"))
+    }
 
 
 def _merged(options: list[Info]) -> Info:

@@ -19,7 +19,7 @@ from asyougo_experiments.training import replay_buffers
 from asyougo_experiments.training.arguments import Arguments
 from asyougo_gym.errors import InputError
 
-FORMAT = 2
+FORMAT = 3
 _NOTES, _ARRAYS = "asyougo/run.json", "asyougo/state.npz"
 _AFRESH = "To train afresh, pass --force in place of --resume."
 # What learning changes in a model beside its weights: the key in the file, and SB3's attribute.
@@ -43,6 +43,8 @@ class Notes:
     scores: list[dict[str, float]]
     event_file: str | None = None
     """One that the run wrote for TensorBoard, by which it knows its own folder."""
+    network_for_id: bool = True
+    """Whether PPO has the network that was tuned for its id. Runs begun before format 3 do not."""
 
     def as_dict(self) -> dict[str, Any]:
         """As they are stored."""
@@ -67,7 +69,7 @@ def to_bytes(model: Any, notes: Notes) -> bytes:
 def read_notes(path: Path, arguments: Arguments) -> Notes:
     """The notes in a checkpoint, if it is of a run with these `arguments`."""
     stored = _stored_notes(path)
-    if stored.get("format") not in (1, FORMAT):
+    if stored.get("format") not in (1, 2, FORMAT):
         raise InputError(f"{path} is a checkpoint of a newer format, which needs a newer asyougo.")
     run, names_only = arguments.by_content(), stored["format"] == 1
     difference = arguments.difference(stored["run"], arguments.by_name() if names_only else run)
@@ -81,7 +83,8 @@ def read_notes(path: Path, arguments: Arguments) -> Notes:
             "one is taken to be the same.",
             stacklevel=4,
         )
-    return Notes(run, stored["steps"], stored["scores"], stored.get("event_file"))
+    network_for_id = stored.get("network_for_id", False)
+    return Notes(run, stored["steps"], stored["scores"], stored.get("event_file"), network_for_id)
 
 
 def restore(path: Path, model: Any) -> None:

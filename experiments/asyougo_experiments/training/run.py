@@ -148,6 +148,7 @@ def train(
         if algorithm == "student":
             learner = lessons.Lessons(Problem(problem.scenario, env), **settings)
         else:
+            settings["network_for_id"] = notes.network_for_id
             learner = Baseline(
                 algorithm, problem.scenario if learns_prices else priced, priced, settings
             )

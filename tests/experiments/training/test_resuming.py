@@ -14,7 +14,7 @@ pytest.importorskip("torch")
 from stable_baselines3.common.utils import LinearSchedule
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from asyougo_agents.sb3 import make_model
+from asyougo_agents.sb3 import ModelAgent, make_model
 from asyougo_experiments.training import checkpoints, train
 from asyougo_gym import InputError
 from asyougo_gym.ground import Hills, Recorded, Simulated
@@ -215,6 +215,31 @@ def test_a_checkpoint_of_format_2_goes_on_over_its_map_however_that_is_held(tmp_
     done = run(ground=hills(elevation_m, 30.0))
     assert [score["steps"] for score in done.scores] == [24, 32]
     assert done.model.replay_buffer.pos == 8 and done.model.replay_buffer.rewards[1:8].all()
+
+
+@pytest.mark.parametrize(
+    ("sample", "env", "features", "activation"),
+    [
+        ("checkpoint-2-explore-forward.zip", "AsYouGoExploreForward-v0", "LinkFeatures", "Tanh"),
+        ("checkpoint-2-two-way.zip", "AsYouGoTwoWay-v0", "LinkFeatures", "Tanh"),
+        ("checkpoint-3.zip", "AsYouGoExploreForward-v0", "AheadFeatures", "Tanh"),
+        (None, "AsYouGoTwoWay-v0", "LinkFeatures", "ReLU"),
+    ],
+)
+def test_ppo_goes_on_with_the_network_that_it_began_with(
+    tmp_path, sample, env, features, activation
+):
+    small = {"layers": [4], "paths": 2, "n_steps": 16, "batch_size": 32}
+    run = partial(train, "ppo", env=env, out=tmp_path / "m.zip", **small)
+    if sample:
+        shutil.copy(SAMPLES / sample, tmp_path / "m.zip")
+    else:
+        run(steps=64)
+    assert ModelAgent("forest", tmp_path / "m.zip", env=env).training_steps == 64
+    for steps in 96, 128:  # the second time, from a checkpoint that this version wrote
+        policy = run(steps=steps, resume=True).model.policy
+        assert type(policy.features_extractor).__name__ == features
+        assert policy.activation_fn.__name__ == activation
 
 
 def test_a_ground_that_format_1_only_names_is_taken_on_trust_once(tmp_path):
