@@ -49,6 +49,9 @@ STEPS = {"map-line": 4_000_000, "map-grid": 1_600_000, "map-large": 1_000_000}  
 
 SCORES = 8  # times that the policy is scored as it learns
 SCORED_EPISODES = 300
+# Those scores are on the west too, so that nothing is tuned on the test's land. Their episodes are
+# not those of the test's seed, 0, nor of training, which draws on keys or far larger seeds.
+SCORING_SEED = 1000
 
 
 class Steps(NamedTuple):
@@ -163,7 +166,7 @@ def rounds_to_score(rounds):
 
 
 def main(train, default_steps):
-    """Read the command line, `train`, score on the east half as it goes, and save the weights."""
+    """Read the command line, `train`, score on the west half as it goes, and save the weights."""
     parser = argparse.ArgumentParser()
     parser.add_argument("scenario", choices=default_steps)
     parser.add_argument("--seed", type=int, default=0)
@@ -178,21 +181,25 @@ def main(train, default_steps):
         except InputError as error:
             parser.error(str(error))
 
-    east = Scenario.load(given.scenario).replace(land="east")
+    west = Scenario.load(given.scenario).replace(land="west")
     start = time.process_time()
     curve = []
     for steps_done, weights in train(given.scenario, steps, given.seed):
-        result = evaluate(MapNetwork(east, weights), east, env=MAP, paths=SCORED_EPISODES)
+        agent = MapNetwork(west, weights)
+        result = evaluate(agent, west, env=MAP, paths=SCORED_EPISODES, seed=SCORING_SEED)
         ratio = result.at("over_optimum")
         curve.append((steps_done, ratio.mean))
-        print(f"{steps_done:>10,} steps: {ratio.text('.3f')} times the optimum", flush=True)
+        print(
+            f"{steps_done:>10,} steps: {ratio.text('.3f')} times the optimum, on the west",
+            flush=True,
+        )
 
     if given.out:
         script = f"examples/{Path(sys.argv[0]).name}"
         command = f"python {script} {given.scenario} --steps {steps} --seed {given.seed}"
         seconds = round(time.process_time() - start)
         about = {"steps": steps_done, "curve": curve, "command": command, "seconds": seconds}
-        files.write(given.out, to_bytes(weights, east, **about))
+        files.write(given.out, to_bytes(weights, west, **about))
 
 
 if __name__ == "__main__":
