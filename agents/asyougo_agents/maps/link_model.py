@@ -81,7 +81,8 @@ def features(land: Land, start: Place, end: Place) -> Array:
             obstacles.append((above_sight_m * (1 / nearness)).max(axis=0))
     steps = np.hypot(end.row - start.row, end.column - start.column).clip(1)
     log_length = np.broadcast_to(np.log(steps), heights_m.shape[1:])
-    signed_logs = np.arcsinh(np.array(obstacles) / _OBSTACLE_UNIT_M)
+    scaled = np.array(obstacles) / _OBSTACLE_UNIT_M
+    signed_logs = np.sign(scaled) * np.log(1 + np.abs(scaled))  # numpy's log1p is far slower
     return np.concatenate([log_length[None], signed_logs], dtype=np.float32)
 
 
@@ -162,13 +163,13 @@ def new_networks(generator: np.random.Generator) -> Networks:
 
 
 def _forward(networks: Networks, inputs: Array) -> list[Array]:
-    """The inputs and each layer's outputs, shape (members, width, links). Hidden ones are tanh."""
+    """The inputs and each layer's outputs, shape (members, width, links). Hidden ones are ReLU."""
     layers = [inputs]
     for layer in range(len(_WIDTHS) - 1):
         outputs = networks[f"weights{layer}"] @ layers[-1]
         outputs += networks[f"biases{layer}"]
         is_hidden = layer < len(_WIDTHS) - 2
-        layers.append(np.tanh(outputs, out=outputs) if is_hidden else outputs)
+        layers.append(np.maximum(outputs, 0, out=outputs) if is_hidden else outputs)
     return layers
 
 
@@ -200,7 +201,7 @@ def _gradients(networks: Networks, inputs: Array, qualities_db: Array) -> Networ
         gradients[f"weights{layer}"] = by_outputs @ below.swapaxes(1, 2)
         gradients[f"biases{layer}"] = by_outputs.sum(axis=2, keepdims=True)
         if layer > 0:
-            by_outputs = networks[f"weights{layer}"].swapaxes(1, 2) @ by_outputs * (1 - below**2)
+            by_outputs = networks[f"weights{layer}"].swapaxes(1, 2) @ by_outputs * (below > 0)
     return gradients
 
 

@@ -8,6 +8,7 @@ times its outage, and that links are independent. It is told nothing of the radi
 the land.
 """
 
+import contextlib
 import json
 import os
 from collections.abc import Callable
@@ -38,8 +39,8 @@ SHIPPED_FOR = "map-line", "map-grid", "map-large"
 
 _RANDOM_STEPS = 256  # before the first fit. Few, since nearly every random link is dead
 _GROWTH = 1.5  # of the experience, from one fit to the next
-_UPDATES = 500  # gradient steps in each fit
-_LAST_UPDATES_PER_STEP = 0.1  # more in the last fit, for each step of experience
+_UPDATES = 300  # gradient steps in each fit
+_LAST_UPDATES_PER_STEP = 0.05  # more in the last fit, for each step of experience
 _MOST_PATHS = 128  # parallel environments
 _VALUES_AT_ONCE = 10_000_000  # that the planner holds over all of them, which bounds the memory
 
@@ -108,7 +109,7 @@ def _layout(make_env: Callable[..., Any], seed: int) -> MapProblem:
 
     They come as a `MapProblem`, whose radio and prices are placeholders that nothing reads.
     """
-    with make_env() as env:
+    with contextlib.closing(make_env()) as env:
         if env.unwrapped.problem.id != MAP:
             raise NotApplicable(f"{NAME} works on {MAP} alone.")
         observation, info = env.reset(seed=seed)
@@ -196,6 +197,9 @@ def load(scenario: ScenarioLike, path: str | os.PathLike[str]) -> ModelBased:
         arrays = {name: file.get_tensor(name) for name in names}
     if about["format"] != FORMAT:
         raise InputError(f"{path} has weights of format {about['format']}, and not {FORMAT}.")
+    if about["shape"] != _shape(task_for(scenario, MAP).scenario):
+        rows, columns, levels = about["shape"]
+        raise NotApplicable(f"{path} is for {rows} by {columns} places and {levels} power levels.")
     curve, fees, price = arrays.pop("curve"), arrays.pop("fees"), arrays.pop("price").item()
     agent = ModelBased(scenario, LinkModel(arrays, curve, fees, price), about["steps"])
     agent.about = about
