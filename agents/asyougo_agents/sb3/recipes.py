@@ -42,7 +42,7 @@ ALGORITHMS: dict[str, Any] = {
 }
 MAP_ALGORITHMS = "ppo", "maskable-ppo"
 SETTINGS = tomllib.loads(Path(__file__).with_name("settings.toml").read_text(encoding="utf-8"))
-# What PPO's network changes under an id. Without it, PPO often settles on hops that are too short.
+# What PPO's network changes under an id. Each id's page in the manual has the gain.
 _NETWORK_FOR_ID: dict[str, dict[str, Any]] = {
     ExploreForward.id: {"features_extractor_class": AheadFeatures},
     TwoWay.id: {"activation_fn": torch.nn.ReLU},
