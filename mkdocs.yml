@@ -39,6 +39,8 @@ nav:
       - jax.md
       - leaderboard.md
       - entering.md
+      - learning.md
+      - your-learner.md
       - your-suite.md
   - The radio model: [scenarios.md, paper.md, assumptions.md, scout.md, hills.md, elevation-files.md]
   - The field: [plan.md, own-site.md, survey-files.md, survey-fit.md, walk.md, replay.md]

@@ -22,7 +22,7 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def read_toml(path: Path, expected_format: int) -> dict[str, Any]:
-    """The keys of a user's TOML file, without `format`, which may be left out."""
+    """The keys of a user's TOML file, without `format`, which may be earlier or left out."""
     try:
         data = read_within(path, MAX_BYTES)
     except OSError as error:
@@ -37,11 +37,12 @@ def read_toml(path: Path, expected_format: int) -> dict[str, Any]:
             f"is not valid TOML: {error}. Write one field per line, such as `max_hop = 5`."
         ) from None
     version = keys.pop("format", expected_format)
-    if type(version) is not int or version != expected_format:
+    if type(version) is not int or not 1 <= version <= expected_format:
+        known = " or ".join(map(str, range(1, expected_format + 1)))
         fix = f"Write `format = {expected_format}`, a whole number with no quotes."
         if type(version) is int and version > expected_format:
             fix = "A newer format needs a newer asyougo."
-        raise InputError(f"format must be {expected_format}, not {brief(version)}. {fix}")
+        raise InputError(f"format must be {known}, not {brief(version)}. {fix}")
     return keys
 
 

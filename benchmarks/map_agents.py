@@ -1,24 +1,19 @@
 """The results in docs/map.md and docs/map-learning.md, from the trained agents in a folder.
 
-Usage: map_agents.py FOLDER [FIGURE.png]. The folder has a file for each training seed, such as
-`ppo-map-grid-0.safetensors`, `student-map-line-2.safetensors` or `sb3-map-line-0.zip`.
+Usage: map_agents.py FOLDER. The folder has a file for each training seed, such as
+`ppo-map-grid-0.safetensors` or `student-map-line-2.safetensors`.
 """
 
 import statistics
 import sys
 from pathlib import Path
 
-import numpy as np
-
-from asyougo_agents import make_agent
-from asyougo_experiments import files, plots
 from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import Scenario
 
 MAP = "AsYouGoMap-v0"
 SIMPLE = "map-only", "farthest-10", "even"
-TRAINED = "student", "ppo", "sb3", "sb3-stock"
-CURVE_EPISODES = 300  # as the training scripts score
+TRAINED = "student", "ppo"
 EPISODES = {"map-line": 1000, "map-grid": 1000, "map-large": 200}  # on the east, at a relief of 1
 ELSEWHERE = {"west": ("west", 1), "east, relief 0.3": ("east", 0.3), "east, relief 2": ("east", 2)}
 FEWER = 0.3  # the share of those episodes that is run elsewhere
@@ -41,31 +36,6 @@ def row(scenario, name, seeds):
     print("", scenario, name, *cells, "", sep=" | ", flush=True)
 
 
-def draw(folder):
-    """Cost over the optimum against training steps, with the simple agents as lines."""
-    figure, panels = plots.panels(1, 2, 9, 3.8)
-    for axes, scenario in zip(panels, ("map-line", "map-grid"), strict=True):
-        for name, colour in zip(("ppo", "student"), plots.COLOURS, strict=False):
-            seeds = sorted(folder.glob(f"{name}-{scenario}-*.safetensors"))
-            curves = np.array(
-                [make_agent(file, scenario, env=MAP).about["curve"] for file in seeds]
-            )
-            steps, ratios = curves[0, :, 0], curves[:, :, 1]
-            axes.plot(steps, np.median(ratios, axis=0), color=colour, label=f"{name}-map")
-            axes.fill_between(steps, ratios.min(0), ratios.max(0), color=colour, alpha=0.2, lw=0)
-        for name in "optimal", *SIMPLE:
-            ratio = score(name, scenario, CURVE_EPISODES).at("over_optimum").mean
-            axes.axhline(ratio, color="grey", lw=1, ls="--")
-            axes.text(1.01, ratio, name, transform=axes.get_yaxis_transform(), va="center", size=8)
-        axes.set(xscale="log", yscale="log", title=f"{scenario}, on the east half", ylim=(0.93, 24))
-        axes.set(xlabel="Training steps, on the west half", ylabel="Cost over the optimum")
-        ticks = 1, 1.5, 2, 3, 5, 10, 20
-        axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
-        axes.minorticks_off()
-    panels[0].legend(loc="upper right", bbox_to_anchor=(1, 0.92), frameon=False)
-    return figure
-
-
 def table(folder, scenario):
     for name in TRAINED:
         if seeds := sorted(folder.glob(f"{name}-{scenario}-*")):
@@ -79,5 +49,3 @@ if __name__ == "__main__":
     print("", "scenario", "agent", "east, by seed", "broken", *ELSEWHERE, "", sep=" | ")
     for each in EPISODES:
         table(trained, each)
-    if sys.argv[2:]:
-        files.write(Path(sys.argv[2]), plots.image(draw(trained)))

@@ -27,7 +27,10 @@ SMALLER = {
     "leaderboard": "--quick --paths 30 --jobs 1 --only spacing-2",
 }
 # These are only parsed here, and run by their own tests.
-TESTED_ELSEWHERE = "asyougo assumptions", "asyougo headline", "asyougo reproduce", "--dask"
+TESTED_ELSEWHERE = (
+    *("asyougo assumptions", "asyougo headline", "asyougo reproduce"),
+    *("--dask", "--suite learning"),
+)
 # What a page's code may use that needs each package.
 NEEDS = {"torch": r"asyougo train|torch|stable_baselines3|sb3|\.training", "jax": r"\bjax\b"}
 TORCH, JAX = pytest.mark.needs("torch"), pytest.mark.needs("jax")
@@ -67,6 +70,8 @@ def test_code_and_commands_run(cli, page, monkeypatch):
             name, *words = shlex.split(line)[1:]
             if any(part in line for part in TESTED_ELSEWHERE):
                 get_command(app).commands[name].make_context(name, words)
+            elif "transfer.toml" in words:  # a suite of learners, and a small one
+                assert cli(name, *words).out
             else:
                 assert cli(name, *words, *SMALLER.get(name, "").split()).out
     exec(blocks(page, "python"), {})

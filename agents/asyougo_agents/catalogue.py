@@ -14,7 +14,8 @@ from asyougo_agents import pretrained
 from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import Breadcrumb, FixedSpacing, RandomAgent
 from asyougo_agents.bayes.agent import Bayes, BayesBudget
-from asyougo_agents.maps import trained
+from asyougo_agents.knowledge import Level
+from asyougo_agents.maps import model_based, trained
 from asyougo_agents.maps.planners import MapOnly, MapOptimal
 from asyougo_agents.maps.simple import Even, Farthest
 from asyougo_agents.oracle import Oracle
@@ -99,6 +100,7 @@ _SHIPPED: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     "map-only": MapOnly,
     "even": Even,
+    "model-based-map": model_based.shipped,
     "ppo-map": partial(trained.shipped, name="ppo-map"),
     "student-map": partial(trained.shipped, name="student-map"),
     **{name: partial(pretrained.Pretrained, name=name) for name in pretrained.ALL_NAMES},
@@ -109,6 +111,17 @@ _NUMBERED: dict[str, Callable[..., Agent]] = {
     "breadcrumb": Breadcrumb,
     "farthest": Farthest,
 }
+# What each was told, by its name without any number.
+_TOLD: dict[Level, tuple[str, ...]] = {
+    "nothing": ("random",),
+    "features": ("q-learning", "ppo-map", *pretrained.ALL_NAMES),
+    "rules": ("spacing", "breadcrumb", "retrace", "even", "model-based-map"),
+    "model": (
+        *("fixed", "learning", "learning-tuned", "adaptive", "adaptive-tuned"),
+        *("bayes", "bayes-budget", "scout", "map-only", "farthest"),
+    ),
+    "solver": ("optimal", "student", "student-map"),
+}
 # What must be said beside the results of the agents whose training had privileged labels.
 CAVEATS = {"student": student.CAVEAT, "student-map": trained.CAVEAT}
 AGENT_NAMES = (*_SHIPPED, *(f"{name}-N" for name in _NUMBERED))
@@ -118,6 +131,13 @@ _WITH_NUMBER = re.compile("(?P<kind>" + "|".join(_NUMBERED) + ")-(?P<number>[0-9
 def is_shipped(name: str) -> bool:
     """Whether `name` is one of our agents, and not a file or an import."""
     return name in _SHIPPED or bool(_WITH_NUMBER.fullmatch(name))
+
+
+def level_of(name: str) -> Level:
+    """What one of our agents was told."""
+    numbered = _WITH_NUMBER.fullmatch(name)
+    kind = numbered["kind"] if numbered else name
+    return next(level for level, names in _TOLD.items() if kind in names)
 
 
 def _split(name: str) -> tuple[str, str | None]:
@@ -225,6 +245,8 @@ def make_agent(
         path = model_path(agent)
         if path and trained.is_weights(path):
             return trained.MapNetwork(problem.scenario, path, env=env)
+        if path and trained.is_weights(path, model_based.FORMAT):
+            return model_based.load(problem.scenario, path)
         if path and student.is_weights(path):
             return student.Student(problem.scenario, path, env=env)
         if path:
@@ -237,7 +259,9 @@ def make_agent(
     if statistics is not None:
         raise InputError("statistics are for an SB3 model, or the path of one that exists.")
     if isinstance(agent, str):
-        return _from_name(agent, problem, env)
+        ours: Any = _from_name(agent, problem, env)
+        ours.knows = level_of(agent)
+        return ours  # type: ignore[no-any-return]
     if type(agent) is Oracle:  # a wrapper would hide its `follow`
         return agent
     return loading.adapt(agent, problem)  # a user's class, instance, function or torch module

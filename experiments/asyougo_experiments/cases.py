@@ -11,6 +11,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from asyougo_agents.learners import WORSE_GUESS
 from asyougo_gym.physics import streams
 from asyougo_gym.solver import solve
 
@@ -18,7 +19,7 @@ __all__ = ["BUDGETS", "GUESSES", "START_PRICES", "draw_terrains", "two_humped_sh
 
 GUESSES: dict[int, dict[str, float]] = {
     1: {"path_loss_exponent": 5, "shadowing_db": 8},
-    2: {"path_loss_exponent": 4, "shadowing_db": 7},
+    2: dict(WORSE_GUESS),
 }
 BUDGETS: dict[str, float] = {"outage_budget": 0.0044, "relay_budget": 1 / 2.285}
 START_PRICES: dict[str, float] = {"outage_price": 100, "relay_price": 3}

@@ -160,7 +160,7 @@ def test_a_file_holds_the_whole_agent_and_a_stored_one_opens(tmp_path):
     assert np.array_equal(loaded.act(observations), trained(3000).act(observations))
 
     sample = ROOT / "tests/samples/weights-5.safetensors"
-    assert over_optimum(model_based.load(LINE, sample), LINE, 100).mean < 1.02
+    assert over_optimum(sample, LINE, 100).mean < 1.02
     with pytest.raises(NotApplicable, match="1 by 41"):
         model_based.load(SMALL, sample)
     with pytest.raises(InputError, match="format 4"):

@@ -101,11 +101,11 @@ def to_bytes(weights: Mapping[str, Any], scenario: Scenario, **about: Any) -> by
     return save(arrays, {"about": json.dumps(about)})
 
 
-def is_weights(path: str) -> bool:
-    """Whether a file holds a map network."""
+def is_weights(path: str, of_format: int = FORMAT) -> bool:
+    """Whether a file holds a map network, or else weights of another format."""
     try:
         with safe_open(path, "numpy") as file:
-            return bool(json.loads(file.metadata()["about"])["format"] == FORMAT)
+            return bool(json.loads(file.metadata()["about"])["format"] == of_format)
     except (SafetensorError, OSError, TypeError, KeyError, ValueError):
         return False
 

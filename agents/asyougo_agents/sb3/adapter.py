@@ -78,6 +78,7 @@ class ModelAgent(BatchAgent):
             if statistics is None:
                 statistics = _find_statistics(model, path, self.problem)
         self.training_steps = getattr(model, "num_timesteps", None)
+        self.knows = getattr(model, "knows", None)
         try:
             self._model = models.Model(model, self.problem, statistics)
         except models.OtherSpaces as error:

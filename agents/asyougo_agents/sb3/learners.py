@@ -25,6 +25,7 @@ from asyougo_gym.ground import Simulated
 MakeEnv = Callable[..., Any]
 
 _LEAST_ROLLOUTS = 64  # a small budget is spread over fewer environments, to give this many
+_LEAST_TRAIL_ROLLOUTS = 128  # with fewer, `ppo` sticks at a fixed spacing
 _LEAST_BATCH = 64
 _CURRICULUM_SHARE = 0.5  # the most of a budget that is spent with the easier radio
 
@@ -62,7 +63,7 @@ def ppo_generic(make_env: MakeEnv, steps: int, seed: int) -> Any:
     Observations are normalised. Rewards start as their symlog, and are centred. The entropy bonus
     starts high, and falls to 0 with the learning rate.
     """
-    settings = _GENERIC | _sizes_for(steps, _GENERIC)
+    settings = _GENERIC | _sizes_for(steps, _GENERIC, _LEAST_ROLLOUTS)
     paths = settings.pop("paths")
     steps = _whole_rollouts(steps, paths * settings["n_steps"])
     envs: VecEnv = AsYouGoVecEnv(make_env(num_envs=paths, full_info=False), full_info=False)
@@ -112,7 +113,7 @@ def ppo(make_env: MakeEnv, steps: int, seed: int) -> Any:
     tags = task.tuning_tags(Simulated)
     algorithm = "maskable-ppo" if "map" in tags else "ppo"
     tuned = default_settings(algorithm, tags, stock=False)
-    sizes = _sizes_for(steps, tuned)
+    sizes = _sizes_for(steps, tuned, _LEAST_ROLLOUTS if "map" in tags else _LEAST_TRAIL_ROLLOUTS)
     steps = _whole_rollouts(steps, sizes["paths"] * tuned["n_steps"])
     if "map" in tags:
         sizes["features_class"] = FastMapFeatures
@@ -124,14 +125,14 @@ def ppo(make_env: MakeEnv, steps: int, seed: int) -> Any:
     return build_model(algorithm, task, make_envs, seed, sizes).learn(steps, FadeEntropy())
 
 
-def _sizes_for(steps: int, settings: dict[str, Any]) -> dict[str, Any]:
+def _sizes_for(steps: int, settings: dict[str, Any], least_rollouts: int) -> dict[str, Any]:
     """PPO's `paths`, `batch_size` and `n_epochs` for a budget, given those of a long run.
 
     A policy improves only a little with each rollout. So a short run has smaller ones, from fewer
     parallel environments, and makes twice the passes over each.
     """
     paths, batch, epochs = settings["paths"], settings["batch_size"], settings["n_epochs"]
-    while paths > 1 and paths * settings["n_steps"] * _LEAST_ROLLOUTS > steps:
+    while paths > 1 and paths * settings["n_steps"] * least_rollouts > steps:
         paths //= 2
         batch = max(batch // 2, _LEAST_BATCH)
         epochs = 2 * settings["n_epochs"]

@@ -138,6 +138,7 @@ class Student(BatchAgent[Problem]):
         env: `AsYouGo-v0`.
     """
 
+    knows = "solver"
     environments = (AS_YOU_GO,)
 
     def __init__(

@@ -80,6 +80,7 @@ class FunctionAgent(BatchAgent):
         self._function = Function(function, problem)
         self._name = getattr(function, "__name__", type(function).__name__)
         self.training_steps = getattr(function, "training_steps", None)
+        self.knows = getattr(function, "knows", None)
         self._trials = problem.trial_observations(_TRIALS + 1)[:, None]
         twin = self._function.copy(0)
         before, answers = Snapshot(twin.function), _seeded(map(twin, self._trials))
@@ -135,6 +136,7 @@ class OneForEachPath(BatchAgent):
         super().__init__(problem.scenario, env=problem.id)
         self._another, self.training_steps = another, getattr(first, "training_steps", None)
         self.stationary = getattr(first, "stationary", False) is True
+        self.knows = getattr(first, "knows", None)
         self._name = type(first).__name__
 
     def _forget(self) -> None:

@@ -77,6 +77,40 @@ def find(reference: str, imports: Imports) -> Any:
         return _with_arguments(found, parsed.name, parsed.arguments)
 
 
+def find_learner(reference: str, imports: Imports) -> Any:
+    """The learner that a name stands for. Its arguments come after `make_env`, `steps`, `seed`."""
+    parsed = references.parse(reference)
+    found = _import(parsed.source, parsed.name, imports)
+    check_learner(found, parsed.arguments or {})
+    learner: Any = functools.partial(found, **parsed.arguments or {})
+    learner.knows = getattr(found, "knows", None)
+    return learner
+
+
+def check_learner(learner: Any, arguments: dict[str, Any]) -> None:
+    """Refuse an object that could not be called as a learner, with these keyword `arguments`."""
+    cause = "it is no function"
+    if callable(learner) and not inspect.isclass(learner):
+        cause = _complaint(learner, "make_env", "steps", "seed", **arguments)
+    if cause:
+        raise InputError(
+            f"This suite ranks learners, and {brief(getattr(learner, '__name__', learner))} cannot "
+            f"be called as learn(make_env, steps, seed): {cause}. Rank finished agents on another "
+            "suite."
+        )
+
+
+def _complaint(function: Any, /, *arguments: Any, **keywords: Any) -> str:
+    """Why a function cannot take these arguments, or nothing if it can or does not say."""
+    try:
+        inspect.signature(function).bind(*arguments, **keywords)
+    except TypeError as error:
+        return str(error)
+    except ValueError:
+        pass
+    return ""
+
+
 def _import(source: str, name: str, imports: Imports) -> Any:
     top = source.partition(".")[0]
     with imports(), blame(f"Importing {source}", but=NotApplicable):
@@ -121,11 +155,7 @@ def _with_arguments(found: Any, name: str, arguments: dict[str, Any]) -> Any:
         raise InputError(f"{name} does not say what arguments it takes. Wrap it.") from None
 
     def complaint(*first: Any, **more: Any) -> str:
-        try:
-            signature.bind(*first, **more | arguments)
-        except TypeError as error:
-            return str(error)
-        return ""
+        return _complaint(found, *first, **more | arguments)
 
     if is_agent_class:
         if "env" in arguments and "env" in signature.parameters:
@@ -141,6 +171,7 @@ def _with_arguments(found: Any, name: str, arguments: dict[str, Any]) -> Any:
     if not complaint() and (inspect.isclass(found) or not takes_anything):
         with blame(f"Calling {name}", but=NotApplicable):
             return found(**arguments)
+    _refuse_learner(found)
     if cause := complaint("observation"):
         raise InputError(f"{name}{signature} cannot take these arguments: {cause}. Check them.")
     return functools.update_wrapper(functools.partial(found, **arguments), found)
@@ -155,6 +186,15 @@ def check_form(agent: Any) -> None:
         raise InputError(
             f"{brief(agent)} is not an agent. Give a class with reset and act, a function of "
             "one observation or of a batch, a torch module or a model."
+        )
+    _refuse_learner(agent)
+
+
+def _refuse_learner(agent: Any) -> None:
+    if inspect.isfunction(agent) and [*inspect.signature(agent).parameters][:1] == ["make_env"]:
+        raise InputError(
+            f"{agent.__name__} is a learner, and not a finished agent. Rank it on a suite of "
+            "learners, such as --suite learning."
         )
 
 

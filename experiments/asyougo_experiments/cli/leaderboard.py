@@ -51,7 +51,7 @@ def leaderboard(
             metavar="NAME_OR_FILE",
             help="The benchmark suite: paper (the paper's forest and variants), field (channel "
             "parameters randomised for each episode), hills (real elevations), map "
-            "(AsYouGoMap-v0), or a TOML file of your own.",
+            "(AsYouGoMap-v0), learning (which trains learners), or a TOML file of your own.",
         ),
     ] = "paper",
     entry: Annotated[
@@ -63,8 +63,34 @@ def leaderboard(
         ),
     ] = None,
     brief: Brief = False,
+    track: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Run only this track. A later run into the same folder fills in the rest. "
+            "Repeatable.",
+        ),
+    ] = None,
+    up_to: Annotated[
+        int | None,
+        Option(metavar="STEPS", help="Run learners only at the budgets of up to so many steps."),
+    ] = None,
+    rerun: Annotated[
+        bool,
+        Option("--rerun", help="Train our own learners afresh, and do not read stored results."),
+    ] = False,
+    knows: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME=LEVEL",
+            help="What the entry NAME was told: nothing, features, rules, model or solver. "
+            "Repeatable.",
+        ),
+    ] = None,
 ) -> None:
-    """Rank your agents against the baselines on a benchmark suite.
+    """Rank your agents, or learners, against the baselines on a benchmark suite.
+
+    For --suite learning, name a function learn(make_env, steps, seed), as file.py:learn.
 
     Writes index.html, figures, and tables as CSV, Markdown and LaTeX. A leaderboard already in
     --out is added to. Exits with status 1 if an agent fails.
@@ -86,6 +112,10 @@ def leaderboard(
                 progress=lambda done, total: update(completed=done, total=total),
                 resume=resume,
                 suite=suite,
+                tracks=track,
+                up_to=up_to,
+                rerun=rerun,
+                knows=_levels(knows or []),
             )
     except KeyboardInterrupt as stop:
         say("Interrupted.")
@@ -133,6 +163,19 @@ def _lineup(agents: list[str], entries: list[str]) -> dict[str, list[str]]:
     return lineup
 
 
+def _levels(statements: list[str]) -> dict[str, str]:
+    levels = {}
+    for statement in statements:
+        name, _, level = statement.rpartition("=")  # a name may hold arguments
+        if not name.strip():
+            raise InputError(
+                f"Cannot read --knows {errors.brief(statement)}. Write NAME=LEVEL, such as "
+                "model.zip=features."
+            )
+        levels[name.strip()] = level.strip()
+    return levels
+
+
 def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
     from asyougo_experiments.leaderboard.reports import tables
     from asyougo_experiments.leaderboard.run import OUTPUTS
@@ -141,7 +184,7 @@ def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
         show_json(board.model_dump())
     elif brief:
         paragraph(tables.walked(board))
-        table(*tables.summary(board))
+        table(*tables.summary(board), left=(0, 1))
         for text in tables.summary_legend(board):
             paragraph(text)
         line(f"The whole leaderboard: {out / 'index.html'}")
@@ -150,7 +193,7 @@ def _show(board: "Board", out: Path, json: bool, brief: bool) -> None:
         line()
         for each in tables.tables(board):
             line(f"{each.title}. {each.note}")
-            table(each.header, each.rows, left=(1,))
+            table(each.header, each.rows, left=(1, each.header.index("knows")))
             if each.aside:
                 line(each.aside)
                 line()

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import ValidationError, model_validator
 
 from asyougo_experiments.leaderboard.measures import measure_of
-from asyougo_experiments.leaderboard.records import Entry, Origin, Record
+from asyougo_experiments.leaderboard.records import Entry, Origin, Record, filled_in
 from asyougo_experiments.leaderboard.suites.comparing import mismatch as mismatch
 from asyougo_experiments.leaderboard.suites.suite import REFERENCE, Suite
 from asyougo_gym import InputError
 from asyougo_gym.reading import marked_encoding, read_within
 
-FORMAT: Final = 4
+FORMAT: Final = 5
 MAX_BYTES = 100_000_000
 
 
@@ -25,7 +25,8 @@ class Board(Record):
     A suite has several tracks, such as `known`, `unknown` and `budgets`. Each is ranked separately.
 
     Attributes:
-        format: The file format. 4 records the suite's rules in full, where 1 to 3 name it.
+        format: The file format. 4 records the suite's rules in full, where 1 to 3 name it. 5 adds
+            learners, `knows`, and what was not run.
         suite: The benchmark suite that was run, with its size.
         seed: The suite's random seed.
         versions: The versions of Python and the libraries.
@@ -33,7 +34,7 @@ class Board(Record):
         scores: The results, as `scores[track][agent]`, best agent first. They are deterministic.
     """
 
-    format: Literal[1, 2, 3, 4] = 1
+    format: Literal[1, 2, 3, 4, 5] = 1
     suite: Suite
     seed: int
     versions: dict[str, str]
@@ -49,11 +50,14 @@ class Board(Record):
             if entries.keys() != self.agents.keys():
                 raise ValueError(f"the track {track} does not hold every agent")
             for name, entry in entries.items():
-                for figures in (entry.figures, *entry.cases.values()):
-                    sizes = {len(figure.blocks) for figure in figures.values()}
-                    whole = needed <= figures.keys() and sizes == {self.suite.blocks}
-                    if entry.status == "ok" and not (whole and entry.cases):
-                        raise ValueError(f"{name} lacks metrics in the track {track}")
+                if list(entry.by_steps) != self.suite.rules.tracks[track].budgets:
+                    raise ValueError(f"{name} has other budgets than the track {track}")
+                for part in entry.parts:
+                    for figures in (part.figures, *part.cases.values()):
+                        sizes = {len(figure.blocks) for figure in figures.values()}
+                        whole = needed <= figures.keys() and sizes == {self.suite.blocks}
+                        if part.status == "ok" and not (whole and part.cases):
+                            raise ValueError(f"{name} lacks metrics in the track {track}")
         return self
 
     def entries(self, name: str) -> dict[str, Entry]:
@@ -70,7 +74,8 @@ class Board(Record):
         Args:
             name: The agent's name on the leaderboard.
         """
-        return any(entry.status == "failed" for entry in self.entries(name).values())
+        entries = self.entries(name).values()
+        return any(part.status == "failed" for entry in entries for part in entry.parts)
 
     def add(self, name: str, origin: Origin, entries: dict[str, Entry]) -> None:
         """Add an agent, replacing any of the same name. Ranks are not updated.
@@ -127,7 +132,7 @@ def free_name(name: str, taken: Container[str]) -> str:
 
 
 def combine(paths: Sequence[str | os.PathLike[str]]) -> Board:
-    """All the agents of these boards, unranked. Namesakes whose scores differ are both kept."""
+    """All the agents of these boards, unranked. Namesakes are joined, unless scores differ."""
     if not paths:
         raise InputError("Give at least one results.json to merge.")
     merged = read(paths[0])
@@ -145,23 +150,38 @@ def combine(paths: Sequence[str | os.PathLike[str]]) -> Board:
                 for each in merged.agents
                 if each != REFERENCE and not _alike(merged.entries(each), board.entries(name))
             ]
-            merged.add(free_name(name, others), origin, board.entries(name))
+            add_to_earlier(merged, free_name(name, others), origin, board.entries(name))
     return merged
 
 
+def add_to_earlier(board: Board, name: str, origin: Origin, entries: dict[str, Entry]) -> None:
+    """`Board.add`, keeping what the board has under that name wherever these were not run."""
+    if name in board.agents:
+        origin = origin.model_copy(update={"knows": origin.knows or board.agents[name].knows})
+        earlier = board.entries(name)
+        entries = {track: filled_in(entry, earlier[track]) for track, entry in entries.items()}
+    board.add(name, origin, entries)
+
+
 def _alike(ours: dict[str, Entry], theirs: dict[str, Entry]) -> bool:
-    """Whether two agents' scores differ by no more than two processors' rounding."""
-    first, second = (
-        {
-            (track, case, key): figure.blocks
-            for track, entry in entries.items()
-            for case, figures in entry.cases.items()
-            for key, figure in figures.items()
-        }
-        for entries in (ours, theirs)
-    )
-    return (
-        all(ours[track].status == theirs[track].status for track in ours)
-        and first.keys() == second.keys()
-        and all(np.allclose(first[key], second[key], rtol=1e-4, atol=1e-6) for key in first)
-    )
+    """Whether two agents' scores, where both were run, differ only by two processors' rounding."""
+    pairs = [
+        pair for track in ours for pair in zip(ours[track].parts, theirs[track].parts, strict=True)
+    ]
+    for pair in pairs:
+        statuses = {entry.status for entry in pair}
+        if "not run" in statuses:
+            continue
+        first, second = (
+            {
+                (case, key): each.blocks
+                for case in entry.cases
+                for key, each in entry.cases[case].items()
+            }
+            for entry in pair
+        )
+        if len(statuses) > 1 or first.keys() != second.keys():
+            return False
+        if not all(np.allclose(first[key], second[key], rtol=1e-4, atol=1e-6) for key in first):
+            return False
+    return True

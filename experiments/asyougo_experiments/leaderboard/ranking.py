@@ -53,22 +53,42 @@ def rank_figures(figures: Mapping[str, Figure], after: int = 0) -> dict[str, int
 
 
 def rank_board(board: Board) -> None:
-    """Set every rank, and put each track in order."""
+    """Set every rank, and put each track in order. Each budget of learners is ranked on its own."""
     for track, entries in board.scores.items():
         measure = measure_of(board.suite, track)
-        walked = {name: entry for name, entry in entries.items() if entry.status == "ok"}
-        rivals = {name: entry for name, entry in walked.items() if name != REFERENCE}
-        if measure.violations:
-            ranked = _ranks_under_budgets(measure, walked, rivals)
+        for steps in measure.track.budgets:
+            _ranked(measure, at_budget(entries, steps))
+        if measure.track.budgets:  # by the largest budget, and if it has no result by the next
+            order = sorted(entries, key=lambda name: (_means(measure, entries[name])[::-1], name))
         else:
-            ranked = _ranks_by(measure.track.rank_by, rivals)
-        if "early_regret" in measure.titles:
-            for name, rank in _ranks_by("early_regret", rivals).items():
-                rivals[name].early_rank = rank
-        for name, rank in ranked.items():
-            rivals[name].rank = rank
-        order = [*walked.keys() - rivals.keys(), *ranked, *sorted(entries.keys() - walked.keys())]
+            order = _ranked(measure, entries)
         board.scores[track] = {name: entries[name] for name in order}
+
+
+def at_budget(entries: Mapping[str, Entry], steps: int) -> dict[str, Entry]:
+    """Each learner's entry for one budget."""
+    return {name: entry.by_steps[steps] for name, entry in entries.items()}
+
+
+def _means(measure: Measure, entry: Entry) -> list[float]:
+    metric = measure.track.rank_by
+    return [part.figures[metric].mean if part.status == "ok" else np.inf for part in entry.parts]
+
+
+def _ranked(measure: Measure, entries: Mapping[str, Entry]) -> list[str]:
+    """Set these entries' ranks, and give their names in order."""
+    walked = {name: entry for name, entry in entries.items() if entry.status == "ok"}
+    rivals = {name: entry for name, entry in walked.items() if name != REFERENCE}
+    if measure.violations:
+        ranked = _ranks_under_budgets(measure, walked, rivals)
+    else:
+        ranked = _ranks_by(measure.track.rank_by, rivals)
+    if "early_regret" in measure.titles:
+        for name, rank in _ranks_by("early_regret", rivals).items():
+            rivals[name].early_rank = rank
+    for name, rank in ranked.items():
+        rivals[name].rank = rank
+    return [*walked.keys() - rivals.keys(), *ranked, *sorted(entries.keys() - walked.keys())]
 
 
 def _ranks_by(figure: str, entries: Mapping[str, Entry]) -> dict[str, int]:

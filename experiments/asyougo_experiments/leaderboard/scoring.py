@@ -7,12 +7,40 @@ import numpy as np
 
 from asyougo_experiments.leaderboard.measures.base import Measure
 from asyougo_experiments.leaderboard.ranking import half_width
-from asyougo_experiments.leaderboard.records import Curve, Entry, Figure
+from asyougo_experiments.leaderboard.records import Curve, Entry, Figure, over_budgets
 from asyougo_experiments.leaderboard.running.pieces import Outcome
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES as ALL_CASES
 from asyougo_gym.arrays import Array
 
 Outcomes: TypeAlias = Mapping[str, Sequence[Outcome]]
+Job: TypeAlias = tuple[Any, Outcome]
+"""A `Stretch` or a `LearningRun`, and how it went."""
+
+
+def entry_in_track(measure: Measure, runs: Sequence[Sequence[Job]]) -> Entry:
+    """An entry's results, from the jobs of each agent in it. What has no jobs was not run."""
+    if not measure.track.train:
+        by_seed: list[dict[str, list[Outcome]]] = [{} for _ in runs]
+        for by_case, jobs in zip(by_seed, runs, strict=True):
+            for stretch, outcome in jobs:
+                by_case.setdefault(stretch.case, []).append(outcome)
+        return make_entry(measure, *by_seed) if runs[0] else Entry(status="not run")
+
+    (jobs,) = runs  # a learner's seeds are the track's
+    by_steps = {steps: Entry(status="not run") for steps in measure.track.budgets}
+    for steps in {run.steps for run, _ in jobs}:
+        seeds = [(run, outcome) for run, outcome in jobs if run.steps == steps]
+        # A run that has no scores is put down to its track and budget, in place of a case.
+        entry = make_entry(
+            measure,
+            *(
+                each.get("cases") or {f"{run.track} at {steps:,} steps": [each]}
+                for run, each in seeds
+            ),
+        )
+        entry.changed = sorted({name for _, each in seeds for name in each.get("changed", ())})
+        by_steps[steps] = entry
+    return over_budgets(by_steps)
 
 
 def make_entry(measure: Measure, *runs: Outcomes) -> Entry:
@@ -22,12 +50,12 @@ def make_entry(measure: Measure, *runs: Outcomes) -> Entry:
         measure: The track's.
         *runs: Each case's outcomes, for one agent or for each of its training seeds.
     """
-    for status in ("failed", "not applicable"):
+    for status in ("failed", "over budget", "not applicable"):
         for number, run in enumerate(runs, 1):
             for case, parts in run.items():
                 if stopped := [part for part in parts if part["status"] == status]:
                     which = f", seed {number} of {len(runs)}" if len(runs) > 1 else ""
-                    where = f"In {case}{which}: " if status == "failed" else ""
+                    where = f"In {case}{which}: " if status != "not applicable" else ""
                     return Entry(status=status, note=where + stopped[0]["note"])
     by_seed = [_by_block(measure, run) for run in runs]
     figures, curves, steps = {}, {}, measure.checkpoints

@@ -31,7 +31,9 @@ def test_seeds_make_one_entry_with_students_interval_across_them(cli, small):
     assert mine["seeds"] == gaps
     expected = stats.t.interval(0.95, 2, np.mean(gaps), stats.sem(gaps))
     assert (mine["low"], mine["high"]) == pytest.approx(expected)
-    assert re.search(r"mine \| [\d.]+% ±[\d.]+% \| exact", Path("out/results.md").read_text())
+    assert re.search(
+        r"mine \| not stated \| [\d.]+% ±[\d.]+% \| exact", Path("out/results.md").read_text()
+    )
     assert merge([Path("out")], "again").model_dump() == board
 
 
@@ -92,7 +94,7 @@ def test_a_released_board_is_added_to_and_its_trails_are_todays(cli):
         Path(shutil.copy(SAMPLES / "results-1.json", "out/results.json")).read_text()
     )
     board = cli("leaderboard", "--entry", "today=learning", *SMALL, "--out", "out", "--json").json
-    assert board["format"] == 4 and released["suite"].items() < board["suite"].items()
+    assert board["format"] == 5 and released["suite"].items() < board["suite"].items()
     for track, entries in board["scores"].items():
         assert entries["learning"]["cases"] == released["scores"][track]["learning"]["cases"]
         for key, figure in entries["learning"]["figures"].items():
@@ -127,7 +129,7 @@ def test_agents_that_do_not_apply_fold_into_one_line(cli):
 
 def test_brief_is_one_table_with_its_legend_and_the_pages_path(cli):
     printed = cli("merge", SAMPLES / "results-1.json", "--out", "out", "--brief").out
-    assert re.search(r"learning +49.6 ±7.3 +3.97% ±2.21% +no", printed)
+    assert re.search(r"learning +not stated +49.6 ±7.3 +3.97% ±2.21% +no", printed)
     assert re.search(r"(?m)^unknown: .*Regret is the cost", printed)
     assert re.search(r"(?m)^known: .*is the extra cost per step", printed)
     assert re.search(r"(?m)^budgets: .*has kept its budgets if", printed)

@@ -105,7 +105,7 @@ def test_a_copy_of_one_of_ours_is_the_same_suite(name):
         ("cases.steep", 'cases."all cases"', "name of their average"),
         ("cases.steep.world = { path_loss_exponent = 5 }", "cases = {}", "tracks.mine.cases: "),
         ("cases.steep.world", "cases", "cases.path_loss_exponent should be a table"),
-        ("agents", "format = 2\nagents", "needs a newer asyougo"),
+        ("agents", "format = 3\nagents", "needs a newer asyougo"),
     ],
 )
 def test_a_wrong_file_gets_one_error_that_names_the_key(cli, old, new, said):

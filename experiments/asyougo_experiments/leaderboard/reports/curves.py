@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from asyougo_agents.catalogue import is_shipped
+from asyougo_agents.learners import is_ours
 from asyougo_experiments import plots
 from asyougo_experiments.intervals import Interval
 from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.records import Entry
+from asyougo_experiments.leaderboard.reports import tables
 from asyougo_experiments.leaderboard.suites.suite import REFERENCE
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
@@ -52,7 +53,14 @@ def pens(board: Board) -> dict[str, Pen]:
         Pen(colour, dashes, _GUEST_WIDTH) for dashes in _DASHES for colour in _GUEST_COLOURS
     )
     names = dict.fromkeys(name for track in board.scores for name in entries(board, track))
-    return {name: next(ours if is_shipped(name) else guests) for name in names}
+    if board.suite.has_learners:  # by level and name, so that ranks do not change the colours
+        by_name = sorted(
+            name
+            for name in board.agents
+            if any(e.status == "ok" for e in board.entries(name).values())
+        )
+        names = dict.fromkeys(sorted(by_name, key=lambda name: tables.level_number(board, name)))
+    return {name: next(ours if is_ours(name) else guests) for name in names}
 
 
 def draw(axes: "Axes", walked: dict[str, Entry], case: str, pen_of: dict[str, Pen]) -> None:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from asyougo_agents.catalogue import is_shipped
+from asyougo_agents.learners import is_ours
 from asyougo_experiments import files, plots
 from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.measures import measure_of
-from asyougo_experiments.leaderboard.reports import curves, overview
+from asyougo_experiments.leaderboard.reports import curves, learning, overview, tables
 from asyougo_experiments.leaderboard.suites.suite import Suite
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
@@ -66,6 +66,9 @@ def _drawings(suite: Suite) -> dict[str, Callable[[Board], "Figure | None"]]:
         drawings[path] = draw
 
     add("overview", _heat_map)
+    if suite.has_learners:
+        add("learning", learning_curves)
+        return drawings
     for name, track in suite.rules.tracks.items():
         add(f"ranking {name}", partial(_ranking, name))
         if "regret" in measure_of(suite, name).titles:
@@ -96,7 +99,7 @@ def _ranking(track: str, board: Board) -> "Figure | None":
     means = [scale * entry.figures[metric].mean for entry in entries.values()]
     for row, (name, entry) in enumerate(entries.items()):
         result = entry.figures[metric]
-        colour = plots.COLOURS[0] if is_shipped(name) else plots.COLOURS[1]
+        colour = plots.COLOURS[0] if is_ours(name) else plots.COLOURS[1]
         axes.plot([scale * result.low, scale * result.high], [row, row], color=colour, lw=1)
         axes.plot(means[row], row, "o", color=colour, markersize=3)
     axes.set_yticks(range(len(labels)), labels)
@@ -124,8 +127,6 @@ def _ranking(track: str, board: Board) -> "Figure | None":
 
 def _regret(track: str, case: str, board: Board) -> "Figure | None":
     """The regret curves of one case, with a legend below them."""
-    from matplotlib.lines import Line2D
-
     entries = curves.entries(board, track)
     if not entries:
         return None
@@ -133,11 +134,9 @@ def _regret(track: str, case: str, board: Board) -> "Figure | None":
         name: pen._replace(width=pen.width * _PEN_SCALE) for name, pen in curves.pens(board).items()
     }
     labels = [_label(name) for name in entries]
-    half = (len(labels) + 1) // 2
-    legend_lines = max(sum(map(_lines, labels[:half])), sum(map(_lines, labels[half:])))
     title = _label(f"{board.suite.rules.tracks[track].title}: {case}", 2 * _NAME_WIDTH)
     title_height = _LINE * _lines(title) + 0.12
-    legend_height = _LINE * legend_lines + 0.5  # with the axis' own label
+    legend_height = _LINE * _legend_lines(labels) + 0.5  # with the axis' own label
     height = title_height + 1.8 + legend_height
 
     figure, (axes,) = plots.panels(1, 1, _WIDTH, height)
@@ -146,12 +145,47 @@ def _regret(track: str, case: str, board: Board) -> "Figure | None":
     curves.draw(axes, entries, case, pens)
     axes.yaxis.set_major_formatter(_tick)
     axes.set_title(title)
-    handles = [
-        Line2D([], [], color=pens[name].colour, dashes=pens[name].dashes, lw=pens[name].width)
-        for name in entries
-    ]
+    _legend(figure, [pens[name] for name in entries], labels)
+    return figure
+
+
+def learning_curves(board: Board) -> "Figure | None":
+    """A panel for each track of learners, two to a row, over a legend that says what each knows."""
+    pens = {
+        name: pen._replace(width=pen.width * _PEN_SCALE) for name, pen in curves.pens(board).items()
+    }
+    if not pens:
+        return None
+    tracks = board.suite.rules.tracks
+    labels = [_label(f"{name} ({tables.knows(board, name)})", 26) for name in pens]
+    columns = min(len(tracks), 2)
+    rows = -(-len(tracks) // columns)
+    legend_height = _LINE * _legend_lines(labels) + 0.15
+    height = rows * 1.55 + 0.2 + legend_height
+    figure, panels = plots.panels(rows, columns, _WIDTH, height)
+    engine: Any = figure.get_layout_engine()
+    engine.set(rect=(0, legend_height / height, 1, 1 - legend_height / height))
+    metrics = {learning.label(board, name) for name in tracks}
+    for number, (axes, name) in enumerate(zip(panels, tracks, strict=False)):
+        learning.draw(axes, board, name, pens)
+        axes.set_title(_label(tracks[name].title), fontsize=7, pad=3)
+        axes.tick_params(labelsize=6, length=2, pad=1.5)
+        if number % columns == 0 or len(metrics) > 1:
+            axes.set_ylabel(learning.label(board, name), labelpad=1)
+        if number >= len(tracks) - columns:
+            axes.set_xlabel("Training steps", labelpad=2)
+    for axes in panels[len(tracks) :]:
+        axes.set_axis_off()
+    _legend(figure, list(pens.values()), labels, fontsize=6.5)
+    return figure
+
+
+def _legend(figure: "Figure", pens: list[curves.Pen], labels: list[str], **style: Any) -> None:
+    """In two columns, at the foot of the figure."""
+    from matplotlib.lines import Line2D
+
     figure.legend(
-        handles,
+        [Line2D([], [], color=pen.colour, dashes=pen.dashes, lw=pen.width) for pen in pens],
         labels,
         loc="lower center",
         ncols=2,
@@ -160,8 +194,13 @@ def _regret(track: str, case: str, board: Board) -> "Figure | None":
         columnspacing=0.8,
         handletextpad=0.4,
         borderaxespad=0,
+        **style,
     )
-    return figure
+
+
+def _legend_lines(labels: list[str]) -> int:
+    half = (len(labels) + 1) // 2
+    return max(sum(map(_lines, labels[:half])), sum(map(_lines, labels[half:])))
 
 
 def _heat_map(board: Board) -> "Figure | None":

@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 from asyougo_experiments.leaderboard.board import Board
 from asyougo_experiments.leaderboard.measures import measure_of
 from asyougo_experiments.leaderboard.measures.base import Measure
-from asyougo_experiments.leaderboard.ranking import rank_figures, worst_overshoot
+from asyougo_experiments.leaderboard.ranking import at_budget, rank_figures, worst_overshoot
 from asyougo_experiments.leaderboard.records import Entry, Figure
-from asyougo_experiments.leaderboard.reports.tables import headline_first
+from asyougo_experiments.leaderboard.reports.tables import by_level, headline_first
 from asyougo_experiments.leaderboard.suites.suite import REFERENCE
 from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES
 
@@ -52,7 +52,9 @@ def contests(board: Board) -> dict[str, Columns]:
         if not entries:
             continue
         title = measure.titles[measure.track.rank_by]
-        if measure.violations:
+        if measure.track.train:
+            groups[f"{track}: {title}"] = _by_budget(measure, entries)
+        elif measure.violations:
             groups[track] = {title: _under_budgets(measure, entries)}
         elif len(measure.track.cases) == 1:
             groups[track] = {title: _cells(measure, _by_case(measure, entries)[ALL_CASES])}
@@ -63,8 +65,20 @@ def contests(board: Board) -> dict[str, Columns]:
 
 
 def rivals(board: Board) -> list[str]:
-    """The agents of the rows, best first."""
-    return [name for name in board.scores[board.suite.rules.headline] if name != REFERENCE]
+    """The agents of the rows, in the order of the tables."""
+    return [name for name in by_level(board, board.suite.rules.headline) if name != REFERENCE]
+
+
+def _by_budget(measure: Measure, entries: dict[str, Entry]) -> Columns:
+    """A column for each budget at which some learner has a result."""
+    columns = {}
+    for steps in measure.track.budgets:
+        runs = {name: run for name, run in at_budget(entries, steps).items() if run.status == "ok"}
+        if runs and measure.violations:
+            columns[f"{steps:,}"] = _under_budgets(measure, runs)
+        elif runs:
+            columns[f"{steps:,}"] = _cells(measure, _by_case(measure, runs)[ALL_CASES])
+    return columns
 
 
 def _by_case(measure: Measure, entries: dict[str, Entry]) -> dict[str, dict[str, Figure]]:
@@ -100,7 +114,7 @@ def _under_budgets(measure: Measure, entries: dict[str, Entry]) -> dict[str, Cel
     """The power of each agent that keeps its budgets, and the violation of each that does not."""
     metric = measure.track.rank_by
     is_gap = metric in measure.percent
-    best = next(iter(entries.values())).figures[metric].mean
+    best = min(entries.values(), key=lambda entry: entry.rank or 0).figures[metric].mean
     cells = {}
     for name, entry in entries.items():
         if entry.keeps_budgets:

@@ -48,13 +48,14 @@ class Child:
 
     Args:
         among: How many children share this machine's cores.
+        one_thread: Whether its libraries get one thread, and not its share of them.
     """
 
-    def __init__(self, among: int = 1) -> None:
+    def __init__(self, among: int = 1, one_thread: bool = False) -> None:
         self._executor: Any = None
         self._limits: dict[str, str] = {}
-        if among > 1:
-            threads = str(max(cpu_count() // among, 1))
+        if among > 1 or one_thread:
+            threads = "1" if one_thread else str(max(cpu_count() // among, 1))
             self._limits = {name: os.environ.get(name, threads) for name in _THREAD_LIMITS}
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Reply]:

@@ -21,8 +21,10 @@ import asyougo_experiments
 import asyougo_gym
 from asyougo_agents import catalogue, make_agent
 from asyougo_agents.base import NotApplicable
+from asyougo_agents.learners import LEARNERS
 from asyougo_agents.users import imports, loading, model_files, references
 from asyougo_gym import InputError
+from asyougo_gym.errors import unknown
 from asyougo_gym.policies.generators import seeded
 from asyougo_gym.policies.libraries import is_installed
 from asyougo_gym.problems import AS_YOU_GO
@@ -58,18 +60,23 @@ class Entrant:
 
     @property
     def is_ours(self) -> bool:
-        """Whether it is a shipped agent, which only a change to AsYouGo can change."""
-        return self.live is None and catalogue.is_shipped("".join(self.parts))
+        """Whether it is one of our own, which only a change to AsYouGo can change."""
+        return self.live is None and not self.folders
 
 
-def try_out(name: str, home: str = "") -> list[str]:
+def try_out(name: str, home: str = "", learns: bool = False) -> list[str]:
     """Load and build a user's code or model, for the user's modules that this imports.
 
     Only a fault in the name raises. What the agent does wrong is left for its pieces to report.
     """
     with at_home(home):
-        model = catalogue.model_path(name)
-        own = _try_model(model) if model else _try_code(name)
+        if learns:
+            own = loading.imports_of(name)
+            with seeded(0), contextlib.suppress(loading.AgentError, NotApplicable):
+                loading.find_learner(name, own)
+        else:
+            model = catalogue.model_path(name)
+            own = _try_model(model) if model else _try_code(name)
     files = [getattr(each, "__file__", "") for each in own.modules.values()]
     return [file for file in files if file and os.path.isfile(file)]  # noqa: PTH113
 
@@ -99,9 +106,10 @@ def _try_model(path: str) -> imports.Imports:
 
 def enter(
     agent: Any,
-    trial: Callable[[str, str], list[str]] = try_out,
+    trial: Callable[[str, str, bool], list[str]] = try_out,
     envs: Iterable[str] = (AS_YOU_GO,),
     home: str = "",
+    learns: bool = False,
 ) -> Entrant:
     """Gather an agent's files, refusing a name that points to nothing.
 
@@ -110,12 +118,23 @@ def enter(
         trial: Runs `try_out`.
         envs: The ids that it will act in, by which the RL Zoo files a model's statistics.
         home: As for `Entrant`.
+        learns: Whether it is a learner, and not a finished agent.
     """
     if not isinstance(agent, str | os.PathLike):
-        loading.check_form(agent)
+        if learns:
+            loading.check_learner(agent, {})
+        else:
+            loading.check_form(agent)
         title = str(getattr(agent, "__name__", type(agent).__name__))
         return Entrant(title, (title,), secrets.token_hex(8), live=agent)
     name = os.fspath(agent)
+    if learns and name in LEARNERS:
+        return Entrant(name, (name,), name)
+    if learns and (":" not in name or catalogue.model_path(name)):
+        raise InputError(
+            f"This suite ranks learners. {unknown('learner', name, LEARNERS)} Or give your own, as "
+            "file.py:learn."
+        )
     if catalogue.is_shipped(name):
         with contextlib.suppress(NotApplicable):
             make_agent(name)  # which refuses a wrong number in it
@@ -131,7 +150,7 @@ def enter(
     if model:
         parts = (model, "+", statistics) if statistics else (model,)
         beside = [statistics] if statistics else _statistics_beside(model, envs)
-        modules = trial(model, home) if zipfile.is_zipfile(model) else []
+        modules = trial(model, home, False) if zipfile.is_zipfile(model) else []
         files = _read([model, *beside, *sorted(map(_whole, modules))])
         # A model is its content, wherever it is kept. What a file beside it is for is in its name.
         roles = [] if statistics else [os.path.relpath(path, Path(model).parent) for path in beside]
@@ -141,9 +160,9 @@ def enter(
     reference = references.parse(name)
     source, attribute = reference.source, reference.name + reference.call
     if _is_only_here(source):
-        try_out(name, home)
+        try_out(name, home, learns)
         return Entrant(name, (name,), secrets.token_hex(8), home=home, live=name)
-    paths = trial(name, home)
+    paths = trial(name, home, learns)
     if source.endswith(".py"):
         parts = Path(home, source).resolve().as_posix(), ":", attribute
         paths.append(parts[0])

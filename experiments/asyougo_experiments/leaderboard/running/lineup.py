@@ -5,11 +5,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from asyougo_experiments.leaderboard.board import free_name
+from asyougo_agents.knowledge import Level, checked_level
+from asyougo_agents.learners import is_ours
+from asyougo_experiments.leaderboard.board import Board, free_name
 from asyougo_experiments.leaderboard.running.entrants import Entrant, digest
 from asyougo_experiments.leaderboard.suites.reading import at_key
 from asyougo_experiments.leaderboard.suites.suite import REFERENCE
 from asyougo_gym import InputError
+from asyougo_gym.errors import unknown
 
 
 def enter_all(
@@ -44,11 +47,32 @@ def enter_all(
         entrants[title] = [
             replace(e, digest=digest(title.encode(), e.digest.encode())) for e in seeds
         ]
-    if not entrants:
+    return entrants
+
+
+def check_lineup(entrants: Mapping[str, list[Entrant]], learns: bool, may_be_empty: bool) -> None:
+    """Refuse a run with nothing to do, and a learner that is given several times."""
+    if not (entrants or may_be_empty):
         raise InputError(
             "There is no agent to run: --only, or a suite without `agents`, needs you to name one."
         )
-    return entrants
+    for name, seeds in entrants.items():
+        if learns and len(seeds) > 1:
+            raise InputError(
+                f"The entry {name} has several learners. Give one: the suite runs its seeds."
+            )
+
+
+def stated_levels(
+    knows: Mapping[str, str], entrants: Mapping[str, list[Entrant]], board: Board
+) -> dict[str, Level | None]:
+    """What the user says that some entries, of this run or an earlier one, were told."""
+    theirs = [name for name, seeds in entrants.items() if not seeds[0].is_ours]
+    theirs += [name for name in board.agents if name not in entrants and not is_ours(name)]
+    for name in knows:
+        if name not in theirs:
+            raise InputError(f"--knows: {unknown('entry of yours', name, theirs or ['(none)'])}")
+    return {name: checked_level(level) for name, level in knows.items()}
 
 
 def _seeds(name: str, given: Any, enter: Callable[[Any], Entrant]) -> list[Entrant]:

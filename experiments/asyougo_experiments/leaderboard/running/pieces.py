@@ -1,4 +1,4 @@
-"""One job (a `Piece`): one agent on one shard of episodes. It is sent to a worker, and cached."""
+"""One job (a `Piece`): one entry on one shard. It is sent to a worker, and cached."""
 
 import contextlib
 import hashlib
@@ -16,18 +16,27 @@ import numpy as np
 
 from asyougo_agents import Agent, catalogue, make_agent
 from asyougo_agents.base import NotApplicable
+from asyougo_agents.knowledge import checked_level
 from asyougo_agents.users import references
 from asyougo_agents.users.loading import Batch, blame
 from asyougo_experiments import files
 from asyougo_experiments.leaderboard.measures import measure_of
+from asyougo_experiments.leaderboard.running import learning
 from asyougo_experiments.leaderboard.running.entrants import (
     Entrant,
     at_home,
     library_digest,
     unpacked,
 )
+from asyougo_experiments.leaderboard.running.experience import OverBudget
 from asyougo_experiments.leaderboard.suites.comparing import same_links
-from asyougo_experiments.leaderboard.suites.suite import REFERENCE, Stretch, Suite, record_of
+from asyougo_experiments.leaderboard.suites.suite import (
+    REFERENCE,
+    LearningRun,
+    Stretch,
+    Suite,
+    record_of,
+)
 from asyougo_gym import InputError
 from asyougo_gym.ground.elevation_files import PinnedFile, relief_of_file
 from asyougo_gym.policies.generators import seeded
@@ -37,7 +46,8 @@ from asyougo_gym.solver.prices import require_simulated
 Outcome: TypeAlias = dict[str, Any]
 """A `status`, then either a `note` or `figures`, which have one row for each block.
 
-If it names its one `block`, each figure is one number.
+If it names its one `block`, each figure is one number. A learner's has `cases` in place of
+`figures`, with a list of such outcomes for each. Any may say what its agent `knows`.
 """
 
 _LIBRARIES = "asyougo-gym", "gymnasium", "numpy", "scipy", "torch", "stable-baselines3"
@@ -55,7 +65,7 @@ def versions() -> dict[str, str]:
 
 @dataclass(frozen=True)
 class Piece:
-    """One job: one agent on one shard of episodes.
+    """One job: an agent on some episodes, or a learner's training run and all its scoring.
 
     Attributes:
         suite: The benchmark suite that the shard is part of.
@@ -65,7 +75,7 @@ class Piece:
     """
 
     suite: Suite
-    stretch: Stretch
+    stretch: Stretch | LearningRun
     agent_digest: str
     library: str
 
@@ -74,9 +84,8 @@ class Piece:
         """A fingerprint of all that shapes the outcome, which names its file."""
         text = repr((self, versions()))
         for track in self.suite.rules.tracks.values():
-            for case in track.cases.values():
-                if case.land:  # a file counts by its content, and not by its place
-                    text = text.replace(repr(case.world.land), "")
+            for each in track.lands():  # a file counts by its content, and not by its place
+                text = text.replace(repr(each.world.land), "")
         return hashlib.sha256(text.encode()).hexdigest()[:24]
 
     def kept(self, folder: Path) -> Outcome | None:
@@ -117,20 +126,35 @@ def run_piece(piece: Piece, entrant: Entrant) -> Outcome:
     """Load an agent afresh and measure it. Whatever it raises becomes the outcome."""
     if piece.library != library_digest():
         raise InputError("its copy of AsYouGo differs from this one")
-    # Seeded, so that an agent which draws on the global generators is repeatable too.
-    seed = random.Random(repr((piece.suite.seed, piece.stretch.paths))).getrandbits(32)
-    with seeded(seed), variables(dict(os.environ)), unpacked(entrant) as (agent, home):
+    suite, shard = piece.suite, piece.stretch
+    about: Outcome = {}
+    with variables(dict(os.environ)), unpacked(entrant) as (given, home):
         try:
-            outcome = {"status": "ok", "paths": len(piece.stretch.paths)}
             _check_files(piece)
-            with blame("The agent"):
-                return outcome | _measure(agent, home, piece.suite, piece.stretch)
+            if isinstance(shard, Stretch):
+                return _measure(given, home, suite, shard)
+            with seeded(shard.seed), learning.loaded(given, home) as learner:
+                about["knows"] = checked_level(getattr(learner, "knows", None))
+                return about | _learn(learner, home, suite, shard)
         except NotApplicable as error:
-            return _without_figures("not applicable", str(error))
+            return about | _without_figures("not applicable", str(error))
+        except OverBudget as error:
+            return about | _without_figures("over budget", str(error))
         except InputError as error:
-            name = agent if isinstance(agent, str) else entrant.name
+            name = given if isinstance(given, str) else entrant.name
             path = references.parse(name).source or name  # which may be a worker's copy
-            return failure(str(error).replace(path, entrant.name))
+            cause = str(error) if entrant.is_ours else str(error).replace(path, entrant.name)
+            return about | failure(cause)
+
+
+def _learn(learner: Any, home: str, suite: Suite, run: LearningRun) -> Outcome:
+    """Train, and measure what the learner returns on every case. Only its scores are kept."""
+    agent, experience = learning.trained(learner, home, suite, run)
+    cases: dict[str, list[Outcome]] = {}
+    for stretch in run.stretches:
+        outcome = _measure(agent, home, suite, stretch) | {"training_steps": experience.steps}
+        cases.setdefault(stretch.case, []).append(outcome)
+    return {"status": "ok", "cases": cases, "changed": sorted(experience.changed)}
 
 
 @contextlib.contextmanager
@@ -152,9 +176,12 @@ def variables(wanted: dict[str, str]) -> Iterator[None]:
 
 def _check_files(piece: Piece) -> None:
     """Refuse land or a channel model that is not, here and now, what the suite recorded."""
-    rules, stretch = piece.suite.rules, piece.stretch
-    if identity := rules.tracks[stretch.track].cases[stretch.case].land:
-        relief_of_file(PinnedFile(str(stretch.world.land), identity))
+    rules, shard = piece.suite.rules, piece.stretch
+    track = rules.tracks[shard.track]
+    stretch = shard if isinstance(shard, Stretch) else shard.stretches[0]
+    for each in track.lands():
+        if track.train or each is track.cases[stretch.case]:
+            relief_of_file(PinnedFile(str(each.world.land), str(each.land)))
     if rules.ground and not same_links(rules.ground, record_of(stretch.ground, rules)):
         raise InputError(
             f"The ground {rules.ground.name} gives other links in this job than when the run "
@@ -163,26 +190,38 @@ def _check_files(piece: Piece) -> None:
 
 
 def _measure(given: Any, home: str, suite: Suite, stretch: Stretch) -> Outcome:
-    """Build the agent, and take the track's metrics on each block of the shard."""
+    """Build the agent, and score it."""
     is_ours = isinstance(given, str) and catalogue.is_shipped(given)
-    agent = _build_ours(given, stretch) if is_ours else _build(given, stretch, home)
-    trained = getattr(agent, "training_steps", 0 if is_ours else None)
-    about = {"training_steps": int(trained) if isinstance(trained, int | np.integer) else None}
+    # Seeded, so that an agent which draws on the global generators is repeatable too.
+    seed = random.Random(repr((suite.seed, stretch.paths))).getrandbits(32)
+    with seeded(seed), blame("The agent"):
+        agent = _build_ours(given, stretch) if is_ours else _build(given, stretch, home)
+        trained = getattr(agent, "training_steps", 0 if is_ours else None)
+        return {
+            "status": "ok",
+            "paths": len(stretch.paths),
+            "training_steps": int(trained) if isinstance(trained, int | np.integer) else None,
+            "knows": checked_level(getattr(agent, "knows", None)),
+            **_scores(agent, suite, stretch),
+        }
 
+
+def _scores(agent: Agent, suite: Suite, stretch: Stretch) -> Outcome:
+    """The track's metrics on each block of the shard."""
     measure = measure_of(suite, stretch.track)
     if exact := measure.exactly(agent, stretch):
         in_every_block = {name: [value] * suite.blocks for name, value in exact.items()}
-        return about | {"exact": True, "figures": in_every_block}
+        return {"exact": True, "figures": in_every_block}
     metrics = measure.simulate(agent, stretch)
     if stretch.block is not None:
         means = {name: float(values.mean()) for name, values in metrics.items()}
-        return about | {"exact": False, "block": stretch.block, "figures": means}
+        return {"exact": False, "block": stretch.block, "figures": means}
     # Episodes are dealt into the blocks like cards, one round after another.
     rounds = len(stretch.paths) // suite.blocks
     by_block = {
         name: np.mean(np.split(values, rounds), axis=0).tolist() for name, values in metrics.items()
     }
-    return about | {"exact": False, "figures": by_block}
+    return {"exact": False, "figures": by_block}
 
 
 def _build(given: Any, stretch: Stretch, home: str = "") -> Agent:

@@ -42,11 +42,12 @@ class Cores:
 
     Args:
         jobs: How many may run at once.
+        one_thread: Whether each has one thread, so that sums do not depend on `jobs`.
     """
 
-    def __init__(self, jobs: int) -> None:
+    def __init__(self, jobs: int, one_thread: bool = False) -> None:
         self.jobs = jobs
-        self._children = [Child(among=jobs) for _ in range(jobs)]
+        self._children = [Child(jobs, one_thread) for _ in range(jobs)]
         self._filters = warnings.catch_warnings()
 
     def __enter__(self) -> Self:
@@ -60,10 +61,10 @@ class Cores:
                 closing.submit(child.close, at_once=error is not None)
         self._filters.__exit__(None, None, None)
 
-    def try_out(self, name: str, home: str) -> list[str]:
+    def try_out(self, name: str, home: str, learns: bool) -> list[str]:
         """`try_out` in a child. If that dies, so will the agent's pieces, which say so."""
         try:
-            return list(self._children[0].submit(_try_out, name, home).result().heard())
+            return list(self._children[0].submit(_try_out, name, home, learns).result().heard())
         except BrokenProcessPool:
             return []
 
@@ -74,7 +75,7 @@ class Cores:
         waiting, free = deque(pieces), deque(self._children)
         running: dict[Future[Reply], tuple[Piece, Child]] = {}
         deaths: Counter[str] = Counter()
-        fatal: set[tuple[str, str]] = set()
+        fatal: set[tuple[str, str, int]] = set()
         while waiting or running:
             while waiting and free:
                 piece = waiting.popleft()
@@ -100,10 +101,10 @@ class Cores:
                     ) from error
 
 
-def _try_out(name: str, home: str) -> list[str]:
+def _try_out(name: str, home: str, learns: bool) -> list[str]:
     """In a child, whose folder and variables the agent must leave as they were."""
     with contextlib.suppress(KeyboardInterrupt), contextlib.chdir("."), variables(dict(os.environ)):
-        return try_out(name, home)
+        return try_out(name, home, learns)
     return []
 
 
@@ -115,9 +116,9 @@ def _run_piece(piece: Piece, entrant: Entrant) -> Outcome:
         return failure("The agent raised KeyboardInterrupt.")
 
 
-def _entry(piece: Piece) -> tuple[str, str]:
-    """One piece that always kills its process fails all that share this: an agent and a track."""
-    return piece.agent_digest, piece.stretch.track
+def _entry(piece: Piece) -> tuple[str, str, int]:
+    """A piece that always kills its process fails all of its agent, its track and any budget."""
+    return piece.agent_digest, piece.stretch.track, getattr(piece.stretch, "steps", 0)
 
 
 def on_dask(
@@ -155,7 +156,7 @@ def _share_out(
     sent: dict[str, Any] = {}
     running: dict[Any, Piece] = {}
     suspects: deque[Piece] = deque()
-    fatal: set[tuple[str, str]] = set()
+    fatal: set[tuple[str, str, int]] = set()
     finished = dask.as_completed(loop=client.loop)
 
     def submit(piece: Piece) -> None:

@@ -46,6 +46,8 @@ def _measured(suite: Suite) -> dict[str, Any]:
                 del case["world"]["land"]
             if case["belief"]:  # agents never read the land
                 case["belief"].pop("land", None)
+        if track.train and track.train.land:
+            del tracks[name]["train"]["world"]["land"]
     return {"tracks": tracks, "evaluate_seeds": suite.rules.evaluate_seeds}
 
 

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from asyougo_experiments.cases import two_humped_shadowing_db
 from asyougo_experiments.evaluation import believe
 from asyougo_experiments.evaluation.evaluating import MAX_PATHS, check_belief
-from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES, Case, Metric, Track
+from asyougo_experiments.leaderboard.suites.tracks import ALL_CASES, Case, Metric, Track, Train
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.errors import brief, unknown
 from asyougo_gym.ground.elevation_files import identity_of_file
@@ -22,11 +22,13 @@ from asyougo_gym.reading import absolute
 from asyougo_gym.scenario import BUILT_IN, LANDS, ScenarioLike, as_keywords, with_fields
 from asyougo_gym.tasks import scenario_for, task_for
 
-FORMAT = 1
+FORMAT = 2  # adds `train`
 _MOST_TRACKS = 20
 _MOST_CASES = 100  # in a track
 _MOST_GROUPS = 1000  # blocks, or drawn channels
 _MOST_STEPS = 10**9
+_MOST_BUDGETS = 20
+MOST_SEEDS = 100
 
 _Name = Annotated[str, Field(min_length=1, max_length=100)]
 
@@ -44,6 +46,8 @@ class Size(_Table):
     steps: int = Field(0, ge=1, le=_MOST_STEPS)
     blocks: int = Field(10, ge=2, le=_MOST_GROUPS)
     terrains: int = Field(0, ge=0, le=_MOST_GROUPS)
+    budgets: int = Field(_MOST_BUDGETS, ge=1)  # learners take only so many of the first
+    seeds: int = Field(MOST_SEEDS, ge=1)  # and at most so many seeds
 
 
 class _Sizes(_Table):
@@ -65,6 +69,15 @@ class _CaseTable(_Table):
     draw: Literal["terrains", "budgets"] | None = None
 
 
+class _TrainTable(_Table):
+    steps: list[Annotated[int, Field(ge=1, le=_MOST_STEPS)]] = Field(
+        min_length=1, max_length=_MOST_BUDGETS
+    )
+    seeds: int = Field(5, ge=1, le=MOST_SEEDS)
+    world: Any = None
+    set: dict[str, Any] = {}
+
+
 class _TrackTable(_CaseTable):
     """A track may give any key of a case too, for the cases that do not."""
 
@@ -74,6 +87,7 @@ class _TrackTable(_CaseTable):
     env: str = AS_YOU_GO
     average: Literal["arithmetic", "geometric"] = "arithmetic"
     paths: _TrackPaths = _TrackPaths()
+    train: _TrainTable | None = None
     cases: dict[_Name, _CaseTable] = Field(min_length=1, max_length=_MOST_CASES)
 
 
@@ -111,6 +125,12 @@ def read(data: dict[str, Any], folder: Path) -> Protocol:
         raise InputError(_first_fault(error)) from None
     if file.headline and file.headline not in file.tracks:
         raise InputError(f"headline: {unknown('track', file.headline, file.tracks)}")
+    lacking = [name for name, table in file.tracks.items() if not table.train]
+    if 0 < len(lacking) < len(file.tracks):
+        raise InputError(
+            f"{_dotted(['tracks', lacking[0], 'train'])} is missing. A suite's tracks are all for "
+            "learners, or all for agents. Add it, or split the suite."
+        )
     tracks = {name: _track(name, table, folder) for name, table in file.tracks.items()}
     return Protocol(file, tracks, folder.resolve())
 
@@ -142,7 +162,40 @@ def _track(name: str, table: _TrackTable, folder: Path) -> Track:
         env=table.env,
         average=table.average,
         cases=cases,
+        train=_train(name, table, table.train, cases, folder) if table.train else None,
     )
+
+
+def _train(
+    name: str, track: _TrackTable, table: _TrainTable, cases: dict[str, Case], folder: Path
+) -> Train:
+    with at_key("tracks", name, "train"):
+        if len(set(table.steps)) < len(table.steps):
+            raise InputError("steps has a budget twice. Give each once.")
+        given = _beside(track.world if table.world is None else table.world, folder)
+        task = task_for(with_fields(given, _with_land_in(table.set, folder)), track.env)
+        world = task.scenario
+        train = Train(steps=sorted(table.steps), seeds=table.seeds, world=world, land=_hash(world))
+        for case_name, case in cases.items():
+            if not task.has_spaces_of(task_for(case.world, track.env)):
+                raise InputError(
+                    f"It differs from the case {brief(case_name)} in {task.shaping_fields}, which "
+                    "shape the spaces. Give train.world or train.set the same."
+                )
+    if world.land and (train.land or world.land) in [
+        c.land or c.world.land for c in cases.values()
+    ]:
+        warnings.warn(
+            f"{_dotted(['tracks', name])} trains on the land {world.land}, and tests on it too. To "
+            "hold land out, give the cases another.",
+            stacklevel=1,
+        )
+    return train
+
+
+def _hash(world: Scenario) -> str | None:
+    """What a scenario's land is known by, if it is a file."""
+    return identity_of_file(world.land) if world.land and world.land not in LANDS else None
 
 
 def _case(track: str, name: str, defaults: _TrackTable, folder: Path) -> Case:
@@ -176,9 +229,7 @@ def _case(track: str, name: str, defaults: _TrackTable, folder: Path) -> Case:
             world = world.replace(shadowing_samples_db=two_humped_shadowing_db())
     with at_key("tracks", track, "cases", name):
         task_for(world, env)  # which refuses the fields that the id does not cover
-        land_hash = None
-        if world.land and world.land not in LANDS:
-            land_hash = identity_of_file(world.land)
+        land_hash = _hash(world)
     with at("belief"):
         belief = None if table.belief is None else scenario_for(_beside(table.belief, folder), env)
         check_belief(world, belief, env)
@@ -228,6 +279,8 @@ def _table_at(key: list[str]) -> type[_Table]:
             return _TrackTable
         case ["tracks", _, "paths"]:
             return _TrackPaths
+        case ["tracks", _, "train"]:
+            return _TrainTable
         case ["tracks", _, "cases", _]:
             return _CaseTable
     return _File

@@ -5,7 +5,7 @@ A suite is a TOML file. Ours are in this folder, and are read like a user's.
 
 import os
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -28,7 +28,7 @@ from asyougo_gym.tasks import task_for
 _FOLDER = Path(__file__).parent
 PROTOCOLS = {
     name: tomllib.loads((_FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
-    for name in ("paper", "field", "hills", "map")
+    for name in ("paper", "field", "hills", "map", "learning")
 }
 """Our own suites, as parsed TOML."""
 DATA = PROTOCOLS["paper"]
@@ -129,6 +129,11 @@ class Suite(BaseModel):
         return tuple(self.rules.tracks)
 
     @property
+    def has_learners(self) -> bool:
+        """Whether its tracks rank learners, and not finished agents."""
+        return any(track.train for track in self.rules.tracks.values())
+
+    @property
     def walk_seed(self) -> int:
         """The `seed` with which `evaluate` would run the same episodes."""
         return self.seed if self.rules.evaluate_seeds else self.seed + _FIELD_SEEDS
@@ -159,6 +164,32 @@ class Stretch:
     priced: Scenario | None = None
     env: str = AS_YOU_GO
     ground: GroundMaker = field(default=Simulated, repr=False)
+
+    @property
+    def size(self) -> int:
+        """How long it takes beside others, roughly."""
+        return len(self.paths)
+
+
+@dataclass(frozen=True)
+class LearningRun:
+    """A learner's shard: one training run, and then all of its track's `stretches`.
+
+    Attributes:
+        track: One of the suite's tracks.
+        steps: The budget.
+        seed: What the learner is given.
+    """
+
+    track: str
+    steps: int
+    seed: int
+    stretches: tuple[Stretch, ...]
+
+    @property
+    def size(self) -> int:
+        """As for a `Stretch`."""
+        return self.steps
 
 
 def protocol(name: str | os.PathLike[str]) -> reading.Protocol:
@@ -203,6 +234,13 @@ def choose(
         raise InputError(f"{os.fspath(name)}: {error}") from None
     if paths is not None:
         _check_size(size, whole_number("paths", paths, 1, MAX_PATHS), read.tracks)
+
+    for track_name, each in read.tracks.items():
+        if train := each.train:
+            less = {"steps": train.steps[: size.budgets], "seeds": min(train.seeds, size.seeds)}
+            read.tracks[track_name] = each.model_copy(
+                update={"train": train.model_copy(update=less)}
+            )
 
     short_name = Path(name).name
     rules = _rules(short_name, read)
@@ -261,6 +299,24 @@ def record_of(ground: GroundMaker, rules: Rules) -> GroundRecord:
         arguments=contents.ground_arguments(ground),
         links_db=contents.sample_links_db(ground, problems[0]),
     )
+
+
+def shards(
+    suite: Suite, ground: GroundMaker, tracks: Collection[str], up_to: int | None
+) -> Iterator[Stretch | LearningRun]:
+    """The work for one entry: in these `tracks`, and for a learner at budgets `up_to` so many."""
+    every_stretch = list(stretches(suite, ground))
+    for name in tracks:
+        own = tuple(stretch for stretch in every_stretch if stretch.track == name)
+        train = suite.rules.tracks[name].train
+        if not train:
+            yield from own
+            continue
+        # Each seed of the suite has training seeds of its own, in the 32 bits that libraries take.
+        seeds = [(suite.seed * reading.MOST_SEEDS + run) % 2**32 for run in range(train.seeds)]
+        for steps in train.steps:
+            if up_to is None or steps <= up_to:
+                yield from (LearningRun(name, steps, seed, own) for seed in seeds)
 
 
 def stretches(suite: Suite, ground: GroundMaker = Simulated) -> Iterator[Stretch]:

@@ -24,14 +24,16 @@ Metric: TypeAlias = Literal[
 
 
 class _Record(BaseModel):
-    """Frozen, and written without the keys that only the map problem sets."""
+    """Frozen, and written without the keys that only some suites set."""
 
     model_config = ConfigDict(frozen=True)
 
     @model_serializer(mode="wrap")
     def _without_unused(self, dump: Any) -> dict[str, Any]:
         fields = dump(self).items()
-        return {key: value for key, value in fields if value or key not in ("land", "paths")}
+        return {
+            key: value for key, value in fields if value or key not in ("land", "paths", "train")
+        }
 
 
 class Case(_Record):
@@ -53,6 +55,22 @@ class Case(_Record):
     land: str | None = None
 
 
+class Train(_Record):
+    """How the learners of a track are trained.
+
+    Attributes:
+        steps: The budgets, ascending. Each is a run of its own.
+        seeds: How many runs each budget has.
+        world: The training scenario.
+        land: As for a `Case`.
+    """
+
+    steps: list[int] = Field(min_length=1)
+    seeds: int
+    world: Scenario
+    land: str | None = None
+
+
 class Track(_Record):
     """One ranking, over one or more test cases.
 
@@ -64,6 +82,7 @@ class Track(_Record):
         average: How the cases' regrets are averaged. Other metrics take the arithmetic mean.
         cases: By name.
         paths: Episodes for each of them, if not the suite's number.
+        train: Makes it a track of learners, and not of finished agents.
     """
 
     title: str
@@ -73,3 +92,13 @@ class Track(_Record):
     average: Literal["arithmetic", "geometric"] = "arithmetic"
     cases: dict[str, Case] = Field(min_length=1)
     paths: int | None = None
+    train: Train | None = None
+
+    @property
+    def budgets(self) -> list[int]:
+        """The training steps at which learners are ranked. A track of agents has none."""
+        return self.train.steps if self.train else []
+
+    def lands(self) -> list[Case | Train]:
+        """Its cases and its training, where their land is a file."""
+        return [each for each in (*self.cases.values(), self.train) if each and each.land]
