@@ -32,7 +32,7 @@ def test_seeds_make_one_entry_with_students_interval_across_them(cli, small):
     expected = stats.t.interval(0.95, 2, np.mean(gaps), stats.sem(gaps))
     assert (mine["low"], mine["high"]) == pytest.approx(expected)
     assert re.search(
-        r"mine \| not stated \| [\d.]+% ±[\d.]+% \| exact", Path("out/results.md").read_text()
+        r"mine \| rules \| [\d.]+% ±[\d.]+% \| exact", Path("out/results.md").read_text()
     )
     assert merge([Path("out")], "again").model_dump() == board
 
