@@ -261,6 +261,7 @@ def test_reports_show_who_is_best_at_each_level(cli, learn):
         "relay_price",
     )
     page = Path("out/index.html").read_text(encoding="utf-8")
+    assert "<li><svg" in page and "&lt;li" not in page  # the legend is markup
     assert "told (solver)" in page and page.count("data:image/svg") == 2
     assert r"solver & \texttt{told}" in Path("out/results.tex").read_text(encoding="utf-8")
     assert Path("out/figures/learning.pdf").read_bytes().startswith(b"%PDF")

@@ -25,7 +25,8 @@ def render(board: Board) -> str:
     jinja = jinja2.Environment(
         autoescape=True,
         trim_blocks=True,
-        finalize=lambda value: files.printable(value) if isinstance(value, str) else value,
+        # A macro gives markup, a subclass of str, whose own values have been through here.
+        finalize=lambda value: files.printable(value) if type(value) is str else value,
     )
     return jinja.from_string(template).render(
         caption=tables.caption(board),
