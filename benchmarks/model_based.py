@@ -9,7 +9,7 @@ import time
 import gymnasium as gym
 
 from asyougo_agents.maps import model_based
-from asyougo_agents.pretrained import WEIGHTS
+from asyougo_agents.weights_file import WEIGHTS
 from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import Scenario
 

@@ -5,7 +5,8 @@ observations. An agent learns in each path separately, so that paths are indepen
 """
 
 import secrets
-from typing import Any, ClassVar, Generic, Protocol, get_args, get_origin
+from collections.abc import Callable
+from typing import Any, ClassVar, Generic, Protocol, TypeAlias, get_args, get_origin
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from asyougo_gym.tasks import task_for
 # An environment numbers its random streams by episode, from 0. Agents take the last number, so that
 # an agent and an environment with the same seed share no random numbers.
 _AGENT_STREAM = 2**64 - 1
+MakeEnv: TypeAlias = Callable[..., Any]  # gives a learner its environments
 
 
 class Agent(Protocol):

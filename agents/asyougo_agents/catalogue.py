@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from asyougo_agents import pretrained
+from asyougo_agents import pretrained, weights_file
 from asyougo_agents.base import Agent, BatchAgent
 from asyougo_agents.baselines import Breadcrumb, FixedSpacing, RandomAgent
 from asyougo_agents.bayes.agent import Bayes, BayesBudget
@@ -177,6 +177,16 @@ def statistics_path(name: str) -> str | None:
     return statistics
 
 
+def _from_weights(path: str, scenario: ScenarioLike, env: str) -> Agent:
+    """The agent whose weights are in a file, which its format number tells."""
+    _, about = weights_file.read(path)
+    if about.get("format") == trained.FORMAT:
+        return trained.MapNetwork(scenario, path, env=env)
+    if about.get("format") == model_based.FORMAT:
+        return model_based.load(scenario, path)
+    return student.Student(scenario, path, env=env)
+
+
 def _from_model(model: Any, problem: Task, statistics: Any) -> Agent:
     """The agent for a Stable-Baselines3 model, or for the path of one."""
     from asyougo_agents.sb3 import ModelAgent  # imported late, since it loads torch
@@ -243,12 +253,8 @@ def make_agent(
     # A name that is not one of ours points to a saved model, or to a user's code.
     if isinstance(agent, str) and not is_shipped(agent):
         path = model_path(agent)
-        if path and trained.is_weights(path):
-            return trained.MapNetwork(problem.scenario, path, env=env)
-        if path and trained.is_weights(path, model_based.FORMAT):
-            return model_based.load(problem.scenario, path)
-        if path and student.is_weights(path):
-            return student.Student(problem.scenario, path, env=env)
+        if path and weights_file.is_weights(path):
+            return _from_weights(path, problem.scenario, env)
         if path:
             return _from_model(path, problem, statistics or statistics_path(agent))
         if ":" in agent:

@@ -5,15 +5,13 @@ that learns no more.
 """
 
 import pkgutil
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
-from asyougo_agents.base import NotApplicable
+from asyougo_agents.base import MakeEnv, NotApplicable
 from asyougo_agents.catalogue import is_shipped, make_agent
 from asyougo_agents.knowledge import Level
 from asyougo_gym.arrays import Policy
 
-MakeEnv: TypeAlias = Callable[..., Any]
 WORSE_GUESS: dict[str, float] = {"path_loss_exponent": 4, "shadowing_db": 7}  # of the paper's two
 
 

@@ -4,14 +4,12 @@ Each is a multilayer perceptron from the inputs in `features.py` to a score for 
 `sb3/network.py` exports them from Stable-Baselines3 to the files in `weights/`.
 """
 
-import json
-from pathlib import Path
-
 import numpy as np
-from safetensors import safe_open
 
+from asyougo_agents import weights_file
 from asyougo_agents.base import BatchAgent, NotApplicable
 from asyougo_agents.features import features, summary_features
+from asyougo_agents.weights_file import WEIGHTS
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.errors import unknown
@@ -26,7 +24,6 @@ SUMMARY_FORMAT = 2  # a ReLU network that also takes running statistics, or summ
 NAMES = "ppo", "a2c", "dqn"  # those that `asyougo headline` trains
 ALL_NAMES = (*NAMES, "ppo-terrains", "ppo-lagrangian", "ppo-hills")
 _CAN_STEP_BACK = "ppo", "ppo-hills"  # these have a second network, trained with a way back
-WEIGHTS = Path(__file__).with_name("weights")
 
 
 class Pretrained(BatchAgent[Problem]):
@@ -58,13 +55,11 @@ class Pretrained(BatchAgent[Problem]):
                 f"The pretrained {name} does not apply to {STEP_BACK}, as ppo does."
             )
         stem = f"{name}-step-back" if self.problem.steps_back else name
-        with safe_open(WEIGHTS / f"{stem}.safetensors", "numpy") as file:
-            self.about = json.loads(file.metadata()["about"])
-            layer_count = len(file.keys()) // 2  # each has a weight and a bias
-            self.layers = [
-                (file.get_tensor(f"{layer}.weight"), file.get_tensor(f"{layer}.bias"))
-                for layer in range(layer_count)
-            ]
+        arrays, self.about = weights_file.read(WEIGHTS / f"{stem}.safetensors")
+        layer_count = len(arrays) // 2  # each has a weight and a bias
+        self.layers = [
+            (arrays[f"{layer}.weight"], arrays[f"{layer}.bias"]) for layer in range(layer_count)
+        ]
         self.training_steps = self.about["steps"]
         max_hop = self.about["max_hop"]
         levels = self.about["levels"]

@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 from asyougo_agents import NotApplicable, make_agent
 from asyougo_agents.maps import network, trained, views
-from asyougo_agents.pretrained import WEIGHTS
+from asyougo_agents.weights_file import WEIGHTS
 from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.maps.problem import MapProblem

@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 from asyougo_agents import NotApplicable
 from asyougo_agents.maps import link_model, model_based
-from asyougo_agents.pretrained import WEIGHTS
+from asyougo_agents.weights_file import WEIGHTS
 from asyougo_experiments.evaluation import evaluate
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.maps.problem import MapProblem

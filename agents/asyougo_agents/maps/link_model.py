@@ -45,7 +45,7 @@ _MEAN_DECAY, _SQUARE_DECAY, _EPSILON = 0.9, 0.99, 1e-8  # Adam's
 Networks = dict[str, Array]
 
 
-class Experience(NamedTuple):
+class Measurements(NamedTuple):
     """Every link that was measured, and every hop that was paid for.
 
     Attributes:
@@ -104,7 +104,7 @@ class LinkModel:
 
     @classmethod
     def fit(
-        cls, seen: Experience, start: Networks, updates: int, generator: np.random.Generator
+        cls, seen: Measurements, start: Networks, updates: int, generator: np.random.Generator
     ) -> "LinkModel":
         """Fit all three parts. The networks take so many gradient steps on from `start`."""
         qualities_db = _quality_db(seen.outages)

@@ -9,20 +9,18 @@ the land.
 """
 
 import contextlib
-import json
 import os
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from safetensors import safe_open
-from safetensors.numpy import save
 
+from asyougo_agents import weights_file
 from asyougo_agents.base import Agent, NotApplicable
 from asyougo_agents.baselines import RandomAgent
 from asyougo_agents.maps.base import MapAgent
-from asyougo_agents.maps.link_model import Experience, LinkModel, features, new_networks
-from asyougo_agents.pretrained import WEIGHTS
+from asyougo_agents.maps.link_model import LinkModel, Measurements, features, new_networks
+from asyougo_agents.weights_file import WEIGHTS
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array
 from asyougo_gym.maps import rules
@@ -81,7 +79,7 @@ def learn(make_env: Callable[..., Any], steps: int, seed: int) -> ModelBased:
     generator = np.random.default_rng(seed)
     networks = new_networks(generator)
     agent: Agent = RandomAgent(layout.scenario, env=MAP)
-    seen: list[Experience] = []
+    seen: list[Measurements] = []
     spent = 0
 
     while True:
@@ -94,7 +92,7 @@ def learn(make_env: Callable[..., Any], steps: int, seed: int) -> ModelBased:
             envs.close()
             spent += paths * length
 
-        seen = [Experience(*map(np.concatenate, zip(*seen, strict=True)))]
+        seen = [Measurements(*map(np.concatenate, zip(*seen, strict=True)))]
         is_last = spent == steps
         updates = _UPDATES + (round(steps * _LAST_UPDATES_PER_STEP) if is_last else 0)
         model = LinkModel.fit(seen[0], networks, updates, generator)
@@ -124,7 +122,9 @@ def _layout(make_env: Callable[..., Any], seed: int) -> MapProblem:
     return MapProblem(Scenario.load("map-line").replace(**grid, powers_dbm=list(range(levels))))
 
 
-def _walk(envs: Any, agent: Agent, layout: MapProblem, length: int, seed: int) -> list[Experience]:
+def _walk(
+    envs: Any, agent: Agent, layout: MapProblem, length: int, seed: int
+) -> list[Measurements]:
     """What each of the first `length` steps of an episode shows, in each parallel environment."""
     observations, info = envs.reset(seed=seed)
     agent.reset(envs.num_envs, seed)
@@ -133,11 +133,11 @@ def _walk(envs: Any, agent: Agent, layout: MapProblem, length: int, seed: int) -
         state = layout.state(observations)
         actions = agent.act(observations, info)
         observations, rewards, _, _, info = envs.step(actions)
-        seen.append(_experience(state, actions, rewards))
+        seen.append(_measurements(state, actions, rewards))
     return seen
 
 
-def _experience(state: rules.State, actions: Array, rewards: Array) -> Experience:
+def _measurements(state: rules.State, actions: Array, rewards: Array) -> Measurements:
     """The links that a batch of states shows, and the hops that its actions paid for."""
     paths, rows, columns = state.heights.shape
     heights = state.heights.ravel()
@@ -151,7 +151,7 @@ def _experience(state: rules.State, actions: Array, rewards: Array) -> Experienc
     has_link = rules.position(state.walker) > 0  # at the sink there is none
     levels = actions % (state.outages.shape[1] + 1) - 1
     placed = levels >= 0
-    return Experience(
+    return Measurements(
         features=link_features[has_link],
         outages=state.outages[has_link],
         hop_levels=levels[placed],
@@ -184,19 +184,14 @@ def to_bytes(agent: ModelBased, **about: Any) -> bytes:
     model = agent.model
     about |= {"format": FORMAT, "shape": _shape(agent.scenario), "steps": agent.training_steps}
     arrays = {"curve": model.curve, "fees": model.fees, "price": np.array([model.price])}
-    # safetensors copies an array's memory as it lies, and reads it back in C order.
-    arrays = {name: np.ascontiguousarray(each) for name, each in (arrays | model.networks).items()}
-    return save(arrays, {"about": json.dumps(about)})
+    return weights_file.to_bytes(arrays | model.networks, about)
 
 
 def load(scenario: ScenarioLike, path: str | os.PathLike[str]) -> ModelBased:
     """The agent in a file from `to_bytes`, for a scenario with the grid that it was trained on."""
-    with safe_open(path, "numpy") as file:
-        about = json.loads(file.metadata()["about"])
-        names = file.keys()
-        arrays = {name: file.get_tensor(name) for name in names}
-    if about["format"] != FORMAT:
-        raise InputError(f"{path} has weights of format {about['format']}, and not {FORMAT}.")
+    arrays, about = weights_file.read(path)
+    if about.get("format") != FORMAT:
+        raise InputError(f"{path} holds no weights of {NAME}. Give a file from `to_bytes`.")
     if about["shape"] != _shape(task_for(scenario, MAP).scenario):
         rows, columns, levels = about["shape"]
         raise NotApplicable(f"{path} is for {rows} by {columns} places and {levels} power levels.")

@@ -1,19 +1,17 @@
 """`ppo-map` and `student-map` as agents, and the files that hold their weights."""
 
-import json
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from safetensors import SafetensorError, safe_open
-from safetensors.numpy import save
 
+from asyougo_agents import weights_file
 from asyougo_agents.base import NotApplicable
 from asyougo_agents.maps import network
 from asyougo_agents.maps.base import MapAgent
-from asyougo_agents.pretrained import WEIGHTS
+from asyougo_agents.weights_file import WEIGHTS
 from asyougo_gym import InputError, Scenario
 from asyougo_gym.arrays import Array
 from asyougo_gym.maps import rules
@@ -96,26 +94,15 @@ def shipped(scenario: ScenarioLike, name: str, *, env: str = MAP) -> MapNetwork:
 def to_bytes(weights: Mapping[str, Any], scenario: Scenario, **about: Any) -> bytes:
     """The content of a `.safetensors` file, for weights that were trained on `scenario`."""
     about |= {"format": FORMAT, "shape": _shape(scenario)}
-    # safetensors copies an array's memory as it lies, and reads it back in C order.
-    arrays = {name: np.asarray(array, np.float32, order="C") for name, array in weights.items()}
-    return save(arrays, {"about": json.dumps(about)})
-
-
-def is_weights(path: str, of_format: int = FORMAT) -> bool:
-    """Whether a file holds a map network, or else weights of another format."""
-    try:
-        with safe_open(path, "numpy") as file:
-            return bool(json.loads(file.metadata()["about"])["format"] == of_format)
-    except (SafetensorError, OSError, TypeError, KeyError, ValueError):
-        return False
+    arrays = {name: np.asarray(array, np.float32) for name, array in weights.items()}
+    return weights_file.to_bytes(arrays, about)
 
 
 def _read(path: str | os.PathLike[str]) -> tuple[dict[str, Array], dict[str, Any]]:
-    if not is_weights(os.fspath(path)):
+    arrays, about = weights_file.read(path)
+    if about.get("format") != FORMAT:
         raise InputError(f"{Path(path)} holds no map network. Give a file that training wrote.")
-    with safe_open(path, "numpy") as file:
-        names = file.keys()
-        return {name: file.get_tensor(name) for name in names}, json.loads(file.metadata()["about"])
+    return arrays, about
 
 
 def _shape(site: Scenario) -> list[int | None]:

@@ -5,7 +5,6 @@ Each takes `make_env`, which makes environments and counts their steps; `steps`,
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,14 +14,12 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 
-from asyougo_agents.base import NotApplicable
+from asyougo_agents.base import MakeEnv, NotApplicable
 from asyougo_agents.sb3.centring import CentreRewards
 from asyougo_agents.sb3.maps import FastMapFeatures
 from asyougo_agents.sb3.recipes import FadeEntropy, build_model, default_settings
 from asyougo_agents.sb3.vec_env import AsYouGoVecEnv
 from asyougo_gym.ground import Simulated
-
-MakeEnv = Callable[..., Any]
 
 _LEAST_ROLLOUTS = 64  # a small budget is spread over fewer environments, to give this many
 _LEAST_TRAIL_ROLLOUTS = 128  # with fewer, `ppo` sticks at a fixed spacing

@@ -6,18 +6,17 @@ privileged teacher. `senses.py` makes its inputs, and `think` is its forward pas
 `paths` counts the parallel environments.
 """
 
-import json
 import math
 import os
 from collections.abc import Mapping
-from pathlib import Path
 
 import numpy as np
-from safetensors import SafetensorError, safe_open
 
+from asyougo_agents import weights_file
 from asyougo_agents.base import BatchAgent, NotApplicable
-from asyougo_agents.pretrained import WEIGHTS, episode_starts
+from asyougo_agents.pretrained import episode_starts
 from asyougo_agents.student.senses import Senses
+from asyougo_agents.weights_file import WEIGHTS
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array, Info
 from asyougo_gym.problems import AS_YOU_GO, Problem
@@ -29,27 +28,9 @@ _MOST_OUTPUT = 30  # the network's output is clipped to this, so that its sinh c
 CAVEAT = "The training of student saw the true terrain, which that of the RL baselines did not."
 
 
-def is_weights(path: str) -> bool:
-    """Whether a file starts as safetensors do: the header's length in 8 bytes, and then JSON."""
-    try:
-        with Path(path).open("rb") as file:
-            length = file.read(8)
-            header_start = file.read(2)
-    except OSError:
-        return False
-    header_is_under_4_gb = length[4:] == bytes(4)  # the length is little-endian
-    return header_is_under_4_gb and header_start == b'{"'
-
-
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Array], Info]:
     """The tensors in a student's file, by name, and the notes on its training."""
-    try:
-        with safe_open(path, "numpy") as file:
-            metadata = file.metadata() or {}
-            about = dict(json.loads(metadata["about"]))
-            tensors = {key: file.get_tensor(key) for key in file.keys()}  # noqa: SIM118
-    except (OSError, SafetensorError, KeyError, TypeError, ValueError):
-        about = {}
+    tensors, about = weights_file.read(path)
     if about.get("format") != FORMAT:
         raise InputError(
             f"{os.fspath(path)} holds no student that this version reads. Give a file from "

@@ -17,6 +17,7 @@ from asyougo_agents import catalogue
 from asyougo_agents.knowledge import LEVELS
 from asyougo_agents.learners import LEARNERS
 from asyougo_experiments import files
+from asyougo_experiments.leaderboard import stored
 from asyougo_experiments.leaderboard.board import (
     FORMAT,
     Board,
@@ -50,7 +51,6 @@ OUTPUTS: dict[str, Callable[[Board], str]] = {
     "results.tex": latex.render,
     "curves.csv": tables.curves_csv,
 }
-_LEARNING = "learning"  # the suite whose own entries' results are stored
 _BEFORE_FORMAT_4 = "results.json", "results.csv", "results.md", "index.html"  # all that they wrote
 
 
@@ -127,14 +127,14 @@ def run_leaderboard(
     board = _open(Path(out), chosen, overwrite)
     file = protocol(suite)
     ours = [] if only else file.settings.agents
-    stored = None
-    if ours and suite == _LEARNING and not rerun:
-        ours, stored = [], _stored(chosen, notify)
+    ready_made = None
+    if ours and suite == stored.SUITE and not rerun:
+        ours, ready_made = [], stored.results_for(chosen, notify)
     envs = {track.env.rpartition(":")[2] for track in chosen.rules.tracks.values()}
     with workers.Cores(jobs, one_thread=chosen.has_learners) as cores:
         how = functools.partial(enter, trial=cores.try_out, envs=envs, learns=chosen.has_learners)
         entrants = enter_all(agents, ours, file.folder, how)
-        check_lineup(entrants, chosen.has_learners, may_be_empty=stored is not None)
+        check_lineup(entrants, chosen.has_learners, may_be_empty=ready_made is not None)
         stated = stated_levels(knows or {}, entrants, board)
         if dask is not None:
             entrants = {
@@ -170,10 +170,8 @@ def run_leaderboard(
     done = [(piece, outcomes[piece.key]) for piece in pieces]
     for name, seeds in entrants.items():
         _add(board, name, seeds, done, notify)
-    for name in stored.agents if stored else ():
-        if stored and name not in board.agents:
-            origin = stored.agents[name].model_copy(update={"stored": True})
-            board.add(name, origin, stored.entries(name))
+    if ready_made:
+        stored.add_to(board, ready_made)
     for name, level in stated.items():
         board.agents[name].knows = level
     return _publish(board, Path(out))
@@ -192,18 +190,6 @@ def _selection(
             raise InputError("--up-to is for a suite of learners, and this has none. Drop it.")
         whole_number("--up-to", up_to, min(suite.rules.tracks[name].budgets[0] for name in asked))
     return [name for name in suite.tracks if name in asked], up_to
-
-
-def _stored(suite: Suite, notify: Callable[[str], object]) -> Board | None:
-    """Our learners' stored results, if they are of this very suite, size and seed."""
-    stored = read(Path(__file__).with_name("suites") / f"{_LEARNING}-{suite.size}.json")
-    if not mismatch(suite, stored.suite):
-        return stored
-    notify(
-        "Our learners are left out, since their results are stored only for the suite's own "
-        "episodes at seed 0. Pass --rerun to train them, which takes hours at the full size."
-    )
-    return None
 
 
 def _add(

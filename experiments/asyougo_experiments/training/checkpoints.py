@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from asyougo_agents import sb3
+from asyougo_agents import sb3, weights_file
 from asyougo_agents.sb3.maps import MapCurriculum
 from asyougo_agents.sb3.recipes import seed_trails
 from asyougo_agents.student import agent as student
@@ -109,7 +109,7 @@ def restore(path: Path, model: Any) -> None:
 
 def _stored_notes(path: Path) -> dict[str, Any]:
     try:
-        if student.is_weights(str(path)):
+        if weights_file.is_weights(path):
             return {"format": 1, **student.read(path)[1]["notes"]}  # format 1 does not say so
         with zipfile.ZipFile(path) as archive:
             if archive.testzip() is None:

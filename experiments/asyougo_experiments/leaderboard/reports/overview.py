@@ -28,7 +28,7 @@ class Cell(NamedTuple):
 
     Attributes:
         text: Its result, in a few characters.
-        shade: An index into `SHADES`. It is 0 for rank 1, and for no other.
+        shade: An index into `SHADES`. Only rank 1 gets 0.
     """
 
     text: str
@@ -99,7 +99,10 @@ def _cells(measure: Measure, figures: dict[str, Figure]) -> dict[str, Cell]:
     ranks = rank_figures(figures)  # as the tables rank, so that the two agree
     cells = {}
     for name, figure in figures.items():
-        shade = 0 if ranks[name] == 1 else _shade(figure.mean, best)
+        shade = _shade(figure.mean, best)
+        # One noisy agent can join a far worse one to rank 1, which should not look like a win.
+        if ranks[name] == 1 and shade < _FIRST_WARM_SHADE:
+            shade = 0
         if measure.track.rank_by in measure.percent:
             text = f"{_short(100 * figure.mean)}%"
         elif measure.least_gap < 1 and figure.mean < 9.995:
