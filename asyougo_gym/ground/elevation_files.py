@@ -13,9 +13,11 @@ import numpy as np
 
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import InputError, brief
+from asyougo_gym.ground import ascii_grids
 from asyougo_gym.ground.elevation_formats import (
     arcinfo_height_unit,
-    check_ascii_values,
+    aux_files,
+    band_of,
     open_elevations,
     prj_files,
 )
@@ -55,7 +57,7 @@ def read_elevations(path: str | os.PathLike[str]) -> Elevations:
     """Read a map of up to 50 million cells, and fill its voids. It needs the `maps` extra.
 
     Args:
-        path: A GeoTIFF, an SRTM tile (`.hgt` or `.hgt.zip`) or an ESRI ASCII grid (`.asc`).
+        path: A GeoTIFF, an SRTM tile (`.hgt`, `.hgt.zip` or `.hgt.gz`) or an ESRI ASCII grid.
     """
     file = as_path(path)
     with open_elevations(file) as dataset:
@@ -111,13 +113,13 @@ class _Land(NamedTuple):
 
 
 def _land(path: str | os.PathLike[str]) -> _Land:
-    """A file's land, which is decoded again only if a byte of it, or of its .prj, has changed."""
+    """A file's land, which is decoded again only if a byte of it, or beside it, has changed."""
     file = as_path(path)
     with open_elevations(file) as dataset:
         check_elevations(dataset, file)
         _check_size(dataset, file)  # before a huge file is hashed
         parts = [file, *prj_files(file)] if dataset.driver == "AAIGrid" else [file]
-        hashes = tuple(map(hash_of_file, parts))
+        hashes = tuple(map(hash_of_file, [*parts, *aux_files(file)]))
     land = _decoded(file.absolute(), hashes)
     if isinstance(path, PinnedFile) and land.identity != path.identity:
         raise InputError(
@@ -147,7 +149,8 @@ def as_path(path: object) -> Path:
 def check_elevations(dataset: "DatasetReader", file: Path) -> None:
     """Refuse a picture, and a grid whose rows do not run along the axes of a map."""
     colours = [colour.name for colour in dataset.colorinterp if colour.name != "alpha"]
-    says_heights = dataset.units[0] or dataset.scales[0] != 1 or dataset.offsets[0] != 0
+    band = band_of(dataset, file)
+    says_heights = band.unit or band.scale != 1 or band.offset != 0
     shades = dataset.dtypes[0] == "uint8" and not says_heights
     if len(colours) != 1 or shades or "complex" in dataset.dtypes[0]:
         raise InputError(
@@ -264,21 +267,37 @@ def heights_m(
 
     A `shape` smaller than the window's takes that many of its rows and columns, evenly spaced.
     """
+    from rasterio.windows import Window
+
     if dataset.driver == "AAIGrid":
-        check_ascii_values(file, dataset.height * dataset.width)
-    stored = dataset.read(1, window=window, out_shape=shape, masked=True, out_dtype="float64")
-    heights: Array = stored.data
-    heights[np.ma.getmaskarray(stored) | np.isin(heights, _VOID_MARKS)] = np.nan
+        window = window or Window(0, 0, dataset.width, dataset.height)
+        rows, columns = shape or (window.height, window.width)
+        heights = ascii_grids.read_values(
+            file,
+            dataset.shape,
+            _evenly(window.row_off, window.height, rows),
+            _evenly(window.col_off, window.width, columns),
+        )
+    else:
+        stored = dataset.read(1, window=window, out_shape=shape, masked=True, out_dtype="float64")
+        heights = stored.filled(np.nan)
+    band = band_of(dataset, file)
+    heights[np.isin(heights, [*_VOID_MARKS, band.no_data])] = np.nan
     with np.errstate(over="ignore", invalid="ignore"):  # some files mark voids with -1e308
-        heights *= dataset.scales[0]
-        heights += dataset.offsets[0]
-        heights *= _height_unit_m(dataset, file)
+        heights *= band.scale
+        heights += band.offset
+        heights *= _height_unit_m(dataset, file, band.unit)
     heights[np.abs(heights) >= HIGHEST_M] = np.nan
     return heights
 
 
-def _height_unit_m(dataset: "DatasetReader", file: Path) -> float:
-    crs, unit = dataset.crs, dataset.units[0] or ""
+def _evenly(first: int, length: int, count: int) -> Array:
+    """The middle cells of `count` equal parts of a run of cells."""
+    return np.asarray(first + (np.arange(count) + 0.5) * length / count).astype(int)
+
+
+def _height_unit_m(dataset: "DatasetReader", file: Path, unit: str) -> float:
+    crs = dataset.crs
     if not unit and crs:
         unit = crs.to_dict().get("vunits", "")
     if not unit and dataset.driver == "AAIGrid":

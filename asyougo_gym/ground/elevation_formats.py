@@ -4,20 +4,23 @@ GDAL can follow a name, or a file's content, to other files and to the network. 
 one driver, and a local file by its absolute path or a copy in memory.
 """
 
-import codecs
 import contextlib
+import ctypes
+import gzip
+import math
+import os
 import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import numpy as np
-
-from asyougo_gym.errors import InputError
+from asyougo_gym.errors import InputError, brief
 from asyougo_gym.extras import require
+from asyougo_gym.ground import ascii_grids
+from asyougo_gym.reading import read_within
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
@@ -27,12 +30,12 @@ _GDAL_OPTIONS = {
     "GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR",
     "GDAL_PAM_ENABLED": "NO",
     "GTIFF_REPORT_COMPD_CS": "YES",  # or the heights' unit is left out of the coordinate system
+    "GDAL_CACHEMAX": 64 * 2**20,  # bytes. By default a large file may fill 5% of the memory
 }
 _TIFF_STARTS = b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"
 _TILE_CORNER = re.compile(r"[NS][0-8]\d[EW](0\d\d|1[0-7]\d|180)(?!\d)", re.IGNORECASE)
 _TILE_BYTES = 2 * 1201 * 1201, 2 * 3601 * 3601, 2 * 3601 * 1801
-_BYTE_ORDER_MARKS = codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
-_ASCII_HEADER = re.compile(r"ncols|nrows|[xy]llc|cellsize|d[xy]\s|nodata", re.IGNORECASE)
+_MOST_SIDE_BYTES = 10_000_000
 _FETCH_AGAIN = "Download or export it again."
 
 
@@ -45,12 +48,31 @@ def open_elevations(path: Path) -> Iterator["DatasetReader"]:
 
     check_local(path)
     try:
-        with rasterio.Env(**_GDAL_OPTIONS), _open(path) as dataset:
+        with offline(), rasterio.Env(**_GDAL_OPTIONS), _open(path) as dataset:
             yield dataset
     except PermissionError:
         raise InputError(f"{path} may not be read. Change its permissions.") from None
     except (RasterioError, OSError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is damaged or cut short. {_FETCH_AGAIN}") from error
+
+
+@contextlib.contextmanager
+def offline() -> Iterator[None]:
+    """Keep PROJ, which converts coordinates, from downloading its grids, whatever the user set."""
+    import rasterio._base
+
+    try:
+        gdal = ctypes.CDLL(rasterio._base.__file__)  # rasterio does not wrap GDAL's switch
+        was_on = gdal.OSRGetPROJEnableNetwork()
+    except (OSError, AttributeError):  # as on Windows, where PROJ's own switch has to do
+        os.environ["PROJ_NETWORK"] = "OFF"
+        yield
+        return
+    gdal.OSRSetPROJEnableNetwork(0)
+    try:
+        yield
+    finally:
+        gdal.OSRSetPROJEnableNetwork(was_on)
 
 
 def check_local(path: Path) -> None:
@@ -73,15 +95,15 @@ def _open(path: Path) -> Any:
         return _open_geotiff(path)
     if start.startswith(b"PK\3\4"):
         return _open_zipped_tile(path)
+    if start.startswith(b"\x1f\x8b\x08"):
+        return _open_gzipped_tile(path)
     if path.suffix.lower() == ".hgt":
         _check_tile_size(path, path.stat().st_size)
         return _open_tile(path, path.name, path.read_bytes())
-    if _ASCII_HEADER.match(start.decode("latin-1").lstrip()):
-        return _reader(str(path.absolute()), "AAIGrid", DATATYPE="Float64")
-    if path.suffix.lower() == ".asc" and start.startswith(_BYTE_ORDER_MARKS):
-        raise InputError(f"{path} starts with a byte order mark (BOM). Save it as plain ASCII.")
+    if ascii_grids.starts_like_one(start):
+        return _open_ascii_header(path)
     raise InputError(
-        f"{path} is not a GeoTIFF, an SRTM tile (.hgt or .hgt.zip) or an ESRI ASCII grid. "
+        f"{path} is not a GeoTIFF, an SRTM tile (.hgt, .hgt.zip or .hgt.gz) or an ESRI ASCII grid. "
         "Export it as a GeoTIFF, or download it again."
     )
 
@@ -97,7 +119,8 @@ def _reader(name: str, driver: str, **options: Any) -> "DatasetReader":
 
 @contextlib.contextmanager
 def _open_geotiff(path: Path) -> Iterator["DatasetReader"]:
-    with _reader(str(path.absolute()), "GTiff") as dataset:
+    # Overviews are smaller copies, in which a void's mark may have been averaged with heights.
+    with _reader(str(path.absolute()), "GTiff", OVERVIEW_LEVEL="NONE") as dataset:
         if dataset.get_tag_item("OVERVIEW_FILE", "OVERVIEWS"):  # GDAL may open that file
             raise InputError(
                 f"{path} refers to another file for its overviews. Export it without them."
@@ -131,6 +154,17 @@ def _open_zipped_tile(path: Path) -> "contextlib.AbstractContextManager[DatasetR
     return _open_tile(path, f"{Path(tile.filename).name} {path.name}", content)
 
 
+def _open_gzipped_tile(path: Path) -> "contextlib.AbstractContextManager[DatasetReader]":
+    with gzip.open(path) as file:
+        content = file.read(max(_TILE_BYTES) + 1)
+    if len(content) not in _TILE_BYTES:
+        raise InputError(
+            f"{path} is compressed with gzip, and does not hold one whole SRTM tile. Unpack it, "
+            "and give the elevation file itself."
+        )
+    return _open_tile(path, path.name, content)
+
+
 def _check_tile_size(path: Path, size: int) -> None:
     if size not in _TILE_BYTES:
         raise InputError(
@@ -157,25 +191,74 @@ def _open_tile(path: Path, names: str, content: bytes) -> Iterator["DatasetReade
         yield dataset
 
 
-def check_ascii_values(path: Path, cells: int) -> None:
-    """Refuse what GDAL would misread: it takes a word for 0, and ignores surplus values."""
-    values = 0
-    with path.open(encoding="latin-1") as file:
-        for number, line in enumerate(file, 1):
-            if values == 0 and _ASCII_HEADER.match(line):
-                continue
-            words = line.replace(",", ".").replace("null", "nan").split()  # as GDAL reads them
-            try:
-                values += np.array(words, dtype=float).size
-            except ValueError:
-                raise InputError(
-                    f"Line {number} of {path} has something other than numbers and spaces. "
-                    "Write voids as the NODATA_value, and do not indent the header."
-                ) from None
-    if values != cells:
-        raise InputError(
-            f"{path} has {values:,} values, but ncols and nrows make {cells:,}. {_FETCH_AGAIN}"
-        )
+@contextlib.contextmanager
+def _open_ascii_header(path: Path) -> Iterator["DatasetReader"]:
+    """A data set with an ASCII grid's place and shape. `ascii_grids` reads its values."""
+    from rasterio.errors import RasterioIOError
+    from rasterio.io import MemoryFile
+
+    with contextlib.ExitStack() as stack:
+        # GDAL wants a first value, and at least 40 bytes.
+        header = (ascii_grids.clean_header(path) + "0 " * 20).encode()
+        copy = stack.enter_context(MemoryFile(header, filename="grid.asc"))
+        for prj in prj_files(path)[:1]:
+            folder = Path(copy.name).parent.name
+            stack.enter_context(MemoryFile(_side_file(prj), dirname=folder, filename="grid.prj"))
+        try:
+            dataset = stack.enter_context(_reader(copy.name, "AAIGrid", DATATYPE="Float64"))
+        except RasterioIOError:
+            raise InputError(
+                f"The header of {path} is incomplete or out of range. It needs ncols, nrows, "
+                "xllcorner, yllcorner and cellsize, each with its number."
+            ) from None
+        yield dataset
+
+
+class Band(NamedTuple):
+    """What a file's values mean: a height is `value * scale + offset`, in `unit`."""
+
+    scale: float
+    offset: float
+    unit: str
+    no_data: float
+    """A mark for voids that only the side file declares, or NaN."""
+
+
+def band_of(dataset: "DatasetReader", path: Path) -> Band:
+    """The file's own record, with what GDAL's side file `.aux.xml` says in its place."""
+    text = "".join(_side_file(aux).decode(errors="replace") for aux in aux_files(path))
+
+    def word(tag: str) -> str:
+        found = re.search(rf"<{tag}\b[^<>]*>([^<]*)<", text)
+        return found[1].strip() if found else ""
+
+    def number(tag: str, default: float) -> float:
+        try:
+            return float(word(tag) or default)
+        except ValueError:
+            raise InputError(
+                f"{path}.aux.xml gives {tag} as {brief(word(tag))}. Write a plain number."
+            ) from None
+
+    return Band(
+        scale=number("Scale", dataset.scales[0]),
+        offset=number("Offset", dataset.offsets[0]),
+        unit=word("UnitType") or dataset.units[0] or "",
+        no_data=number("NoDataValue", math.nan),
+    )
+
+
+def _side_file(path: Path) -> bytes:
+    content = read_within(path, _MOST_SIDE_BYTES)
+    if content is None:
+        raise InputError(f"{path} is over the limit of 10 MB for a side file. Remove it.")
+    return content
+
+
+def aux_files(path: Path) -> list[Path]:
+    """The side file in which GDAL and QGIS keep what they do not write into a file, if any."""
+    aux = Path(f"{path}.aux.xml")
+    return [aux] if os.path.isfile(aux) else []  # noqa: PTH113 (however long the name)
 
 
 def prj_files(path: Path) -> list[Path]:

@@ -1,3 +1,4 @@
+import gzip
 import os
 import sys
 import zipfile
@@ -126,10 +127,73 @@ def test_feet_become_metres():
 
 
 @pytest.mark.parametrize(
-    "edit", [("", ""), (".", ","), ("\n", "\r\n"), (" ", "\t"), ("ncols", "NCOLS"), ("0 ", "0\n")]
+    "edit",
+    [
+        *((" ", space) for space in (" ", "\t", "\xa0", " ; ")),
+        *(("\n", end) for end in ("\r\n", "\r", "\n  ", "\n\n")),
+        *(("1025.0", word) for word in ("+1025", "1.025E+03", "1.025D3", "1,025.0", "1.025,0")),
+        ("1025.0", "1'025"),
+        (".", ","),
+        ("ncols", "NCOLS"),
+        ("ncols", "\ufeffncols"),
+        ("0 ", "0\n"),
+    ],
 )
 def test_an_ascii_grid_however_it_is_spelled(edit):
     check(ascii_grid(edit=edit), cell_m=30)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-16"])
+def test_an_ascii_grid_from_windows(encoding):
+    text = Path(ascii_grid(edit=(" ", "\xa0"))).read_text("utf-8")
+    check(written("map.asc", text.encode(encoding)), cell_m=30)
+
+
+@pytest.mark.parametrize(
+    ("declared", "word"),
+    [
+        *(("", word) for word in ("nan", "-nan(ind)", "NA", "null", "*", "-1.#IND", "−9999")),
+        *((f"{key} -99\n", "-99.0") for key in ("NODATA_value", "NODATA", "no_data", "nodata =")),
+        ("NODATA_value -99.9\n", "-99.900002"),
+        ("NODATA_value void\n", "void"),
+        ("NODATA_value 0\n", "0"),
+    ],
+)
+def test_a_void_in_an_ascii_grid_however_it_is_spelled(declared, word):
+    filled = LAND.copy()
+    filled[0] = LAND[1]
+    first_row = " ".join(map(str, LAND[0]))
+    with pytest.warns(UserWarning, match="4 void"):
+        check(ascii_grid(edit=(first_row, declared + f"{word} " * 4)), filled, 30, voids=4)
+
+
+def three_by_two(values):
+    ascii_grid()
+    header = "ncols 3\nnrows 2\nxllcorner 370000\nyllcorner 4700000\ncellsize 30\n"
+    return written("map.asc", (header + values).encode())
+
+
+@pytest.mark.parametrize(
+    "values", ["1.010 2.5 3 4 5 6", "1,010 2,5 3 4 5 6", "1.010 2.500 3 4 5 6"]
+)
+def test_three_decimals_are_not_taken_for_thousands(values):
+    check(three_by_two(values), [[1.01, 2.5, 3], [4, 5, 6]], 30)
+
+
+@pytest.mark.parametrize("write", [geotiff, ascii_grid])
+def test_a_side_file_gives_the_scale_the_unit_and_the_void(write):
+    path = write()
+    before = relief_of_file(path)
+    band = "<Offset>5</Offset><Scale>0.5</Scale><UnitType>ft</UnitType>"
+    band += "<NoDataValue>1.121E+03</NoDataValue>"
+    text = f'<PAMDataset><PAMRasterBand band="1">{band}</PAMRasterBand></PAMDataset>'
+    Path(f"{path}.aux.xml").write_text(text)
+    with rasterio.open(path) as file:  # GDAL's own reading of it
+        expected = (file.read(1) * file.scales[0] + file.offsets[0]) * 0.3048
+    with pytest.warns(UserWarning, match="1 void"):
+        assert read_elevations(path).elevation_m[:2] == pytest.approx(expected[:2])
+        assert not relief_of_file(path).is_same_as(before)
+    assert expected[0, 0] == pytest.approx(505 * 0.3048)
 
 
 def test_an_ascii_grid_in_degrees_or_with_no_coordinate_system():
@@ -146,6 +210,7 @@ TILES = {
     "other case": lambda: written("n42e001.HGT", TILE.tobytes()),
     "more in its name": lambda: written("andorra S43W071 (1).hgt", TILE.tobytes()),
     "zipped": lambda: zipped("N42E001.SRTMGL3.hgt.zip", "N42E001.hgt"),
+    "gzipped": lambda: written("N42E001.hgt.gz", gzip.compress(TILE.tobytes(), 1)),
     "renamed zip": lambda: zipped("N10E010.ZIP", "a/N42E001.hgt", "a/._N42E001.hgt", "notes.txt"),
     "renamed in its zip": lambda: zipped("N42E001.hgt.zip", "tile.hgt"),
 }
@@ -217,9 +282,14 @@ FAULTS = [
     ("holds 0 .hgt tiles", lambda: zipped("none.zip", "notes.txt")),
     ("7 values", lambda: cut_short(ascii_grid())),
     ("12 values, but ncols and nrows make 9", lambda: ascii_grid(edit=("ncols 4", "ncols 3"))),
-    ("Line 7", lambda: ascii_grid(edit=("1025.0", "n/a"))),
-    ("do not indent", lambda: ascii_grid(edit=("\n", "\n  "))),
-    ("byte order mark", lambda: ascii_grid(edit=("ncols", "\ufeffncols"))),
+    ("Line 7 .* 'high'", lambda: ascii_grid(edit=("1025.0", "high"))),
+    ("Line 7 .* '1,010', where", lambda: three_by_two("950 990 995\n1,010 980 1,020")),
+    ("Line 6 .* '1.010', where", lambda: three_by_two("950 990 1.010 980 1.020 1.910")),
+    ("8 values", lambda: three_by_two("950 990 1\xa0010 980 1\xa0020 990")),
+    ("cellsize as '30m'", lambda: ascii_grid(cell="30m")),
+    ("header .* incomplete", lambda: ascii_grid(edit=("cellsize 30", ""))),
+    ("cut short", lambda: cut_short(TILES["gzipped"]())),
+    ("Unpack it", lambda: written("N42E001.hgt.gz", gzip.compress(bytes(30_000_000), 1))),
     ("degrees or metres.*map.prj", lambda: ascii_grid(None, corner=(0, 0), cell=0.25)),
     ("mixed up", lambda: geotiff(crs="EPSG:4326")),
     ("mixed up", lambda: ascii_grid(corner=(1, 42), cell=0.001)),
