@@ -9,7 +9,7 @@ _MODULES = {
     "cluster": ("distributed",),
     "data": ("minari", "h5py"),
     "jax": ("jax",),
-    "maps": ("rasterio", "gpxpy"),
+    "maps": ("rasterio",),
 }
 
 

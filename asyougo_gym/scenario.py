@@ -59,6 +59,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
     "changing": _TERRAINS | {"change_every": 100},
     "hills": _LORA_ON_HILLS | {"hills": True, "shadowing_db": 3, "step_m": 150},
     "lora": _LORA,
+    "lora-terrain": _LORA | {"path_loss_exponent": 2.4, "shadowing_db": 15},  # see docs/plan.md
     "map-line": _MAPS | {"map_rows": 1, "map_columns": 41, "step_m": 150, "relay_stock": 5},
     "map-grid": _MAPS | {"map_rows": 12, "map_columns": 12, "step_m": 300, "relay_stock": 3},
     "map-large": _MAPS | {"map_rows": 20, "map_columns": 20, "step_m": 300, "relay_stock": 5},

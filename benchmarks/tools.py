@@ -135,22 +135,25 @@ print(time.process_time() - start)
 """
 
 
-def planning():
+def straight_route(folder, km, relief=1):
+    """Writes a route over the built-in hills, with their heights multiplied, and its map."""
     from asyougo_gym.ground.relief import jacksboro_m
 
     hills_m = np.pad(jacksboro_m()[:, :344], ((0, 400), (0, 400)), mode="reflect")
     header = "ncols 744\nnrows 744\nxllcorner 0\nyllcorner 0\ncellsize 0.000833333"
+    end = 0.05 + km / 111 / 2**0.5  # degrees, north-east from near the equator
+    points = f'<rtept lat="0.05" lon="0.05"/><rtept lat="{end}" lon="{end}"/>'
+    route, land = Path(folder, "route.gpx"), Path(folder, "land.asc")
+    route.write_text(f"<gpx><rte>{points}</rte></gpx>")
+    np.savetxt(land, relief * hills_m, "%d", header=header, comments="")
+    return route, land
+
+
+def planning():
     peer = stepper("CartPole-v1")
-    for (name, land_m), km in itertools.product(
-        [("hills", hills_m), ("flat", 0 * hills_m)], [6, 60]
-    ):
-        end = 0.05 + km / 111 / 2**0.5  # degrees, north-east from near the equator
-        points = f'<rtept lat="0.05" lon="0.05"/><rtept lat="{end}" lon="{end}"/>'
+    for (name, relief), km in itertools.product([("hills", 1), ("flat", 0)], [6, 60]):
         with tempfile.TemporaryDirectory() as folder:
-            route, land = Path(folder, "route.gpx"), Path(folder, "land.asc")
-            route.write_text(f"<gpx><rte>{points}</rte></gpx>")
-            np.savetxt(land, land_m, "%d", header=header, comments="")
-            seconds, megabytes = apart(PLAN, route, land)
+            seconds, megabytes = apart(PLAN, *straight_route(folder, km, relief))
         steps = seconds * statistics.median(rate(peer) for _ in range(ROUNDS))
         print(
             f"plan, {km} km, {name}: {seconds:.1f} s, the time of {steps:,.0f} CartPole-v1 steps, "

@@ -6,7 +6,6 @@ The land is the map of Jacksboro, Tennessee, that matplotlib installs. The path 
 import sys
 from pathlib import Path
 
-import gpxpy.gpx
 import numpy as np
 import rasterio
 from matplotlib.cbook import get_sample_data
@@ -39,13 +38,14 @@ with rasterio.open(
 share = np.linspace(0, 1, 200)  # of the way from the sink to the source
 latitudes = 36.560 + 0.020 * share + 0.003 * np.sin(12 * share)
 longitudes = -84.300 + 0.055 * share
-segment = gpxpy.gpx.GPXTrackSegment()
-for latitude, longitude in zip(latitudes.tolist(), longitudes.tolist(), strict=True):
-    segment.points.append(gpxpy.gpx.GPXTrackPoint(latitude, longitude))
-track = gpxpy.gpx.GPXTrack("Sample path")
-track.segments.append(segment)
-gpx = gpxpy.gpx.GPX()
-gpx.tracks.append(track)
-ROUTE.write_text(gpx.to_xml(), encoding="utf-8")
+points = "".join(
+    f'<trkpt lat="{latitude:.7f}" lon="{longitude:.7f}"/>\n'
+    for latitude, longitude in zip(latitudes, longitudes, strict=True)
+)
+ROUTE.write_text(
+    '<gpx version="1.1" creator="AsYouGo" xmlns="http://www.topografix.com/GPX/1/1">\n'
+    f"<trk><name>Sample path</name><trkseg>\n{points}</trkseg></trk></gpx>\n",
+    encoding="utf-8",
+)
 
 print(f"Wrote {ROUTE} and {ELEVATIONS}.")

@@ -2,6 +2,6 @@
 
 from asyougo_experiments.field.plan.figure import draw_plan
 from asyougo_experiments.field.plan.planning import plan_route
-from asyougo_experiments.field.plan.result import Hop, Node, Plan
+from asyougo_experiments.field.plan.result import Gap, Hop, Node, Plan
 
-__all__ = ["Hop", "Node", "Plan", "draw_plan", "plan_route"]
+__all__ = ["Gap", "Hop", "Node", "Plan", "draw_plan", "plan_route"]

@@ -1,15 +1,15 @@
 """The picture of a plan: its chain on the map, and on the profile of the land."""
 
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from asyougo_experiments import plots
 from asyougo_experiments.field.plan.land import area_m, lattice_m
-from asyougo_experiments.field.plan.links import bulge_m, profile_points
+from asyougo_experiments.field.plan.links import profile_m
 from asyougo_experiments.field.plan.result import Plan, percent
 from asyougo_gym.arrays import Array
+from asyougo_gym.ground.elevation_formats import offline
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _PIXELS = 400  # across the map
 _MOST_LABELS = 20  # of relays
 _HOP_COLOUR, _WEAKEST_COLOUR = plots.COLOURS[:2]
+_GAP_COLOUR = "#7B1FA2"  # far from the land's greens
 
 
 def draw_plan(plan: Plan) -> "Figure":
@@ -31,50 +32,67 @@ def draw_plan(plan: Plan) -> "Figure":
     assert grid is not None
     grid.set_height_ratios([2, 1])
     nodes_m = plan._route.position_m(np.array([node.along_m for node in plan.nodes]))
-    _draw_map(figure, map_axes, plan, nodes_m)
-    _draw_profile(profile_axes, plan, nodes_m)
+    with offline():
+        _draw_map(figure, map_axes, plan, nodes_m)
+        _draw_profile(profile_axes, plan, nodes_m)
     verdict = "meets" if plan.met else "misses"
     figure.suptitle(
         f"With {plan.relays} relay(s), a delivery of {percent(plan.delivery)} {verdict} the target "
         f"of {100 * plan.target:g}%\nA forecast from bare earth: measure each hop when you lay it"
     )
-    figure.legend(*map_axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    figure.legend(*map_axes.get_legend_handles_labels(), loc="outside lower center", ncols=5)
     return figure
 
 
 def _draw_map(figure: "Figure", axes: "Axes", plan: Plan, nodes_m: Array) -> None:
-    route, land = plan._route, plan._land
-    heights_m = land.heights_m(land.grid.cells(route, lattice_m(route, _PIXELS)))
-    (west, south), (east, north) = np.array(area_m(route)) / 1000
-    image = axes.imshow(
-        heights_m.reshape(_PIXELS, _PIXELS),
-        cmap="summer",
-        alpha=0.7,
-        origin="lower",
-        extent=(west, east, south, north),
-    )
-    figure.colorbar(image, ax=axes, label="Elevation (m)", shrink=0.8)
-    axes.plot(*route.points_m / 1000, color="black", lw=1, ls=":", label="Route")
-    _draw_chain(axes, plan, *nodes_m / 1000)
+    route = plan._route
+
+    def from_the_sink_km(positions_m: Array) -> Array:
+        return np.asarray((positions_m - nodes_m[:, :1]) / 1000)
+
+    _draw_hills(figure, axes, plan, from_the_sink_km(np.transpose(area_m(route))))
+    for number, gap in enumerate(plan.gaps):
+        inside_m = route.along_m[(route.along_m > gap.from_m) & (route.along_m < gap.to_m)]
+        axes.plot(
+            *from_the_sink_km(route.position_m(np.r_[gap.from_m, inside_m, gap.to_m])),
+            color=_GAP_COLOUR,
+            lw=5,
+            alpha=0.8,
+            label="" if number else f"Out of reach: {1 - plan.covered:.1%}",
+        )
+    axes.plot(*from_the_sink_km(route.points_m), color="black", lw=1, ls=":", label="Route")
+    _draw_chain(axes, plan, *from_the_sink_km(nodes_m))
     axes.set(xlabel="East of the sink (km)", ylabel="North of the sink (km)")
     axes.grid(False)
 
 
+def _draw_hills(figure: "Figure", axes: "Axes", plan: Plan, edges_km: Array) -> None:
+    """Heights as colours, lit from the north-west. `edges_km` is [[west, east], [south, north]]."""
+    from matplotlib.colors import LightSource
+
+    cells = plan._land.grid.cells(plan._route, lattice_m(plan._route, _PIXELS))
+    heights_m = plan._land.heights_m(cells).reshape(_PIXELS, _PIXELS)[::-1]  # the north first
+    extent = tuple(edges_km.ravel())
+    width_m, height_m = 1000 * np.diff(edges_km)[:, 0] / _PIXELS
+    known_m = np.nan_to_num(heights_m, nan=np.nanmin(heights_m))
+    light = LightSource(azdeg=315).hillshade(known_m, dx=width_m, dy=height_m)
+    light[np.isnan(heights_m)] = np.nan
+    axes.imshow(light, cmap="grey", vmin=-0.2, vmax=0.9, extent=extent)
+    image = axes.imshow(heights_m, cmap="summer", alpha=0.5, extent=extent)
+    figure.colorbar(image, ax=axes, label="Elevation (m)", shrink=0.8)
+
+
 def _draw_profile(axes: "Axes", plan: Plan, nodes_m: Array) -> None:
     """The hops end to end, each over the land that it crosses, which is not the route's."""
-    land = plan._land
-    cells = land.grid.cells(plan._route, nodes_m)
+    cells = plan._land.grid.cells(plan._route, nodes_m)
     starts_m = np.cumsum([0, *(hop.length_m for hop in plan.hops)])
     distances_m, heights_m = [], []
-    for number, (start_m, end_m) in enumerate(pairwise(starts_m)):
-        length_m = end_m - start_m
-        along = np.linspace(0, 1, int(profile_points(length_m)) + 2)
-        line = np.linspace(cells[:, number], cells[:, number + 1], len(along), axis=1)
-        distances_m.append(start_m + along * length_m)
-        heights_m.append(land.heights_m(line) + bulge_m(along, length_m))
+    for number, hop in enumerate(plan.hops):
+        heights_m.append(profile_m(plan._land, cells[:, [number, number + 1]], hop.length_m))
+        distances_m.append(starts_m[number] + np.linspace(0, hop.length_m, len(heights_m[-1])))
     distance_km, height_m = np.concatenate(distances_m) / 1000, np.concatenate(heights_m)
 
-    antennas_m = np.array([node.elevation_m for node in plan.nodes]) + plan.scenario.mast_m
+    antennas_m = np.array([node.elevation_m + node.mast_m for node in plan.nodes])
     axes.plot(distance_km, height_m, color="grey", lw=0.8)
     _draw_chain(axes, plan, starts_m / 1000, antennas_m)
     axes.margins(x=0.05, y=0.2)

@@ -1,8 +1,9 @@
 """The land about a route, read from one elevation file or pieced together from several."""
 
 import math
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 WIDEST_FILL_M = 1000  # land that is further from any known height stays unknown
 _FINEST_CELL_M = 5  # profiles have a point every 20 m, so finer cells would only fill memory
 _MOST_CELLS_ACROSS = 2500
+_DEEP_M = 5  # below sea level. A coast's cells are often a little under it by mistake
+_QUARTER_OF_THE_EARTH_M = 10_000_000
 _PROBES_ACROSS = 9  # a projection bends an area's edges, so its corners alone would not bound it
 _MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 300  # of land round the route, which the picture shows
 
@@ -101,9 +104,9 @@ def lattice_m(route: Route, across: int) -> Array:
 
 def read_land(files: Sequence[Path], route: Route, along_m: Array) -> Land:
     """The land about the route, which must be known at each of the distances `along_m`."""
-    pieces = [piece for file in files if (piece := _read_piece(file, route)) is not None]
+    pieces = [piece for file in files for piece in _read_pieces(file, route)]
     if not pieces:
-        raise _off_the_map(route, 0)
+        raise _off_the_map(route, along_m[0])
     land = _join(pieces, route)
 
     cells = land.grid.cells(route, route.position_m(along_m))
@@ -117,7 +120,29 @@ def read_land(files: Sequence[Path], route: Route, along_m: Array) -> Land:
             f"map, more than {WIDEST_FILL_M:,} m from any known height. Use elevations that "
             "cover it."
         )
-    return land
+    return _flooded(land, float(land.heights_m(cells).min()))
+
+
+def _flooded(land: Land, lowest_m: float) -> Land:
+    """The land with the sea's surface in place of its floor, given the route's lowest height.
+
+    A map cannot tell water from dry land below sea level. But a route is taken to be dry.
+    """
+    surface_m = min(lowest_m, 0)
+    if lowest_m < -_DEEP_M:
+        warnings.warn(
+            f"The route goes down to {lowest_m:,.0f} m, and is taken to be on dry land below sea "
+            "level. If it crosses water there, the map has depths, and the forecast is too "
+            "hopeful. Then give that stretch to --avoid-m, or use a map of the surface.",
+            stacklevel=1,
+        )
+    elif (deepest_m := np.nanmin(land.elevation_m)) < -_DEEP_M:
+        warnings.warn(
+            f"The map goes down to {deepest_m:,.0f} m beside the route. That is taken for the sea "
+            "floor, and links are planned over the water's surface.",
+            stacklevel=1,
+        )
+    return replace(land, elevation_m=np.maximum(land.elevation_m, np.float32(surface_m)))
 
 
 def _off_the_map(route: Route, along_m: float) -> InputError:
@@ -136,10 +161,9 @@ def _span(grid: Grid, route: Route) -> tuple[Array, Array]:
     return np.floor(cells.min(axis=1)).astype(int), np.ceil(cells.max(axis=1)).astype(int) + 1
 
 
-def _read_piece(file: Path, route: Route) -> _Piece | None:
-    """What the file has of the route's area, if anything. Very fine cells are thinned out."""
+def _read_pieces(file: Path, route: Route) -> list[_Piece]:
+    """What the file has of the route's area: a piece, none, or one at each edge of a world map."""
     from rasterio._err import CPLE_BaseError
-    from rasterio.windows import Window
 
     with open_elevations(file) as dataset:
         elevation_files.check_elevations(dataset, file)
@@ -149,18 +173,43 @@ def _read_piece(file: Path, route: Route) -> _Piece | None:
         try:
             first, stop = _span(grid, route)
         except CPLE_BaseError:  # the file's projection does not reach this part of the earth
-            return None
+            return []
         stride = np.ceil(np.maximum(_FINEST_CELL_M / cell_m, (stop - first) / _MOST_CELLS_ACROSS))
-        first, stop = np.maximum(first, 0), np.minimum(stop, dataset.shape)
-        if (stop <= first).any():
-            return None
-        height, width = stop - first
-        rows, columns = math.ceil(height / stride[0]), math.ceil(width / stride[1])
-        window = Window(first[1], first[0], width, height)
-        elevation_m = elevation_files.heights_m(dataset, file, window, (rows, columns))
+
+        # The same land lies again a whole turn of the earth to the east, and to the west.
+        turn = np.array([0, 360 / grid.transform.a])
+        pieces = []
+        for turns in (0, 1, -1) if grid.crs.is_geographic else (0,):
+            start = np.maximum(np.floor(first + turns * turn), 0).astype(int)
+            size = np.minimum(np.ceil(stop + turns * turn), dataset.shape).astype(int) - start
+            if (size > 0).all():
+                _check_unbroken(grid, stop - first, file)
+                elevation_m = _thinned_heights_m(dataset, file, start, size, stride)
+                placed = grid.starting_at(start - turns * turn, tuple(size / elevation_m.shape))
+                pieces.append(_Piece(placed, elevation_m, cell_m * stride))
+    return pieces
+
+
+def _check_unbroken(grid: Grid, span: Array, file: Path) -> None:
+    """Refuse an area that a projection puts at two opposite edges of the world."""
+    if grid.crs.is_projected and span[1] * abs(grid.transform.a) > _QUARTER_OF_THE_EARTH_M:
+        raise InputError(
+            f"The land about the route crosses the edge of the map projection of {file}. Convert "
+            "the file to degrees: gdalwarp -t_srs EPSG:4326 IN OUT.tif"
+        )
+
+
+def _thinned_heights_m(
+    dataset: "DatasetReader", file: Path, start: Array, size: Array, stride: Array
+) -> Array:
+    """About every `stride` rows and columns of a window of the file."""
+    from rasterio.windows import Window
+
+    rows, columns = np.ceil(size / stride).astype(int).tolist()
+    window = Window(start[1], start[0], size[1], size[0])
+    elevation_m = elevation_files.heights_m(dataset, file, window, (rows, columns))
     elevation_files.warn_of_pits(elevation_m, file)
-    thinned = grid.starting_at(first, scale=(height / rows, width / columns))
-    return _Piece(thinned, elevation_m.astype(np.float32), cell_m * stride)
+    return elevation_m.astype(np.float32)
 
 
 def _crs(dataset: "DatasetReader", file: Path) -> Any:
@@ -181,8 +230,10 @@ def _join(pieces: list[_Piece], route: Route) -> Land:
     pieces = sorted(pieces, key=lambda piece: round(piece.cell_m.prod()))
     finest = pieces[0]
     first, stop = _span(finest.grid, route)
-    grid = finest.grid.starting_at(first)
-    shape = tuple(stop - first)
+    # A piece that only touches the area has too few cells to be thinned as much as was asked.
+    coarser = np.ceil((stop - first) / (_MOST_CELLS_ACROSS + 100))
+    grid = finest.grid.starting_at(first, scale=tuple(coarser))
+    shape = tuple(np.ceil((stop - first) / coarser).astype(int))
 
     elevation_m = np.full(shape, np.nan, np.float32)
     on_map = np.zeros(shape, bool)
@@ -198,7 +249,7 @@ def _join(pieces: list[_Piece], route: Route) -> Land:
         )
         # One cell past the map's edge is filled too, so that its outer half cell has heights.
         by_the_map = ndimage.binary_dilation(on_map, np.ones((3, 3), bool))
-        filled = by_the_map & (distance_m <= WIDEST_FILL_M)
+        filled = by_the_map & (distance_m <= max(WIDEST_FILL_M, 1.01 * np.hypot(*finest.cell_m)))
         elevation_m = np.where(filled, elevation_m[tuple(nearest)], np.nan)
     return Land(grid, elevation_m, on_map, missing & on_map)
 

@@ -5,7 +5,7 @@ log delivery from the sink to place `j` in at most `k` hops, this is Bellman and
 
     best[k + 1][j] = max over i <= j of  best[k][i] + log delivery(i, j)
 
-where `i = j` stands for using no further hop.
+where `i = j` stands for using no further hop. No link may pass over a place that must have a relay.
 
 Most links lose to others even at a rough upper bound. So each starts at that, and is worked out
 more finely only while it wins a maximum. The result is the same as if all were exact, except among
@@ -29,16 +29,21 @@ class BestChain(NamedTuple):
     places: Array
     """Those with a node, by number, from the sink to the source."""
     hop_deliveries: Array
+    weak_hops: float
+    """How many of its hops are expected to fail the check."""
 
     @property
     def delivery(self) -> float:
         return float(self.hop_deliveries.prod())
 
 
-def best_chains(links: Links, places: int) -> Iterator[BestChain]:
-    """The best chain with at most 0, 1, 2, ... relays, until more relays cannot help."""
-    table = _LinkTable(links, places)
-    every_place = np.arange(places)
+def best_chains(links: Links, fixed: Array) -> Iterator[BestChain]:
+    """The best chain with a relay at each `fixed` place, and at most 0, 1, 2, ... others.
+
+    They end when more relays cannot help.
+    """
+    table = _LinkTable(links, fixed)
+    every_place = np.arange(len(fixed))
     best = np.where(every_place == 0, 0, -np.inf)  # with no hop, only the sink is reached
     history = []
     chosen = None
@@ -50,9 +55,13 @@ def best_chains(links: Links, places: int) -> Iterator[BestChain]:
             return
         history.append(np.where(improved, previous, every_place))  # a tie spends no relay
         best = np.maximum(best, one_more_hop)
+        if best[-1] == -np.inf:  # too few hops yet to stop at every fixed place
+            continue
 
         nodes = _trace_back(history)
-        chain = BestChain(nodes, links.delivery(nodes[:-1], nodes[1:]))
+        margins_db = links.margins_db(nodes[:-1], nodes[1:])
+        weak_hops = float(links.forecast.failure(margins_db).sum())
+        chain = BestChain(nodes, links.forecast.delivery(margins_db), weak_hops)
         if chosen is None or chain.delivery > chosen.delivery:
             chosen = chain
         yield chosen
@@ -61,9 +70,13 @@ def best_chains(links: Links, places: int) -> Iterator[BestChain]:
 class _LinkTable:
     """The log delivery of every link, or an upper bound on it, by end and then start."""
 
-    def __init__(self, links: Links, places: int) -> None:
+    def __init__(self, links: Links, fixed: Array) -> None:
         self._links = links
+        places = len(fixed)
         starts, ends = np.triu_indices(places, 1)
+        fixed_so_far = np.cumsum(fixed)
+        passes_none = fixed_so_far[ends - 1] == fixed_so_far[starts]
+        starts, ends = starts[passes_none], ends[passes_none]
         self.log_delivery = np.full((places, places), -np.inf)  # no link leads backwards
         self.log_delivery[ends, starts] = np.log(links.delivery(starts, ends, _STRIDES[0]))
         np.fill_diagonal(self.log_delivery, 0)

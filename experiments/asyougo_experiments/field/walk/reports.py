@@ -6,7 +6,7 @@ from typing import Any
 from asyougo_experiments.field.walk import safeguards, signals
 from asyougo_experiments.field.walk.chain import LaidChain, Stop
 from asyougo_gym.routes import BROKEN
-from asyougo_gym.scenario import VARIABLE
+from asyougo_gym.scenario import MAX_HOP, VARIABLE
 
 _POOR = 0.1  # an outage
 _MUCH_BETTER = 4  # times less outage
@@ -28,6 +28,12 @@ def standing(chain: LaidChain) -> dict[str, Any]:
         answer["warnings"].append(
             "Lost packets have no RSSI, so this hop may be worse than one reading shows. Give "
             "several readings, or the count heard too."
+        )
+    if _is_forced(chain, stop):
+        answer["warnings"].append(
+            f"max_hop forces this relay: it allows hops of {scenario.max_hop} steps, or "
+            f"{scenario.max_hop * scenario.step_m:g} m. To allow longer ones, begin a new walk "
+            f"with --set max_hop=N, where N is up to {MAX_HOP}."
         )
     is_dead = not safeguards.is_sound(stop.hop)
     if is_dead:
@@ -96,6 +102,13 @@ def _learned(agent: Any) -> dict[str, float]:
         prices_now = {name: float(getattr(agent, name)[0]) for name in names}
         return {"cost_per_step": float(agent.values[0, 0])} | prices_now
     return {}
+
+
+def _is_forced(chain: LaidChain, stop: Stop) -> bool:
+    """Whether a relay is advised, and the link is sound but as long as a hop may be."""
+    at_the_limit = stop.link.steps >= chain.scenario.max_hop
+    advised = stop.advice and stop.action and not stop.is_source
+    return bool(advised and at_the_limit and safeguards.is_sound(stop.link))
 
 
 def _dangers(chain: LaidChain, stop: Stop) -> list[str]:

@@ -1,6 +1,11 @@
-"""Routes and elevation files, in the forms that people have them."""
+"""Plans from routes and elevation files, in the forms that people have them."""
 
+import http.server
+import os
 import re
+import subprocess
+import sys
+import threading
 import tracemalloc
 from functools import partial
 from pathlib import Path
@@ -10,10 +15,10 @@ import pytest
 import rasterio
 
 from asyougo_experiments.field import plan
-from asyougo_experiments.field.plan import route
+from asyougo_experiments.field.plan.route_files import opening
 from asyougo_gym import InputError
 
-plan_route = partial(plan.plan_route, relays=4, elevation_error_m=0)
+plan_route = partial(plan.plan_route, scenario="lora", relays=4, elevation_error_m=0)
 BOUNDS = 1.45, 42.45, 1.6, 42.55
 A, B, C = (42.5, 1.5), (42.51, 1.52), (42.5, 1.54)
 
@@ -64,7 +69,7 @@ def test_parts_that_meet_are_one_route(gpx, path, land):
 
 def test_a_short_gap_is_crossed_with_a_warning(gpx, land):
     found = plan_route(gpx([[A, B], [(42.512, 1.52), C]]), land)
-    assert warns(found, "1 gap(s) of up to 223 m")
+    assert warns(found, "1 gap(s) of up to 222 m")
 
 
 def test_a_track_wins_over_a_route_and_waypoints(gpx, path, land):
@@ -84,12 +89,12 @@ def test_out_and_back_is_a_link_of_one_metre_with_a_warning(gpx, land):
         ([], '<wpt lat="42.5" lon="1.5"/><wpt lat="42.5" lon="1.52"/>', "only waypoints"),
         ([[[]]], "", "no points"),
         ([[[A, A]]], "", "never leaves"),
-        ([[[A, B]], [[A, C]]], "", "between track 'Día 1' and track 'Día 2'"),
-        ([[[A, B], [C, A]]], "", "gap of 1,98. m between segment 1 of"),
+        ([[[A, B]], [[A, C]]], "", "between track 'Día 1' and track 'Día 2'.* --track: 1"),
+        ([[[A, B], [C, A]]], "", "gap of 1,98. m between two segments of"),
         ([[[A, (95, 1.5)]]], "", "Point 2 .* not on the earth"),
-        ([[[A, ("nan", 1.5)]]], "", "Point 2 .* not on the earth"),
-        ([[[A, ("42,5", 1.5)]]], "", "damaged"),
-        ([[[A, B]]], "<name>&outside;</name>", "damaged"),
+        ([[[A, ("inf", 1.5)]]], "", "Point 2 .* not on the earth"),
+        ([[[("nan", 1.5)]]], "", "no points with a position"),
+        ([[[A, B]]], "<name>", "damaged or cut short: 'line 2, mismatched tag"),
         ([[[A, (43.5, 1.5)]]], "", "111.1 km long, and the limit is 100 km"),
         ([[[A, B, (0, 0), C]]], "", "after point 2. Remove any stray"),
         ([[[A, (42.5, 1.7)]]], "", "off the map at 8,300 m .* N42E001"),
@@ -102,13 +107,13 @@ def test_a_route_that_cannot_be_planned_says_why(gpx, land, tracks, more, messag
 
 
 def test_a_file_that_is_no_route_says_why(path, land, monkeypatch):
-    for name, message in (land, "not a GPX file"), ("no.gpx", "Cannot read"), (3, "Give the path"):
+    for name, message in (land, "not a GPX, KML"), ("no.gpx", "Cannot read"), (3, "Give the path"):
         with pytest.raises(InputError, match=message):
             plan_route(name, land)
     Path("empty.gpx").touch()
     with pytest.raises(InputError, match="is empty"):
         plan_route("empty.gpx", land)
-    monkeypatch.setattr(route, "MOST_BYTES", 100)
+    monkeypatch.setattr(opening, "MOST_BYTES", 100)
     with pytest.raises(InputError, match="over the limit"):
         plan_route(path, land)
 
@@ -219,3 +224,83 @@ def test_an_ascii_grid_and_one_that_starts_in_the_south_east_agree(path, land):
         assert plan_route(path, name).by_relays == pytest.approx(
             plan_route(path, land).by_relays, abs=1e-3
         )
+
+
+@pytest.mark.parametrize(("west", "edge"), [(-180, 180), (0, 0)])
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_route_may_cross_a_world_maps_edge(gpx, geotiff, west, edge, direction):
+    def slope(lat, lon):
+        return 500 + 1000 * np.sin(np.radians(lon - edge)) * 180 / np.pi
+
+    belt = geotiff(slope, (west, -1, west + 360, 1), 0.1)
+    ends = [(0, edge - 0.03), (0, (edge + 0.02 + 180) % 360 - 180)][::direction]
+    heights = [node.elevation_m for node in plan_route(gpx([ends]), belt, relays=0).nodes]
+    assert heights == pytest.approx([470, 520][::direction], abs=0.1)
+
+
+def test_the_edge_of_a_projected_world_is_named(gpx, geotiff):
+    half = 20_037_508
+    belt = geotiff(lambda lat, lon: 9, (-half, -40_075, half, 40_075), half / 500, "EPSG:3857")
+    with pytest.raises(InputError, match="edge of the map projection"):
+        plan_route(gpx([[(0, 179.99), (0, -179.99)]]), belt)
+
+
+def test_voids_are_not_averaged_into_heights_by_overviews(gpx, geotiff):
+    def holed(lat, lon):
+        return np.where(np.indices(lat.shape).sum(axis=0) % 7, 1000, -9999)
+
+    fine = geotiff(holed, (1.495, 42.495, 1.51, 42.505), 1e-5)
+    with rasterio.open(fine, "r+") as file:
+        file.build_overviews([2, 4], rasterio.enums.Resampling.average)
+    found = plan_route(gpx([[A, (42.5, 1.505)]]), fine)
+    assert {round(node.elevation_m) for node in found.nodes} == {1000} and warns(found, "void(s)")
+
+
+def test_a_sliver_of_a_fine_tile_does_not_set_the_grid(gpx, geotiff):
+    line, coarse = gpx([[A, (42.54, 1.59)]]), geotiff(hills, (1.4, 42.4, 1.7, 42.6))
+    south = float(plan.land.area_m(plan.route.read_route(Path(line)))[0][1]) / 111_080 + 42.5
+    sliver = geotiff(hills, (1.5, south - 1e-3, 1.501, south), 1e-5, name="sliver.tif")
+    pieces = plan.land._read_pieces(Path(sliver), plan.route.read_route(Path(line)))
+    assert min(pieces[0].elevation_m.shape) == 1
+    found = plan_route(line, [sliver, coarse], relays=0)
+    assert max(found._land.elevation_m.shape) <= 2600
+    assert found.nodes[0].elevation_m == pytest.approx(hills(*A), abs=2)
+
+
+def test_links_cross_the_seas_surface_and_dry_land_may_lie_below_it(gpx, geotiff):
+    def bay(depth_m):
+        return geotiff(lambda lat, lon: np.where(abs(lon - 1.52) < 0.015, -depth_m, 0), BOUNDS)
+
+    ferry, water = gpx([[A, C]]), {"avoid_m": [(300, 3000)], "relays": 0}
+    surface, floor = (plan_route(ferry, bay(depth_m), **water) for depth_m in (0, 60))
+    assert floor.hops[0].signal_dbm == pytest.approx(surface.hops[0].signal_dbm)
+    assert warns(floor, "sea floor") and not warns(surface, "sea")
+
+    sunken = plan_route(ferry, bay(60), relays=0, to_m=1500)
+    assert sunken.nodes[-1].elevation_m == -60 and warns(sunken, "dry land below sea level")
+
+
+def test_nothing_is_downloaded_even_where_proj_may(gpx, geotiff):
+    asked = []
+
+    class Missing(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append(self.path)
+            self.send_error(404)
+
+    # Britain's datum has a grid that PROJ would fetch. rasterio is used before the plan is.
+    land = geotiff(lambda lat, lon: 300, (330_000, 507_000, 340_000, 517_000), 100, "EPSG:27700")
+    line = gpx([[(54.497, -3.005), (54.503, -2.995)]])
+    code = (
+        "import rasterio.warp; rasterio.warp.transform('EPSG:4326', 'EPSG:3857', [0], [0]);"
+        "from asyougo_experiments.field.plan import *;"
+        f"draw_plan(plan_route({line!r}, {land!r}, elevation_error_m=0))"
+    )
+    with http.server.HTTPServer(("127.0.0.1", 0), Missing) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        ours = f"http://127.0.0.1:{server.server_port}"
+        settings = {"PROJ_NETWORK": "ON", "PROJ_NETWORK_ENDPOINT": ours, "no_proxy": "127.0.0.1"}
+        settings["PROJ_USER_WRITABLE_DIRECTORY"] = str(Path.cwd())
+        done = subprocess.run([sys.executable, "-c", code], env=os.environ | settings, check=False)
+        server.shutdown()
+    assert (done.returncode, asked) == (0, [])

@@ -1,0 +1,41 @@
+"""Where on a route a walker's radio reaches no node of the chain."""
+
+import math
+
+import numpy as np
+
+from asyougo_experiments.field.plan.links import Links
+from asyougo_experiments.field.plan.result import Gap
+from asyougo_gym.arrays import Array
+
+HAND_HEIGHT_M = 1.5
+USABLE = 0.5  # a delivery
+_SPACING_M = 50  # at most, between the spots that are tried
+_STRIDES = 16, 1  # of `Links.delivery`: its upper bound rules most dead links out quickly
+
+
+def find_gaps(chain: Links) -> list[Gap]:
+    """The stretches with no usable link to any of the places of `chain`, in the track's order."""
+    route = chain.route
+    spots = math.ceil(route.length_m / _SPACING_M)
+    edges_m = np.linspace(route.along_m[0], route.along_m[-1], spots + 1)
+    reached = _reaches_a_node(chain, (edges_m[:-1] + edges_m[1:]) / 2)
+    changes = np.flatnonzero(np.diff(reached, prepend=True, append=True))
+    return [Gap(*ends_m) for ends_m in edges_m[changes].reshape(-1, 2).tolist()]
+
+
+def _reaches_a_node(chain: Links, spots_m: Array) -> Array:
+    links = chain.among(
+        np.concatenate([spots_m, chain.along_m]),
+        np.concatenate([np.full(len(spots_m), HAND_HEIGHT_M), chain.masts_m]),
+    )
+    spots, nodes = np.split(np.arange(len(links.along_m)), [len(spots_m)])
+    nearest_first = nodes[np.argsort(links.length_m(spots[None], nodes[:, None]), axis=0)]
+
+    reached = np.zeros(len(spots), bool)
+    for node_of_spot in nearest_first:
+        hopeful = spots[~reached]
+        for stride in _STRIDES:
+            hopeful = hopeful[links.delivery(hopeful, node_of_spot[hopeful], stride) >= USABLE]
+        reached[hopeful] = True
+    return reached

@@ -1,0 +1,1 @@
+"""From a GPX, KML, KMZ, GeoJSON or TCX file to its tracks' coordinates."""

@@ -1,0 +1,62 @@
+"""What a route's file holds, whatever its format."""
+
+import math
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Track:
+    """A line in the file.
+
+    Attributes:
+        name: Its own, or "".
+        is_drawn: Whether it is a GPX route, whose points were chosen and not recorded.
+        lon_lat: Its points' longitudes and latitudes, in degrees.
+        breaks: The numbers, from 0, of the points that begin a new segment.
+        unplaced: How many more points it has, with no readable position.
+    """
+
+    name: str = ""
+    is_drawn: bool = False
+    lon_lat: list[tuple[float, float]] = field(default_factory=list)
+    breaks: set[int] = field(default_factory=set)
+    unplaced: int = 0
+
+    def begin_segment(self) -> None:
+        self.breaks.add(len(self.lon_lat))
+
+    def add(self, lon: object, lat: object) -> None:
+        """Add a point, given as the file has it."""
+        point = _degrees(lon), _degrees(lat)
+        if math.isnan(sum(point)):
+            self.unplaced += 1
+        else:
+            self.lon_lat.append(point)
+
+
+@dataclass
+class Contents:
+    """A file's tracks, and what else it has.
+
+    Attributes:
+        tracks: In the file's order.
+        has_waypoints: Whether it marks single places.
+        left_out: The kinds of thing that might be a part of the route, and are not read.
+    """
+
+    tracks: list[Track] = field(default_factory=list)
+    has_waypoints: bool = False
+    left_out: set[str] = field(default_factory=set)
+
+    def keep(self, track: Track) -> None:
+        if track.lon_lat or track.unplaced:
+            self.tracks.append(track)
+
+
+def _degrees(value: object) -> float:
+    if isinstance(value, str):
+        try:
+            return float(value.replace(",", "."))
+        except ValueError:
+            pass
+    return value if isinstance(value, float) else math.nan
