@@ -10,15 +10,15 @@ from asyougo_gym.arrays import Array
 
 HAND_HEIGHT_M = 1.5
 USABLE = 0.5  # a delivery
-_SPACING_M = 50  # at most, between the spots that are tried
+_SPACING_M = 50  # a spot in the middle of each such length is tried
 _STRIDES = 16, 1  # of `Links.delivery`: its upper bound rules most dead links out quickly
 
 
 def find_gaps(chain: Links) -> list[Gap]:
     """The stretches with no usable link to any of the places of `chain`, in the track's order."""
-    route = chain.route
-    spots = math.ceil(route.length_m / _SPACING_M)
-    edges_m = np.linspace(route.along_m[0], route.along_m[-1], spots + 1)
+    low_m, high_m = chain.route.along_m[[0, -1]]
+    marks_m = _SPACING_M * np.arange(math.ceil(low_m / _SPACING_M), high_m / _SPACING_M)
+    edges_m = np.union1d(marks_m, [low_m, high_m])
     reached = _reaches_a_node(chain, (edges_m[:-1] + edges_m[1:]) / 2)
     changes = np.flatnonzero(np.diff(reached, prepend=True, append=True))
     return [Gap(*ends_m) for ends_m in edges_m[changes].reshape(-1, 2).tolist()]

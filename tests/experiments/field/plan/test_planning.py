@@ -182,7 +182,7 @@ def test_gaps_are_where_a_held_radio_reaches_no_node(cli, gpx, geotiff):
     spare_db = np.array(margins) - 30 + 2
     in_a_gap = np.array([any(g.from_m < spot < g.to_m for g in plan.gaps) for spot in spots])
     assert (in_a_gap == (spare_db < 0))[abs(spare_db) > 0.5].all()
-    assert plan.covered == pytest.approx(1 - in_a_gap.mean()) and 0.3 < plan.covered < 0.9
+    assert plan.covered == pytest.approx(1 - in_a_gap.mean(), abs=1e-3) and 0.3 < plan.covered < 0.9
 
     drawn = draw_plan(plan).axes[0].lines[0]
     assert drawn.get_label().startswith("Out of reach")

@@ -173,3 +173,14 @@ def test_fit_reads_a_journal(path):
         "shadowing_db": 3,
     }.items():
         assert getattr(fit, name) == pytest.approx(true, abs=3.5 * fit.standard_errors[name])
+
+
+@pytest.mark.parametrize("step_back", [False, True])
+@pytest.mark.parametrize(("max_hop", "forced"), [(5, True), (40, False)])
+def test_a_relay_that_max_hop_forces_says_so(path, step_back, max_hop, forced):
+    site = Scenario.load("lora").replace(max_hop=max_hop)
+    with Walk(path, site, step_back=step_back) as walk:
+        *before, last = (walk.measure(dbm) for dbm in (-63, -71, -76, -79, -81))
+    assert [answer["warnings"] for answer in before] == [[]] * 4
+    assert (last["advice"] != "walk") == forced
+    assert ["--set max_hop=" in warning for warning in last["warnings"]] == [True] * forced
