@@ -27,24 +27,12 @@ plugins:
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
 nav:
   - index.md
-  - mdp.md
-  - Environments: [as-you-go.md, map.md, stepping-back.md, two-way.md, finite.md, explore-forward.md, environments.md]
-  - RL research:
-      - training.md
-      - map-learning.md
-      - agents.md
-      - your-agent.md
-      - deep-rl.md
-      - teacher.md
-      - jax.md
-      - leaderboard.md
-      - entering.md
-      - learning.md
-      - your-learner.md
-      - your-suite.md
-  - The radio model: [scenarios.md, paper.md, assumptions.md, scout.md, hills.md, elevation-files.md]
-  - The field: [plan.md, own-site.md, survey-files.md, survey-fit.md, walk.md, replay.md]
-  - Reference: [architecture.md, suites.md, long-runs.md, performance.md, contributing.md]
+  - Start with RL: [mdp.md, learning.md, your-learner.md, training.md]
+  - Start in the field: [plan.md, map-files.md, own-site.md]
+  - Environments: [as-you-go.md, map.md, stepping-back.md, two-way.md, finite.md, explore-forward.md, environments.md, scenarios.md]
+  - Agents and benchmarks: [agents.md, your-agent.md, leaderboard.md, suites.md, your-suite.md, teacher.md]
+  - Radio research: [paper.md, surveys.md, replay.md]
+  - Development: [architecture.md, performance.md, contributing.md]
   - API reference:
       - api/environments.md
       - api/solver.md

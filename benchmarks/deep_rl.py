@@ -1,4 +1,4 @@
-"""Trains and scores the tables of docs/deep-rl.md, and saves every model."""
+"""Trains and scores the table of docs/training.md, and saves every model."""
 
 import argparse
 import shlex

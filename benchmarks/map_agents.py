@@ -1,4 +1,4 @@
-"""The results in docs/map.md and docs/map-learning.md, from the trained agents in a folder.
+"""The results in docs/map.md, and on other land, from the trained agents in a folder.
 
 Usage: map_agents.py FOLDER. The folder has a file for each training seed, such as
 `ppo-map-grid-0.safetensors` or `student-map-line-2.safetensors`.

@@ -1,4 +1,4 @@
-"""The figures of docs/scout.md. Usage: scout.py [regret] [rivals] [short] [budgets] [strange]"""
+"""Where scout wins and loses. Usage: scout.py [regret] [rivals] [short] [budgets] [strange]"""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""The tables of docs/stepping-back.md. Usage: step_back.py [FOLDER of the four corridors]"""
+"""Agents that may step back. Usage: step_back.py [FOLDER of the four corridors]"""
 
 import sys
 from pathlib import Path

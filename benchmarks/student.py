@@ -1,4 +1,4 @@
-"""The student's table in docs/teacher.md. Usage: student.py FILE..., one for each training seed"""
+"""The student's regrets. Usage: student.py FILE..., one for each training seed"""
 
 import statistics
 import sys

@@ -1,4 +1,4 @@
-"""The table of docs/walk.md: simulated walkers who follow `Walk`'s advice over hills."""
+"""The table of docs/own-site.md: simulated walkers who follow `Walk`'s advice over hills."""
 
 import math
 import statistics

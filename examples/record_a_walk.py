@@ -1,4 +1,4 @@
-"""Make the README's animation. Usage: record_a_walk.py walk.gif"""
+"""Make the animation of a walker who steps back. Usage: record_a_walk.py walk.gif"""
 
 import sys
 from pathlib import Path

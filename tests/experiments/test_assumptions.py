@@ -25,7 +25,7 @@ def test_the_study_gives_the_reference_costs_and_the_manual_prints_them(cli, mon
     found = {metres: figures for metres, *figures in map(dict.values, rows)}
     for metres, figures in REFERENCE.items():
         assert found[metres] == pytest.approx([*figures, 2.204], abs=6e-4)
-    page = (Path(__file__).parents[2] / "docs/assumptions.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/paper.md").read_text(encoding="utf-8")
     for metres in assumptions.TABLED_M:
         cells = page.split(f"\n| {metres:g} |")[1].split("|")[:4]
         assert list(map(float, cells)) == pytest.approx(found[metres], abs=6e-4)
