@@ -126,8 +126,9 @@ def _hop_cells(hop: Hop) -> tuple[str, ...]:
 def _show_check(plan: Plan) -> None:
     paragraph(
         "Check each hop as you lay it: send 100 packets at full power, with no retries. It may "
-        f"lose {plan.may_lose}. If it loses more, walk back until it passes, place the relay "
-        "there, and plan the rest with --from-m and the --relays that are left."
+        f"lose {plan.may_lose}. If it loses more, walk back until it passes, and place the relay "
+        "there. Then plan the rest, with that place as --from-m, --to-m "
+        f"{plan.nodes[-1].along_m:.0f}, and the --relays that are left."
     )
     advice = (
         "'weak hops' is how many hops are expected to fail that check. If you check, a smaller "
@@ -136,9 +137,14 @@ def _show_check(plan: Plan) -> None:
     )
     stock = _checked_stock(plan)
     if stock < plan.relays:
-        paragraph(f"{advice} Here that is --relays {stock}.")
+        paragraph(
+            f"{advice} Here that is --relays {stock}. Its forecast is for unchecked hops, and may "
+            "miss the target."
+        )
+    elif stock < math.inf:
+        paragraph(f"{advice} Here that saves none, so keep to {plan.relays}.")
     else:
-        paragraph(f"{advice} Here that saves none.")
+        paragraph(f"{advice} No row here has so few.")
 
 
 def _checked_stock(plan: Plan) -> float:
