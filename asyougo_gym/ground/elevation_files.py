@@ -20,6 +20,7 @@ from asyougo_gym.ground.elevation_formats import (
     band_of,
     open_elevations,
     prj_files,
+    warn_of_unread_files,
 )
 from asyougo_gym.ground.relief import Relief
 from asyougo_gym.reading import absolute, hash_of_file
@@ -281,6 +282,11 @@ def heights_m(
     else:
         stored = dataset.read(1, window=window, out_shape=shape, masked=True, out_dtype="float64")
         heights = stored.filled(np.nan)
+        # GDAL itself masks by an alpha band only where the heights are unsigned.
+        for number, colour in enumerate(dataset.colorinterp, 1):
+            if colour.name == "alpha":
+                heights[dataset.read(number, window=window, out_shape=shape) == 0] = np.nan
+    warn_of_unread_files(dataset, file)
     band = band_of(dataset, file)
     heights[np.isin(heights, [*_VOID_MARKS, band.no_data])] = np.nan
     with np.errstate(over="ignore", invalid="ignore"):  # some files mark voids with -1e308

@@ -4,6 +4,7 @@ GDAL can follow a name, or a file's content, to other files and to the network. 
 one driver, and a local file by its absolute path or a copy in memory.
 """
 
+import codecs
 import contextlib
 import ctypes
 import gzip
@@ -203,7 +204,8 @@ def _open_ascii_header(path: Path) -> Iterator["DatasetReader"]:
         copy = stack.enter_context(MemoryFile(header, filename="grid.asc"))
         for prj in prj_files(path)[:1]:
             folder = Path(copy.name).parent.name
-            stack.enter_context(MemoryFile(_side_file(prj), dirname=folder, filename="grid.prj"))
+            wkt = _side_file(prj).removeprefix(codecs.BOM_UTF8)
+            stack.enter_context(MemoryFile(wkt, dirname=folder, filename="grid.prj"))
         try:
             dataset = stack.enter_context(_reader(copy.name, "AAIGrid", DATATYPE="Float64"))
         except RasterioIOError:
@@ -246,6 +248,19 @@ def band_of(dataset: "DatasetReader", path: Path) -> Band:
         unit=word("UnitType") or dataset.units[0] or "",
         no_data=number("NoDataValue", math.nan),
     )
+
+
+def warn_of_unread_files(dataset: "DatasetReader", path: Path) -> None:
+    """Name what GDAL would take from beside a GeoTIFF, and we do not."""
+    if dataset.driver != "GTiff":
+        return
+    unread = [f"The mask {path.name}.msk"] if os.path.isfile(f"{path}.msk") else []  # noqa: PTH113
+    if any(re.search(b"<SRS|<GeoTransform", _side_file(aux)) for aux in aux_files(path)):
+        unread.append(f"The coordinate system in {path.name}.aux.xml")
+    for what in unread:
+        warnings.warn(
+            f"{what} is not read. If it matters, export a GeoTIFF with it inside.", stacklevel=1
+        )
 
 
 def _side_file(path: Path) -> bytes:

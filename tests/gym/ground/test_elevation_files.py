@@ -316,8 +316,22 @@ def test_a_fault_is_named(read, words, make):
 def test_files_beside_a_geotiff_are_not_opened():
     with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False), rasterio.open(geotiff(), "r+") as file:
         file.write_mask(LAND > 1001)
-    assert Path("map.tif.msk").exists()
-    check("map.tif")
+    with pytest.warns(UserWarning, match="map.tif.msk is not read"):
+        check("map.tif")
+    Path("map.tif.msk").rename("other")
+    Path("map.tif.aux.xml").write_text("<PAMDataset><SRS>EPSG:4326</SRS></PAMDataset>")
+    with pytest.warns(UserWarning, match="coordinate system in map.tif.aux.xml is not read"):
+        check("map.tif")
+
+
+@pytest.mark.parametrize("kind", ["float32", "int16", "uint16"])
+def test_transparent_cells_are_voids(kind):
+    shown = np.arange(3)[:, None] > np.zeros(4)
+    layout = "GTiff", 4, 3, 2, "EPSG:32631", UTM, kind
+    with rasterio.open("map.tif", "w", *layout, alpha="YES") as file:
+        file.write(np.stack([LAND * shown, 255 * shown]).astype(kind))
+    with pytest.warns(UserWarning, match="4 void"):
+        check("map.tif", LAND[[1, 1, 2]], voids=4)
 
 
 def test_the_missing_extra_is_named(monkeypatch):

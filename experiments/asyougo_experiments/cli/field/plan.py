@@ -148,8 +148,11 @@ def plan(
     *warnings, _forecast = found.warnings  # which the result itself has said
     for warning in warnings:
         say(f"Warning: {warning}")
-    for written in filter(None, [out, plot]):
-        say(f"Wrote {written}.")
+    if out:
+        is_named_so = out.suffix.lower() in (".gpx", ".kml", ".geojson", ".csv")
+        say(f"Wrote {out}." if is_named_so else f"Wrote {out}, as GPX.")
+    if plot:
+        say(f"Wrote {plot}.")
 
 
 def _stretch(text: str) -> tuple[float, float]:

@@ -65,8 +65,8 @@ def _verdict(plan: Plan, stock: int | None) -> str:
         return f"The target of {target} is met: {chain}.{enough}"
     if stock is None:
         remedy = (
-            "No more would help: try higher masts (mast_m), more places for relays (step_m) or "
-            "more retries."
+            "No more would help: try higher masts (mast_m), more places for relays (step_m, "
+            "--avoid-m) or more retries."
         )
     else:
         remedy = "Leave out --relays to see how many it needs."

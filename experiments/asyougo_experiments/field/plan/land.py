@@ -23,6 +23,7 @@ WIDEST_FILL_M = 1000  # land that is further from any known height stays unknown
 _FINEST_CELL_M = 5  # profiles have a point every 20 m, so finer cells would only fill memory
 _MOST_CELLS_ACROSS = 2500
 _DEEP_M = 5  # below sea level. A coast's cells are often a little under it by mistake
+_CLIFF_M, _CLIFF_CELLS = 300, 10  # a coast is seldom so sheer for so long
 _QUARTER_OF_THE_EARTH_M = 10_000_000
 _PROBES_ACROSS = 9  # a projection bends an area's edges, so its corners alone would not bound it
 _MARGIN_SHARE, _LEAST_MARGIN_M = 0.1, 300  # of land round the route, which the picture shows
@@ -209,6 +210,13 @@ def _thinned_heights_m(
     window = Window(start[1], start[0], size[1], size[0])
     elevation_m = elevation_files.heights_m(dataset, file, window, (rows, columns))
     elevation_files.warn_of_pits(elevation_m, file)
+    beside_heights = ndimage.binary_dilation(elevation_m > _CLIFF_M)
+    if np.count_nonzero(beside_heights & (elevation_m == 0)) >= _CLIFF_CELLS:
+        warnings.warn(
+            f"{file} has cells of exactly 0 m beside land over {_CLIFF_M} m high. If 0 marks where "
+            "it was clipped, the forecast is too hopeful. Declare that: gdal_edit -a_nodata 0 FILE",
+            stacklevel=1,
+        )
     return elevation_m.astype(np.float32)
 
 
@@ -221,7 +229,8 @@ def _crs(dataset: "DatasetReader", file: Path) -> Any:
         return CRS.from_string(GPS)
     raise InputError(
         f"{file} has no coordinate system that says where on earth it lies, so the route cannot "
-        "be found on it. Export it as a GeoTIFF with one, or put a .prj file beside an .asc."
+        "be found on it. Export it as a GeoTIFF with one inside, or put a .prj file in ESRI's "
+        "form of WKT beside an .asc. One in an .aux.xml is not read."
     )
 
 

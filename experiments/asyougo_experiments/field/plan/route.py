@@ -18,6 +18,7 @@ LONGEST_M = 100_000
 _JUMP_SHARE = 1 / 3  # of a route's length: one leg so long is probably a stray point
 WIDEST_GAP_M = 500  # two parts that lie further apart are not one route
 _UNNOTICED_GAP_M = 50  # a receiver that pauses and resumes leaves gaps like this
+_TIMES_THE_USUAL_LEG = 10
 _CLOSED_SHARE = 0.05  # of its length: a route whose ends are nearer has come back to its start
 _ROUNDING_M = 1  # a length that is typed may be so far past the track's end
 
@@ -83,6 +84,8 @@ def read_route(
     if high_m - low_m > LONGEST_M:
         raise _too_long(line, first, last, high_m - low_m, path)
 
+    _warn_of_jumps(line, first, last, path)
+
     # Within 100 km of its centre, this projection keeps lengths to a part in 10,000. The map's
     # errors are drawn by position, so a track's parts share a centre where they can.
     lon, lat = line.lon_lat[:, 0 if high_m <= LONGEST_M else first]
@@ -131,6 +134,22 @@ def _check_gaps(line: Line, first: int, last: int, path: Path) -> None:
         warnings.warn(
             f"{path} has {len(gaps_m)} gap(s) of up to {max(gaps_m):.0f} m between its segments. "
             "Each is crossed in a straight line, so a relay there may be off the path.",
+            stacklevel=1,
+        )
+
+
+def _warn_of_jumps(line: Line, first: int, last: int, path: Path) -> None:
+    """A recording that was paused, or a run of stale fixes, leaves a leg unlike the others."""
+    legs_m = np.diff(line.along_m)
+    least_m = max(_TIMES_THE_USUAL_LEG * np.median(legs_m[legs_m > 0]), WIDEST_GAP_M)
+    jumps = first + np.flatnonzero(legs_m[first:last] > least_m)
+    if len(jumps):
+        longest = jumps[legs_m[jumps].argmax()]
+        start_m, end_m = line.along_m[longest : longest + 2]
+        warnings.warn(
+            f"{path} jumps in a straight line {len(jumps)} time(s), furthest from {start_m:.0f} to "
+            f"{end_m:.0f} m. If the path does not run there, leave that out with --avoid-m, "
+            "--from-m or --to-m.",
             stacklevel=1,
         )
 

@@ -133,7 +133,9 @@ def _cleaned(track: Track, title: str) -> tuple[Array, list[int]]:
             f"{track.unplaced:,} point(s) of {title} have no readable position, and are left out."
         )
 
-    stray = np.zeros(len(on_earth), bool) if track.is_drawn else find_strays(lon_lat)
+    stray = np.zeros(len(on_earth), bool)
+    if not track.is_drawn:
+        stray = find_strays(lon_lat, track.may_be_drawn)
     if stray.any():
         first = np.argmax(stray)
         lon, lat = lon_lat[:, first]

@@ -304,3 +304,8 @@ def test_nothing_is_downloaded_even_where_proj_may(gpx, geotiff):
         done = subprocess.run([sys.executable, "-c", code], env=os.environ | settings, check=False)
         server.shutdown()
     assert (done.returncode, asked) == (0, [])
+
+
+def test_a_map_that_was_clipped_with_zeros_gets_a_warning(path, geotiff):
+    clipped = geotiff(lambda lat, lon: np.where(lon < 1.53, hills(lat, lon), 0), BOUNDS)
+    assert warns(plan_route(path, clipped), "cells of exactly 0 m")

@@ -321,6 +321,8 @@ def test_the_output_names_the_check_and_a_smaller_stock(cli, gpx, geotiff):
         (LORA.replace(frequency_mhz=434, reference_gain_db=-20), -20, ""),
         ({"scenario": "lora", "frequency_mhz": 434, "reference_gain_db": -31.2}, -31.2, ""),
         ("site.toml", -31.2, ""),
+        ("part.toml", -30, "does not give sensitivity_dbm"),
+        ({"scenario": "lora", "frequency_mhz": 8.68}, 8.8, "is in MHz"),
         ({"scenario": "site.toml", "frequency_mhz": 915}, -31.2, "stays at -31.2 dB"),
         ({"scenario": "lora", "max_hop": 5}, -31.2, "no part in a plan: max_hop. To limit"),
         (LORA.replace(relay_price=7, vary={"shadowing_db": [3, 9]}), -31.2, ": relay_price, vary."),
@@ -331,6 +333,10 @@ def test_the_gain_follows_the_frequency_and_idle_fields_are_named(
 ):
     Path("site.toml").write_text(
         "frequency_mhz = 434\nreference_gain_db = -31.2\npath_loss_exponent = 2.4\nmax_hop = 5"
+        "\npowers_dbm = [22]\nsensitivity_dbm = -131"
+    )
+    Path("part.toml").write_text(
+        "powers_dbm = [22]\nreference_gain_db = -30\npath_loss_exponent = 2.4"
     )
     plan = plan_route(*short, scenario, relays=0, elevation_error_m=0)
     assert plan.scenario.reference_gain_db == pytest.approx(gain_db, abs=0.01)

@@ -214,3 +214,11 @@ def test_a_file_that_cannot_be_read_says_why_within_little_memory(make, words):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 100e6
+
+
+def test_a_long_last_leg_that_may_be_drawn_stays_with_a_warning():
+    points = [*LINE, (LINE[-1][0], LINE[-1][1] + 0.008)]
+    assert read(kml_of(("", points))) == read(geojson_of(("", points))) == points
+    with pytest.warns(UserWarning, match=r"jumps in a straight line 1 time.* from 1\d+ to 2\d+ m"):
+        read_route(Path("route"))
+    read_route(Path("route"), to_m=1000)

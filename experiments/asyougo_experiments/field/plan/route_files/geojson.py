@@ -18,7 +18,7 @@ def _read_feature(item: Any, contents: Contents) -> None:
         for feature in _list(item["features"]):
             _read_feature(feature, contents)
         return
-    track = Track(_name(item.get("properties")))
+    track = Track(_name(item.get("properties")), may_be_drawn=True)
     _read_geometry(item.get("geometry", item), track, contents)
     contents.keep(track)
 
@@ -44,6 +44,8 @@ def _read_geometry(geometry: Any, track: Track, contents: Contents) -> None:
             contents.has_waypoints = True
         case {"type": "Polygon" | "MultiPolygon"}:
             contents.left_out.add("areas")
+        case {"paths": _}:
+            contents.left_out.add("paths in ArcGIS's own JSON (export GeoJSON)")
         case {"coordinates": _}:
             contents.left_out.add("shapes of an unknown type")
 

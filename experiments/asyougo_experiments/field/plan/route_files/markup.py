@@ -117,6 +117,7 @@ class _Kml(_Reader):
         match path[-1]:
             case "LineString" | "Track":
                 self.track.begin_segment()
+                self.track.may_be_drawn = path[-1] == "LineString"
             case "Point":
                 self.contents.has_waypoints = True
             case "LinearRing":

@@ -11,6 +11,7 @@ class Track:
     Attributes:
         name: Its own, or "".
         is_drawn: Whether it is a GPX route, whose points were chosen and not recorded.
+        may_be_drawn: Whether it is a plain line of KML or GeoJSON, which could be either.
         lon_lat: Its points' longitudes and latitudes, in degrees.
         breaks: The numbers, from 0, of the points that begin a new segment.
         unplaced: How many more points it has, with no readable position.
@@ -18,6 +19,7 @@ class Track:
 
     name: str = ""
     is_drawn: bool = False
+    may_be_drawn: bool = False
     lon_lat: list[tuple[float, float]] = field(default_factory=list)
     breaks: set[int] = field(default_factory=set)
     unplaced: int = 0
