@@ -50,10 +50,7 @@ def test_the_stored_results_are_of_todays_suite_and_learners(size):
     assert all(origin.versions["asyougo-gym"] for origin in board.agents.values())
 
 
-UNFINISHED = pytest.mark.xfail(strict=True, reason="Its longest runs are not stored yet.")
-
-
-@pytest.mark.parametrize("size", ["quick", pytest.param("full", marks=UNFINISHED)])
+@both_sizes
 def test_the_stored_results_are_complete(size):
     board = stored(size)
     for name, (tracks, most) in PLAN.items():
