@@ -40,6 +40,10 @@ def test_a_clean_install_works_outside_the_checkout(tmp_path, source):
     assert json.loads(walked)["optimal_cost"] == pytest.approx(1.851092)
     words = "leaderboard", "ppo", "examples/my_agent.py:MyAgent", "--only", "--quick", "--out", "."
     assert "MyAgent" in run("venv/bin/asyougo", *words, cwd=tmp_path)
+    (tmp_path / "idle.py").write_text("def learn(make_env, steps, seed):\n    return lambda o: 0")
+    words = "leaderboard", "idle.py:learn", "--suite", "learning", "--quick", "--out", "learners"
+    assert "model-based-map" in run("venv/bin/asyougo", *words, cwd=tmp_path)
+    assert (tmp_path / "learners/figures/learning.pdf").exists()
     for example in ("my_agent", "own_site", "change_the_reward", "record_a_walk"):
         assert run("venv/bin/python", f"examples/{example}.py", cwd=tmp_path)
     assert len(list(tmp_path.glob("venv/lib/*/site-packages/asyougo_*/py.typed"))) == 3

@@ -65,7 +65,10 @@ def caption(board: Board) -> str:
     if board.suite.has_learners:
         counts = {track.train.seeds for track in board.suite.rules.tracks.values() if track.train}
         if max(counts) > 1:
-            text += f" Intervals also cover {' or '.join(map(str, sorted(counts)))} training seeds."
+            text += (
+                f" Intervals also cover {' or '.join(map(str, sorted(counts)))} training seeds. A "
+                "learner whose seeds differ widely can join far better and worse ones in one rank."
+            )
     elif several:
         text += f" Intervals also cover the training seeds of {several}."
     return f"{text} {_levels(board)}"
