@@ -200,6 +200,8 @@ def test_entities_are_never_expanded():
         (lambda: kml_of(("", LINE), point="{lon},{lat},0,"), "over three numbers"),
         (lambda: '{"type": "Polygon"}', "no line, and its areas"),
         (lambda: geojson_of(("", [(370_000, 4_700_000)] * 2)), "in degrees, on WGS 84"),
+        (lambda: kmz_of(kml_of(("", [(1, 2)]), point="1,2 " * 1_500_000)), "1,000,000 points"),
+        (lambda: '{"a": [' + "[]," * 3_000_000, "1,000,000 points"),
         (lambda: kmz_of(), "no KML in it"),
         (lambda: kmz_of(kml_of(("", LINE)))[:-30], "cut short"),
         (lambda: kmz_of("<kml/>", method=zipfile.ZIP_BZIP2), "unusual compression"),

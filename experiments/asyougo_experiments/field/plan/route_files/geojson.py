@@ -3,11 +3,18 @@
 import json
 from typing import Any
 
-from asyougo_experiments.field.plan.route_files.tracks import Contents, Track
+from asyougo_experiments.field.plan.route_files.tracks import (
+    MOST_POINTS,
+    Contents,
+    TooManyPoints,
+    Track,
+)
 
 
 def read(text: str, contents: Contents) -> None:
     """Add a track for each feature that has lines. A damaged file raises `ValueError`."""
+    if text.count("[") + text.count("{") > 2 * MOST_POINTS:
+        raise TooManyPoints
     _read_feature(json.loads(text, parse_int=float, strict=False), contents)
 
 

@@ -9,7 +9,12 @@ import html
 import re
 from xml.parsers import expat
 
-from asyougo_experiments.field.plan.route_files.tracks import Contents, Track
+from asyougo_experiments.field.plan.route_files.tracks import (
+    MOST_POINTS,
+    Contents,
+    TooManyPoints,
+    Track,
+)
 
 _DEEPEST = 200  # elements within elements
 _LONGEST_NAME = 500  # characters
@@ -132,10 +137,13 @@ class _Kml(_Reader):
             case [*_, "Placemark"]:
                 self.finish_track()
             case [*_, "LineString", "coordinates"]:
-                for point in " ".join(text.split()).replace(", ", ",").replace(" ,", ",").split():
-                    self._add(point.rstrip(",").split(","))
+                words = text.split(maxsplit=MOST_POINTS)
+                if len(words) > MOST_POINTS:
+                    raise TooManyPoints
+                for point in " ".join(words).replace(", ", ",").replace(" ,", ",").split():
+                    self._add(point.rstrip(",").split(",", 3))
             case [*_, "Track", "coord"]:
-                self._add(text.split() if " " in text.strip() else text.split(","))
+                self._add(text.split(None if " " in text.strip() else ",", 3))
 
     def _add(self, values: list[str]) -> None:
         match values:

@@ -7,7 +7,7 @@ import zlib
 from pathlib import Path
 
 from asyougo_experiments.field.plan.route_files import geojson, markup
-from asyougo_experiments.field.plan.route_files.tracks import Contents
+from asyougo_experiments.field.plan.route_files.tracks import MOST_POINTS, Contents, TooManyPoints
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
 from asyougo_gym.reading import marked_encoding, read_within
@@ -41,6 +41,10 @@ def read_contents(path: Path) -> Contents:
             _read_document(_text(document), contents, path)
     except InputError:
         raise
+    except TooManyPoints:
+        raise InputError(
+            f"{path} is over the limit of {MOST_POINTS:,} points. Simplify its track."
+        ) from None
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is damaged or cut short: {brief(str(error))}. Export it again."

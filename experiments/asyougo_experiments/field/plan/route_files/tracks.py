@@ -3,6 +3,12 @@
 import math
 from dataclasses import dataclass, field
 
+MOST_POINTS = 1_000_000  # in a file. A small archive can hold many more, and fill the memory
+
+
+class TooManyPoints(Exception):
+    """A file has over `MOST_POINTS`."""
+
 
 @dataclass
 class Track:
@@ -34,6 +40,8 @@ class Track:
             self.unplaced += 1
         else:
             self.lon_lat.append(point)
+        if len(self.lon_lat) + self.unplaced > MOST_POINTS:
+            raise TooManyPoints
 
 
 @dataclass
@@ -44,15 +52,20 @@ class Contents:
         tracks: In the file's order.
         has_waypoints: Whether it marks single places.
         left_out: The kinds of thing that might be a part of the route, and are not read.
+        points: How many its tracks have in all.
     """
 
     tracks: list[Track] = field(default_factory=list)
     has_waypoints: bool = False
     left_out: set[str] = field(default_factory=set)
+    points: int = 0
 
     def keep(self, track: Track) -> None:
         if track.lon_lat or track.unplaced:
             self.tracks.append(track)
+        self.points += len(track.lon_lat)
+        if self.points > MOST_POINTS:
+            raise TooManyPoints
 
 
 def _degrees(value: object) -> float:
