@@ -163,7 +163,7 @@ def test_a_file_holds_the_whole_agent_and_a_stored_one_opens(tmp_path):
     assert over_optimum(sample, LINE, 100).mean < 1.02
     with pytest.raises(NotApplicable, match="1 by 41"):
         model_based.load(SMALL, sample)
-    with pytest.raises(InputError, match="format 4"):
+    with pytest.raises(InputError, match="no weights of model-based-map"):
         model_based.load(LINE, sample.with_stem("weights-4"))
 
 

@@ -8,6 +8,8 @@ import pytest
 from asyougo_agents.learners import LEARNERS
 from asyougo_experiments.leaderboard import read, run_leaderboard, suites
 from asyougo_experiments.leaderboard.board import mismatch
+from asyougo_experiments.leaderboard.ranking import rank_board
+from asyougo_experiments.leaderboard.reports import overview
 from asyougo_experiments.leaderboard.suites.suite import choose
 
 EXAMPLE = Path(__file__).parents[3] / "examples/my_learner.py"
@@ -66,6 +68,16 @@ def test_the_stored_model_based_learner_is_near_the_optimum(track):
     board = stored("full")
     assert figure(board, track, "model-based-map", 2**14).mean < 1.025
     assert figure(board, track, "model-based-map", 2**17).mean < 1.015
+
+
+def test_a_learner_that_is_far_behind_is_not_drawn_as_the_best():
+    board = stored("full")
+    runs = {name: entry.by_steps[2**17] for name, entry in board.scores["map-line"].items()}
+    runs["ppo"].figures["over_optimum"].seeds = [1, 1, 1, 9, 9]  # so that it ties with all
+    rank_board(board)
+    (columns,) = [each for title, each in overview.contests(board).items() if "map-line" in title]
+    assert runs["ppo-stock"].rank == runs["model-based-map"].rank == 1
+    assert columns["131,072"]["model-based-map"].shade == 0 < columns["131,072"]["ppo-stock"].shade
 
 
 @pytest.mark.needs("torch")

@@ -113,8 +113,7 @@ def test_only_a_trail_is_said_to_have_the_suites_steps(folder, tracks, size):
 def test_who_wins_is_who_has_rank_1(folder, track):
     """`far` is surely behind `best`, but `noisy` cannot be told from either."""
     board = only(read(folder), track)
-    results = {"best": [1, 1, 1], "far": [2, 2, 2], "noisy": [1, 3, 5], "last": [900, 900, 900]}
-    results["wild"] = [1, 10, 19]
+    results = {"best": [1, 1, 1], "far": [2, 2, 2], "noisy": [1, 3, 5], "last": [90, 90, 90]}
     for name, blocks in results.items():
         board.add(name, board.agents["mine"], board.entries("mine"))
         entry = board.scores[track][name]
@@ -124,9 +123,7 @@ def test_who_wins_is_who_has_rank_1(folder, track):
     rank_board(board)
     (cells,) = overview.contests(board)[track].values()
     first = {name for name, entry in board.scores[track].items() if entry.rank == 1}
-    assert first == {"best", "far", "noisy", "wild"}
-    darkest = first if track == "power_mw" else first - {"wild"}  # budgets have their own shades
-    assert {name for name in cells if cells[name].shade == 0} == darkest
+    assert first == {"best", "far", "noisy"} == {name for name in cells if cells[name].shade == 0}
 
 
 def large(folder, tracks, cases, agents, letter):

@@ -100,8 +100,9 @@ def _cells(measure: Measure, figures: dict[str, Figure]) -> dict[str, Cell]:
     cells = {}
     for name, figure in figures.items():
         shade = _shade(figure.mean, best)
-        # One noisy agent can join a far worse one to rank 1, which should not look like a win.
-        if ranks[name] == 1 and shade < _FIRST_WARM_SHADE:
+        # A learner whose seeds differ widely often joins far worse ones to rank 1.
+        is_far_behind = measure.track.train and shade >= _FIRST_WARM_SHADE
+        if ranks[name] == 1 and not is_far_behind:
             shade = 0
         if measure.track.rank_by in measure.percent:
             text = f"{_short(100 * figure.mean)}%"
