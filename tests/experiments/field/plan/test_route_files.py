@@ -1,5 +1,6 @@
 """From a route's file to its line, in every format, and with what receivers and apps get wrong."""
 
+import io
 import json
 import tracemalloc
 import zipfile
@@ -59,11 +60,12 @@ def geojson_of(*tracks):
 
 
 def kmz_of(*documents, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile("made.kmz", "w", method, compresslevel=1) as archive:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", method, compresslevel=1) as archive:
         archive.writestr("__MACOSX/._doc.kml", b"\0\5\26\7")
         for number, text in enumerate(documents):
             archive.writestr(f"files/{number}.kml", text)
-    return Path("made.kmz").read_bytes()
+    return content.getvalue()
 
 
 def read(content, track=None):
