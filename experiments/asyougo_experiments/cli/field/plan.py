@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
@@ -12,9 +12,6 @@ from asyougo_experiments.cli.output import say, show_json
 from asyougo_gym import InputError
 from asyougo_gym.errors import brief
 from asyougo_gym.scenario import with_fields
-
-if TYPE_CHECKING:
-    from asyougo_experiments.field.plan import Plan
 
 
 def plan(
@@ -138,8 +135,9 @@ def plan(
     )
     if plot:
         files.write(plot, plots.image(draw_plan(found), plot.suffix[1:].lower()))
+    writers = {".gpx": found.gpx, ".kml": found.kml, ".geojson": found.geojson, ".csv": found.csv}
     if out:
-        files.write(out, _waypoints(found, out))
+        files.write(out, writers.get(out.suffix.lower(), found.gpx)())
     if json:
         show_json(plan_report.as_json(found))
     else:
@@ -149,8 +147,7 @@ def plan(
     for warning in warnings:
         say(f"Warning: {warning}")
     if out:
-        is_named_so = out.suffix.lower() in (".gpx", ".kml", ".geojson", ".csv")
-        say(f"Wrote {out}." if is_named_so else f"Wrote {out}, as GPX.")
+        say(f"Wrote {out}." if out.suffix.lower() in writers else f"Wrote {out}, as GPX.")
     if plot:
         say(f"Wrote {plot}.")
 
@@ -163,8 +160,3 @@ def _stretch(text: str) -> tuple[float, float]:
         raise InputError(
             f"--avoid-m must be FROM:TO in metres, such as 1200:1800, not {brief(text)}."
         ) from None
-
-
-def _waypoints(found: "Plan", out: Path) -> str:
-    writers = {".kml": found.kml, ".geojson": found.geojson, ".csv": found.csv}
-    return writers.get(out.suffix.lower(), found.gpx)()

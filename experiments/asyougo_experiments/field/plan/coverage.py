@@ -20,8 +20,10 @@ def find_gaps(chain: Links) -> list[Gap]:
     marks_m = _SPACING_M * np.arange(math.ceil(low_m / _SPACING_M), high_m / _SPACING_M)
     edges_m = np.union1d(marks_m, [low_m, high_m])
     reached = _reaches_a_node(chain, (edges_m[:-1] + edges_m[1:]) / 2)
-    changes = np.flatnonzero(np.diff(reached, prepend=True, append=True))
-    return [Gap(*ends_m) for ends_m in edges_m[changes].reshape(-1, 2).tolist()]
+    # With reach assumed beyond both ends, it is lost and regained by turns.
+    changes_m = edges_m[np.diff(reached, prepend=True, append=True)].tolist()
+    lost_m, regained_m = changes_m[::2], changes_m[1::2]
+    return [Gap(from_m, to_m) for from_m, to_m in zip(lost_m, regained_m, strict=True)]
 
 
 def _reaches_a_node(chain: Links, spots_m: Array) -> Array:

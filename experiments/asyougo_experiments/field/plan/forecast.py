@@ -37,6 +37,7 @@ class Forecast:
     def __init__(self, scenario: Scenario, retries: int, target: float) -> None:
         self.scenario = scenario
         most_outage = (1 - max(CHECK_DELIVERY, target)) ** (1 / (1 + retries))
+        # Rounded first, so that 0.9999999 packets count as 1.
         self.may_lose = math.floor(round(CHECK_PACKETS * most_outage, 6))
 
         outages = np.linspace(0, 1, 2001)
@@ -84,7 +85,7 @@ def _over_the_shadowing(
     margins_db = np.linspace(live_db[0] - shadowing_db[-1], live_db[-1] - shadowing_db[0], _ROWS)
     full_mw = channel.powers_mw(scenario)[-1]
 
-    means = np.zeros(1)
+    means = np.zeros(1)  # takes the functions' shape, (functions, margins), at the first sum
     for shadow_db, weight in zip(shadowing_db, weights / weights.sum(), strict=True):
         outage = channel.outage(channel.needed_mw(margins_db + shadow_db), full_mw)
         means = means + weight * np.array(of_outage(outage))

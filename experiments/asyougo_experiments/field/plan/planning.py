@@ -87,22 +87,22 @@ def plan_route(
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         site = read_radio(scenario)
-        line = read_route(Path(route), track, from_m, to_m)
-        places = choose_places(line, site.step_m, at_m, avoid_m, relays)
-        land = read_land(files, line, places.along_m)
+        part = read_route(Path(route), track, from_m, to_m)
+        places = choose_places(part, site.step_m, at_m, avoid_m, relays)
+        land = read_land(files, part, places.along_m)
 
         masts_m = np.full(len(places.along_m), site.mast_m, float)
         masts_m[0] = site.mast_m if sink_mast_m is None else sink_mast_m
         masts_m[-1] = site.mast_m if source_mast_m is None else source_mast_m
         forecast = Forecast(site, retries, delivery)
-        links = Links(line, land, forecast, elevation_error_m, places.along_m, masts_m)
+        links = Links(part, land, forecast, elevation_error_m, places.along_m, masts_m)
         fixed = int(places.fixed.sum())
         best, by_relays = _choose(best_chains(links, places.fixed), fixed, relays, delivery)
 
         chain = links.among(places.along_m[best.places], masts_m[best.places])
         nodes, hops, gaps = _nodes(chain), _hops(chain), find_gaps(chain)
     return Plan(
-        length_m=line.length_m,
+        length_m=part.length_m,
         nodes=nodes,
         hops=hops,
         delivery=best.delivery,
@@ -118,7 +118,7 @@ def plan_route(
             FORECAST,
         ],
         scenario=site,
-        _route=line,
+        _route=part,
         _land=land,
     )
 

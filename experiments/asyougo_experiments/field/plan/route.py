@@ -18,7 +18,7 @@ LONGEST_M = 100_000
 _JUMP_SHARE = 1 / 3  # of a route's length: one leg so long is probably a stray point
 WIDEST_GAP_M = 500  # two parts that lie further apart are not one route
 _UNNOTICED_GAP_M = 50  # a receiver that pauses and resumes leaves gaps like this
-_TIMES_THE_USUAL_LEG = 10
+_TIMES_THE_USUAL_LEG = 10  # a leg so much longer than the median is a jump
 _CLOSED_SHARE = 0.05  # of its length: a route whose ends are nearer has come back to its start
 _ROUNDING_M = 1  # a length that is typed may be so far past the track's end
 

@@ -1,35 +1,19 @@
-"""Distances over the earth, and the fixes of a GPS receiver that lie far off its track."""
+"""Finds the fixes of a GPS receiver that lie far off its track."""
 
 import numpy as np
 from scipy import ndimage
 
+from asyougo_experiments.field.tables.values.gps import legs_m
 from asyougo_gym.arrays import Array
 
-_EQUATOR_RADIUS_M, _ECCENTRICITY_SQUARED = 6_378_137, 0.00669438  # of WGS 84
 _LONGEST_RUN = 5  # of stray fixes in a row
 _LEAST_JUMP_M = 100
 _LEAST_DRAWN_JUMP_M = 1000  # someone who draws a line may well mean a sharp, long leg
 _TIMES_THE_USUAL = 4  # a jump is so many times as long as the legs about it
-_LEGS_ABOUT = 21
+_LEGS_ABOUT = 21  # whose median is the usual leg
 _WAY_BACK = 0.5  # of a jump: the track goes on within this distance of where it left off
 _LEAST_END_JUMP_M = 500
 _TIMES_THE_LONGEST = 10  # an end has no way back to tell it by, so it takes stronger evidence
-
-
-def legs_m(lon_lat: Array) -> Array:
-    """The distance from each point to the next, for degrees of shape (2, points)."""
-    lon, lat = np.radians(lon_lat)
-    radius_m = _EQUATOR_RADIUS_M / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(lat) ** 2)
-    from_the_centre_m = radius_m * np.array(
-        [
-            np.cos(lat) * np.cos(lon),
-            np.cos(lat) * np.sin(lon),
-            np.sin(lat) * (1 - _ECCENTRICITY_SQUARED),
-        ]
-    )
-    chord_m = np.linalg.norm(np.diff(from_the_centre_m), axis=0)
-    diameter_m = 2 * _EQUATOR_RADIUS_M
-    return np.asarray(diameter_m * np.arcsin(np.minimum(chord_m / diameter_m, 1)))  # the arc
 
 
 def find_strays(lon_lat: Array, may_be_drawn: bool) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from asyougo_experiments.field.plan.route_files.opening import read_contents
 from asyougo_experiments.field.plan.route_files.tracks import Contents, Track
-from asyougo_experiments.field.plan.strays import find_strays, legs_m
+from asyougo_experiments.field.plan.strays import find_strays
+from asyougo_experiments.field.tables.values.gps import legs_m
 from asyougo_gym import InputError
 from asyougo_gym.arrays import Array
 from asyougo_gym.errors import brief

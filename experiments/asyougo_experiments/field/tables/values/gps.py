@@ -18,10 +18,20 @@ def locate(origin: tuple[float, float], lat: Array, lon: Array) -> tuple[Array, 
         lon: Shape (n,), in degrees.
     """
     x, y, z = chord = _point(lat, lon) - _point(*origin)[:, None]
-    half_angle = np.arcsin(np.minimum(np.linalg.norm(chord, axis=0) / 2 / _MEAN_RADIUS_M, 1))
     (sin_lat, sin_lon), (cos_lat, cos_lon) = np.sin(np.radians(origin)), np.cos(np.radians(origin))
     east, north = cos_lon * y - sin_lon * x, cos_lat * z - sin_lat * (cos_lon * x + sin_lon * y)
-    return np.asarray(2 * _MEAN_RADIUS_M * half_angle), np.column_stack([east, north])
+    return _arc_m(chord), np.column_stack([east, north])
+
+
+def legs_m(lon_lat: Array) -> Array:
+    """The distance from each point to the next, as in `locate`, for degrees of shape (2, n)."""
+    lon, lat = lon_lat
+    return _arc_m(np.diff(_point(lat, lon)))
+
+
+def _arc_m(chord: Array) -> Array:
+    half_angle = np.arcsin(np.minimum(np.linalg.norm(chord, axis=0) / 2 / _MEAN_RADIUS_M, 1))
+    return np.asarray(2 * _MEAN_RADIUS_M * half_angle)
 
 
 def _point(lat: Array | float, lon: Array | float) -> Array:
